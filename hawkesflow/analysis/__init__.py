@@ -1,0 +1,1 @@
+"""Queries, sensitivity indices, plots, the report and the explorer."""

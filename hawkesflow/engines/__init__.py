@@ -1,0 +1,1 @@
+"""Simulators and solvers: models and arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""From case counts to a model: fitting, inversion and R from cases."""

@@ -1,0 +1,1 @@
+"""What a process is: durations, profiles, kernels and immigrants. No I/O."""

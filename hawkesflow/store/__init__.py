@@ -1,0 +1,1 @@
+"""What is on disk: the variables' registry, the Zarr layout, catalogs and tables."""
