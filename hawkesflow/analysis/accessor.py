@@ -1,0 +1,1 @@
+"""Register `ds.hawkes`, the questions and plots that a store offers."""
