@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public surveillance files, which are not part of the project."""
+    folder = os.environ.get("HAWKESFLOW_TEST_DATA")
+    if not folder:
+        pytest.skip("set HAWKESFLOW_TEST_DATA to the folder of real data files")
+    return Path(folder)
