@@ -1,0 +1,159 @@
+"""Finding the table in a sheet: its header below the titles, and its columns by name."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from hawkesflow.errors import InputError
+from hawkesflow.store.tables.cells import Row, fold
+from hawkesflow.store.tables.dates import is_date
+from hawkesflow.store.tables.numbers import is_number
+
+_TITLE_ROWS = 200
+
+
+@dataclass
+class Table:
+    """Named columns. A `wide` table was given with a column a date, and has been stacked."""
+
+    name: str
+    header: list[str]
+    rows: list[Row]
+    wide: bool = False
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def index(self, name: str) -> int:
+        """The column with this name, in any letter case."""
+        found = [i for i, title in enumerate(self.header) if title == name] or [
+            i for i, title in enumerate(self.header) if fold(title) == fold(name)
+        ]
+        if not found:
+            raise InputError(f"{self.name}: has no column {name!r}. {choices(name, self.header)}")
+        if any(self.cells(i) != self.cells(found[0]) for i in found[1:]):
+            raise InputError(f"{self.name}: {len(found)} columns are named {name!r}. Rename one.")
+        return found[0]
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def choices(name: str, known: Iterable[str]) -> str:
+    """What to say after a name that was not found."""
+    by_fold = {fold(item): item for item in known if item}
+    close = difflib.get_close_matches(fold(name), by_fold, n=1)
+    guess = f"Did you mean {by_fold[close[0]]!r}? " if close else ""
+    return f"{guess}There are: {listing((repr(item[:60]) for item in by_fold.values()), 25)}."
+
+
+def find_table(
+    sheets: dict[str, list[Row]], name: str, column: str | None, sheet: str | None
+) -> Table:
+    """The table that holds `column`, from the named sheet or from the only one that has it."""
+    if sheet is not None:
+        chosen = {title: rows for title, rows in sheets.items() if fold(title) == fold(sheet)}
+        if not chosen:
+            known = choices(sheet, sheets) if any(sheets) else "It is not a workbook."
+            raise InputError(f"{name}: has no sheet {sheet!r}. {known}")
+        sheets = chosen
+    tables = {
+        title: table
+        for title, rows in sheets.items()
+        if (table := _table(rows, f"{name}[{title}]" if len(sheets) > 1 else name, column))
+    }
+    if not tables:
+        raise InputError(
+            f"{name}: holds no table. It needs a column of dates and a column of numbers, "
+            "separated by commas, semicolons or tabs."
+        )
+    holding = [t for t in tables if fold(column or "") in map(fold, tables[t].header)]
+    titles = holding or list(tables)
+    if len(titles) > 1:
+        raise InputError(
+            f"{name}: several sheets could be meant: {listing(map(repr, titles))}. "
+            "Choose one with --sheet (sheet: in a spec)."
+        )
+    return tables[titles[0]]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _table(rows: list[Row], name: str, column: str | None) -> Table | None:
+    top = rows[:_TITLE_ROWS]
+    values = [sum(map(_is_value, row.cells)) for row in top]
+    named = [
+        i
+        for i, row in enumerate(top)
+        if column and _filled(row) > 1 and fold(column) in map(fold, _titles(row))
+    ]
+    for i, row in enumerate(top[:-1]):
+        if _is_wide_header(row, top[i + 1]) and not any(j < i and not values[j] for j in named):
+            return _stacked(name, row, rows[i + 1 :])
+    # A title such as "Updated, 2020-05-01" holds one value at most; a row of data holds two.
+    first = next((i for i, count in enumerate(values) if count > 1), None)
+    if first is None:
+        return None
+    above = [i for i in range(first) if _filled(top[i]) > 1 and not any(map(is_date, top[i].cells))]
+    candidates = [i for i in named if i <= first] or above
+    if not candidates:
+        header = [str(i + 1) for i in range(len(top[first].cells))]
+        return Table(name, header, _squared(rows, header, name))
+    at = max(candidates, key=lambda i: (not values[i], _filled(top[i]), i))
+    header = _titles(top[at])
+    body = [row for row in rows[at + 1 :] if row.cells != top[at].cells]
+    return Table(name, header, _squared(body, header, name))
+
+
+def _titles(row: Row) -> list[str]:
+    """A header's names. It may be written as a comment."""
+    return [row.cells[0].lstrip("# "), *row.cells[1:]]
+
+
+def _squared(rows: list[Row], header: list[str], name: str) -> list[Row]:
+    width = len(header)
+    squared = []
+    for row in rows:
+        if row.cells[0].startswith("#") and not row.cells[0].upper().startswith("#N/A"):
+            continue
+        if any(row.cells[width:]) and sum(map(_is_value, row.cells)) > 1:
+            raise InputError(
+                f"{name}:{row.line}: has {len(row.cells)} cells, but the header has {width}. "
+                'Put quotation marks round any cell that holds the separator, as in "1,234".'
+            )
+        squared.append(Row(row.line, (row.cells + [""] * width)[:width]))
+    return squared
+
+
+def _is_wide_header(row: Row, below: Row) -> bool:
+    dated = [i for i, cell in enumerate(row.cells) if is_date(cell)]
+    under: Sequence[str] = [below.cells[i] for i in dated if i < len(below.cells)]
+    return (
+        len(dated) > (1 if any(map(is_number, under)) else 4)
+        and not any(map(is_date, under))
+        and not any(is_number(cell) and not is_date(cell) for cell in row.cells)
+    )
+
+
+def _stacked(name: str, head: Row, body: list[Row]) -> Table:
+    dated = [i for i, cell in enumerate(head.cells) if is_date(cell)]
+    for cell in head.cells[dated[0] : dated[-1]]:
+        if cell[:1].isdigit() and not is_date(cell):
+            raise InputError(f"{name}:{head.line}: {cell!r} is not a date. Correct it.")
+    labels = [i for i in range(len(head.cells)) if i < dated[0] or i > dated[-1]]
+    rows = [
+        Row(row.line, [*(row.cells[i] for i in labels), head.cells[day], row.cells[day]])
+        for row in _squared(body, head.cells, name)
+        if any(is_number(row.cells[day]) for day in dated)
+        for day in dated
+    ]
+    return Table(name, [*(_titles(head)[i] for i in labels), "date", "value"], rows, wide=True)

@@ -1,0 +1,93 @@
+"""Numbers as people write them, with the decimal mark settled from the whole column."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+_MISSING = re.compile(
+    r"[-–—.…:?*x]*|#?n[./ ]?[adv]\.?|nan|null|none|missing|unknown|\\n|#\w+(/0)?[!?]|[<≤] ?\d+"
+    r"|\[[a-z]\]",
+    re.IGNORECASE,
+)
+_NOTE = re.compile(r"\s*([*†‡]+|\(\w\)|\[\w\]|[¹²³⁴⁵]+)$")
+_OTHER = {".": ",", ",": "."}
+_PATTERN = {
+    # Groups of two are the Indian lakh and crore.
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group} ']\d{{2,3}})*[{group} ']\d{{3}})([{mark}]\d*)?"
+        rf"|[{mark}]\d+)([eE][-+]?\d+)?"
+    )
+    for mark, group in _OTHER.items()
+}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell says that there is no value, or that it is withheld (`<5`)."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+@lru_cache(maxsize=2**16)
+def to_number(cell: str, mark: str) -> float | None:
+    """The cell's value if `mark` is the decimal mark, or None if it is then no number."""
+    text = unicodedata.normalize("NFKC", _NOTE.sub("", cell))
+    text = text.replace("−", "-").replace("–", "-").replace("’", "'").lstrip("'=").strip('"')
+    if not _PATTERN[mark].fullmatch(text):
+        return None
+    value = float(re.sub(f"[{_OTHER[mark]} ']", "", text).replace(mark, "."))
+    return value if math.isfinite(value) else None
+
+
+def is_number(cell: str) -> bool:
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def settle_mark(
+    column: Sequence[str], elsewhere: Iterable[str], *, whole: bool
+) -> tuple[str, str | None]:
+    """The column's decimal mark, and a cell that is in doubt if the mark is only likely.
+
+    `elsewhere` are the table's other cells. `whole` says that the column should hold counts.
+    """
+    if mark := _proven_mark(column):
+        return mark, None
+    marked = [cell for cell in column if to_number(cell, ".") != to_number(cell, ",")]
+    if not marked:
+        return ".", None
+    sign = "." if "." in marked[0] else ","
+    if all(cell.endswith("000") for cell in marked) and len(marked) > 2:
+        return sign, None
+    if whole:
+        joins_up = _thousands_join_up(column, sign)
+        if joins_up or (joins_up is None and _proven_mark(elsewhere) == _OTHER[sign]):
+            return _OTHER[sign], None
+        return _OTHER[sign], marked[0]
+    if mark := _proven_mark(elsewhere):
+        return mark, None
+    return sign, None if sign == "." else marked[0]
+
+
+def _proven_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most of the cells with just one reading need, as 29.0 or 1.234.567 do."""
+    votes = sum(
+        (to_number(cell, ".") is not None) - (to_number(cell, ",") is not None) for cell in cells
+    )
+    return None if votes == 0 else "." if votes > 0 else ","
+
+
+def _thousands_join_up(column: Sequence[str], sign: str) -> bool | None:
+    """Whether cells such as 1.020 lie nearer to their plain neighbours when read as thousands."""
+    readings = [
+        (math.log1p(abs(small)), math.log1p(abs(large)))
+        for cell in column
+        if (small := to_number(cell, sign)) is not None
+        and (large := to_number(cell, _OTHER[sign])) is not None
+    ]
+    gains = [
+        abs(a[0] - b[0]) - abs(a[1] - b[1])
+        for a, b in pairwise(readings)
+        if (a[0] == a[1]) != (b[0] == b[1])
+    ]
+    return sum(gains) > 0 if gains else None
