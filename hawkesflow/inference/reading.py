@@ -1,0 +1,90 @@
+"""`hf.read_counts`: a file's counts as a Dataset."""
+
+import datetime
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from hawkesflow.errors import InputError
+from hawkesflow.inference.counts import Counts, Reading, When, as_date, load_counts, on_days
+from hawkesflow.inference.datasets import warn_of
+from hawkesflow.store.describing import day_coordinates
+from hawkesflow.store.tables.series import Source
+
+
+def read_counts(
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    date: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    sum: bool = False,
+    cumulative: bool = False,
+    start: When = None,
+    end: When = None,
+    spread_back: bool = False,
+    origin: datetime.date | str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    week_start: bool | None = None,
+    absent_zero: bool = False,
+    refresh: bool = False,
+) -> xr.Dataset:
+    """Read daily or weekly counts from a CSV, TSV or xlsx file, or from its URL.
+
+    Returns `count` along `day`, NaN where it is not known, with `date` if the file has dates, and
+    `total` too if the column is `cumulative`. A week is dated by its last day, and the attribute
+    `period` is 1 or 7. Day 0 is `origin`, or else the file's first date. The other arguments are
+    the options of `hawkesflow data`; `start` and `end` are its `--from` and `--to`.
+    """
+    source = Source(
+        path, column, date, where or {}, sum, absent_zero, dayfirst, decimal, sheet, refresh
+    )
+    reading = Reading(cumulative, start, end, spread_back, week_start)
+    counts = load_counts(source, reading, as_date(origin, "origin") if origin else None)
+    warn_of(counts.notes)
+    days = counts.days
+    variables = {"count": ("day", counts.by_period(days), {"long_name": "New in the period"})}
+    if counts.first_total is not None:
+        totals = counts.first_total + np.r_[0, counts.count.cumsum()]
+        total = on_days(days, np.r_[counts.begin[0], counts.end], totals)
+        variables["total"] = ("day", total, {"long_name": "Cumulative count"})
+    attrs = {"source": counts.place, "period": counts.period, "warnings": list(counts.notes)}
+    return xr.Dataset(variables, day_coordinates(days, counts.origin), attrs)
+
+
+def as_counts(given: xr.Dataset | pd.Series | ArrayLike) -> Counts:
+    """Counts from what `read_counts` returned, a Series by date, or one number a day."""
+    origin, period, place, total = None, 1, "counts", None
+    if isinstance(given, xr.Dataset):
+        days, values = given["day"].values.astype(float), given["count"].values
+        period, place = given.attrs.get("period", 1), given.attrs.get("source", place)
+        total = given["total"].values if "total" in given else None
+        if "date" in given.coords:
+            origin = pd.Timestamp(given["date"].values[0]).date() - datetime.timedelta(days[0])
+    elif isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
+        given = given.sort_index()
+        dates = given.index.date
+        origin, values = dates[0], given.to_numpy(float)
+        days = np.array([(date - origin).days for date in dates], float)
+        period = 7 if len(days) > 1 and not (days % 7).any() else 1
+    else:
+        values = np.asarray(given, float)
+        days = np.arange(float(values.size))
+    known = np.isfinite(values)
+    if values.ndim != 1 or not known.any() or (np.diff(days) < period).any():
+        raise InputError("counts must be a file, what read_counts returns, or one number a day.")
+    begin, end, count = days[known] - period, days[known], values[known]
+    if total is not None:
+        # Totals also tell the sum over each gap.
+        totalled = np.isfinite(total)
+        early = end <= days[totalled][0]
+        begin, end = np.r_[begin[early], days[totalled][:-1]], np.r_[end[early], days[totalled][1:]]
+        count = np.r_[count[early], np.diff(total[totalled])]
+    return Counts(place, days, period, begin, end, count, None, origin)
