@@ -1,0 +1,110 @@
+"""Print messages and rows as a table, CSV or JSON, so that users' text stays text."""
+
+import csv
+import datetime as dt
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+from typing import Any
+
+from hawkesflow.text import spreadsheet_text, terminal_text
+
+
+class Format(StrEnum):
+    """The choices of `--format`."""
+
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def say(message: str) -> None:
+    """Tell the user something on standard error."""
+    print(terminal_text(message), file=sys.stderr, flush=True)
+
+
+def show(text: str = "") -> None:
+    """Print a result on standard output."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(terminal_text(text).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def print_rows(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format | str = Format.table
+) -> None:
+    """Print rows on standard output. CSV and JSON keep every digit, and are streamed."""
+    plain = ([_plain(value) for value in row] for row in rows)
+    if form == Format.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(_csv_cell, columns))
+        writer.writerows(map(_csv_cell, row) for row in plain)
+    elif form == Format.json:
+        print("[", end="")
+        for number, row in enumerate(plain):
+            record = dict(zip(columns, map(_json_cell, row), strict=True))
+            print("," if number else "", "\n  ", json.dumps(record), sep="", end="")
+        print("\n]")
+    else:
+        _print_table(columns, list(plain))
+
+
+def print_facts(facts: Iterable[tuple[str, object]]) -> None:
+    """Print aligned `name  value` lines on standard output."""
+    pairs = list(facts)
+    width = max(len(name) for name, _ in pairs)
+    for name, value in pairs:
+        show(f"{name:<{width}}  {value}")
+
+
+def _print_table(columns: Sequence[str], rows: list[list[Any]]) -> None:
+    from rich.cells import cell_len
+
+    lines: list[list[str]] = [[] for _ in range(len(rows) + 1)]
+    for name, *values in zip(columns, *rows, strict=True):
+        is_text = any(isinstance(value, str) and value for value in values)
+        cells = [_table_cell(value) for value in (name, *values)]
+        width = max(map(cell_len, cells))
+        for line, cell in zip(lines, cells, strict=True):
+            padding = " " * (width - cell_len(cell))
+            line.append(cell + padding if is_text else padding + cell)
+    for line in lines:
+        show("  ".join(line).rstrip())
+
+
+def _plain(value: Any) -> Any:
+    """A Python value for a NumPy or pandas one: dates become text, and missing values None."""
+    if getattr(getattr(value, "dtype", None), "kind", None) == "M":
+        value = value.astype("datetime64[s]")
+    if hasattr(value, "item"):
+        value = value.item()
+    if value is None or type(value).__name__ == "NAType" or value != value:
+        return None
+    if isinstance(value, dt.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return value
+
+
+def _table_cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        if 10_000 <= abs(value) < 1e15:
+            return f"{value:,.0f}"
+        return f"{value + 0:.6g}"
+    return terminal_text(str(value)).replace("\n", " ").replace("\t", " ")
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return spreadsheet_text(terminal_text(value))
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return value
+
+
+def _json_cell(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isinf(value) else value

@@ -1,0 +1,71 @@
+"""Open a store as a lazy Dataset."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from hawkesflow.errors import InputError
+from hawkesflow.store.folder import Folder
+from hawkesflow.store.registry import FORMAT
+from hawkesflow.store.replacing import ROOT, whole_version
+from hawkesflow.text import suggestion, without_credentials
+
+
+def open(store: str | os.PathLike[str]) -> xr.Dataset:
+    """Open a store, a zipped store or an fsspec URL. Values are read when they are needed.
+
+    An unfinished store has NaN where work is pending, and `status` says where that is.
+    """
+    folder = Folder.at(store)
+    try:
+        dataset = xr.open_dataset(_source(folder), engine="zarr", decode_timedelta=False)
+    except InputError:
+        raise
+    except Exception as error:  # zarr and each fsspec back end have errors of their own.
+        reason = without_credentials(str(error) or type(error).__name__).rstrip(".")
+        raise InputError(
+            f"Cannot open {folder}: {reason}. If it is damaged, `hawkesflow verify` says where."
+        ) from None
+    found = dataset.attrs.get("hawkesflow_format")
+    if not isinstance(found, int):
+        raise InputError(f"{folder} is a Zarr store, but hawkesflow did not write it.")
+    if found > FORMAT:
+        raise InputError(f"{folder} has format {found}, which needs a newer hawkesflow.")
+    # A dask chunk is a whole file: the graph stays small, and a slice still reads only its part.
+    for name, variable in dataset.variables.items():
+        if name not in dataset.indexes and name != "date":
+            shape = variable.encoding.get("shards") or variable.encoding.get("chunks") or ()
+            sizes = dict(zip(variable.dims, shape, strict=True))
+            variable.data = variable.chunk(sizes, name=_unique(name), lock=False).data
+    return dataset
+
+
+def _unique(name: object) -> str:
+    """A dask key that differs at each opening, since a store at one path can change."""
+    return f"open-{name}-{os.urandom(8).hex()}"
+
+
+def _source(folder: Folder) -> Any:
+    if folder.url.endswith(".zip") and folder.is_local and Path(folder.url).is_file():
+        from zarr.storage import ZipStore
+
+        return ZipStore(folder.url, mode="r")
+    if folder.url.endswith(".zip") and not folder.is_local:
+        return f"zip::{folder.url}"
+    return existing(folder).url
+
+
+def existing(store: Folder) -> Folder:
+    """Where the whole store is, or an error that names the stores nearby."""
+    whole = whole_version(store)
+    if whole.read(ROOT) is not None:
+        return whole
+    mend = "`hawkesflow run SPEC` makes one, in results/NAME.zarr."
+    if store.is_local:
+        path = Path(store.url)
+        near = sorted(p.name for p in (path if path.is_dir() else path.parent).glob("[!.]*.zarr"))
+        if near := [name for name in near if name != path.name]:
+            mend = suggestion(path.name, near)
+    raise InputError(f"There is no store at {store}. {mend}")

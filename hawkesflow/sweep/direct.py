@@ -1,0 +1,202 @@
+"""Solve or simulate one model in this process, with no cluster and no store."""
+
+import datetime as dt
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import PrivateAttr
+
+from hawkesflow.engines.result import Result
+from hawkesflow.errors import HawkesflowWarning, InputError
+from hawkesflow.model import process
+from hawkesflow.store.describing import day_coordinates
+from hawkesflow.store.registry import COORDINATES, VARIABLES
+from hawkesflow.sweep.document import document_of
+from hawkesflow.sweep.sections import Calendar, Simulate, Spec, Time
+from hawkesflow.sweep.series import read_model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DayOrDate = float | str | dt.date
+ModelLike = process.Model | Mapping[str, Any]
+
+
+class Model(process.Model):
+    """A model, from the keys of a spec's `model` section. `origin`, the date of day 0, lets dates
+    stand for days, here and in the functions that take the model.
+
+    >>> Model(immigrants={"count": 10}, kernel={"type": "exponential", "mean": 5}, modulation=1.2)
+    ... # doctest: +ELLIPSIS
+    Model(immigrants=Immigrants(count=10.0, ...
+    """
+
+    _origin: dt.date | None = PrivateAttr(None)
+
+    def __init__(self, *, origin: str | dt.date | None = None, **parts: Any) -> None:
+        document = document_of({"model": parts, "time": {"origin": origin}})
+        day_zero = document.validate(Calendar, ("time",)).origin
+        super().__init__(**dict(read_model(document, day_zero)))
+        self._origin = day_zero
+
+    @property
+    def origin(self) -> dt.date | None:
+        return self._origin
+
+
+def solve(
+    model: ModelLike,
+    start: DayOrDate = 0,
+    end: DayOrDate | None = None,
+    what: str | Sequence[str] = ("mean", "reproduction"),
+    *,
+    every: float | None = None,
+    days: Sequence[DayOrDate] | None = None,
+    origin: str | dt.date | None = None,
+    quantiles: Sequence[float] | None = None,
+    tolerance: float = 1e-4,
+) -> xr.Dataset:
+    """Solve a model from `start` to `end`, for the items that a spec's `solve` may list.
+
+    They are mean, variance, reproduction, growth, extinction and distribution.
+    """
+    from hawkesflow.engines import solving
+
+    model, time = prepared(model, origin, start=start, end=end, every=every, days=days)
+    settings = {"time": {}, "solve": what, "tolerance": tolerance, "quantiles": quantiles}
+    spec = document_of(settings).validate(Spec, ())
+    levels = tuple(sorted(spec.quantiles or solving.QUANTILES))
+    recorded = time.recorded()
+    result = solving.solve(
+        model, time.start, recorded, spec.solve, quantiles=levels, tolerance=spec.tolerance
+    )
+    inner = {"quantile": np.array(levels)} if "distribution" in spec.solve else {}
+    return _dataset(result, recorded, time.origin, inner)
+
+
+def simulate(
+    model: ModelLike,
+    start: DayOrDate = 0,
+    end: DayOrDate | None = None,
+    replicates: int = 100,
+    seed: int = 0,
+    engine: str = "auto",
+    *,
+    every: float | None = None,
+    days: Sequence[DayOrDate] | None = None,
+    origin: str | dt.date | None = None,
+    step: float | None = None,
+    max_infections: float | None = None,
+    threads: int | None = None,
+) -> xr.Dataset:
+    """Simulate a model. A sweep with the same seed gives the same numbers.
+
+    By default all cores work, or one inside a dask worker. `threads` changes no number.
+    """
+    from hawkesflow.engines import simulating
+
+    model, time = prepared(model, origin, start=start, end=end, every=every, days=days)
+    settings = {"replicates": replicates, "seed": seed, "engine": engine, "step": step}
+    asked = document_of(settings | {"max_infections": max_infections}).validate(Simulate, ())
+    if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
+        raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
+    recorded = time.recorded()
+    _refuse_if_too_large(asked.replicates, len(recorded))
+    result = simulating.simulate(
+        model,
+        time.start,
+        recorded,
+        replicates=range(asked.replicates),
+        seed=asked.seed,
+        engine=asked.engine,
+        end=time.last,
+        step=asked.step,
+        max_infections=asked.max_infections,
+        threads=threads or default_threads(),
+    )
+    dataset = _dataset(result, recorded, time.origin, {"replicate": np.arange(asked.replicates)})
+    dataset.attrs |= {"engine": result.engine, "seed": asked.seed}
+    return dataset
+
+
+def family_tree(
+    model: ModelLike,
+    start: DayOrDate = 0,
+    end: DayOrDate | None = None,
+    seed: int = 0,
+    replicate: int = 0,
+    *,
+    max_events: int = 1_000_000,
+) -> "pd.DataFrame":
+    """The cases of one run of the exact engine: who infected whom, and when."""
+    import pandas as pd
+
+    from hawkesflow.engines import events
+
+    model, time = prepared(model, None, start=start, end=end)
+    seed = document_of({"seed": seed}).validate(Simulate, ()).seed
+    for name, value in (("replicate", replicate), ("max_events", max_events)):
+        if not isinstance(value, int | np.integer) or value < 0:
+            raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")
+    return pd.DataFrame(
+        events.family_tree(model, time.start, time.last, seed, replicate, max_events)
+    )
+
+
+def prepared(
+    model: ModelLike, origin: str | dt.date | None, **time: Any
+) -> tuple[process.Model, Time]:
+    """A caller's model and times, validated."""
+    if isinstance(model, Mapping):
+        model = Model(origin=origin, **model)
+    if not isinstance(model, process.Model):
+        raise InputError(f"The model must be a hawkesflow.Model, not {type(model).__name__}.")
+    own = getattr(model, "origin", None)
+    checked = Time.of(document_of(time | {"origin": origin or own}), ())
+    if own is not None and checked.origin != own:
+        raise InputError(f"The model counts its days from {own}, not {origin}. Leave origin out.")
+    return model, checked
+
+
+def default_threads() -> int:
+    """The cores that this process may use, or 1 inside a dask worker, which has its own threads."""
+    if "distributed" in sys.modules:
+        from distributed.worker import thread_state
+
+        if hasattr(thread_state, "execution_state"):
+            return 1
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+def _refuse_if_too_large(replicates: int, days: int) -> None:
+    import psutil
+
+    needed = 3 * 8 * replicates * days
+    if needed > 2**30 and needed > psutil.virtual_memory().available:
+        raise InputError(
+            f"{replicates:,} replicates of {days:,} days do not fit in memory. "
+            "Record fewer days, or use hawkesflow.run, which writes them to a store."
+        )
+
+
+def _dataset(
+    result: Result, days: np.ndarray, origin: dt.date | None, inner: dict[str, np.ndarray]
+) -> xr.Dataset:
+    messages = list(result.warnings)
+    if result.capped:
+        messages.append("the epidemic passed the size limit, so its later values are NaN")
+    for message in messages:
+        warnings.warn(message, HawkesflowWarning, stacklevel=3)
+    coordinates = {name: (name, values, COORDINATES[name]) for name, values in inner.items()}
+    variables = {
+        name: (VARIABLES[name].dims, values, VARIABLES[name].attrs())
+        for name, values in result.values.items()
+    }
+    attrs = {"status": "capped" if result.capped else "done"}
+    return xr.Dataset(variables, coordinates | day_coordinates(days, origin), attrs)

@@ -1,0 +1,79 @@
+"""Get and set values in a model by dotted paths such as `kernel.incubation.mean`."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+from hawkesflow.model.process import Model
+from hawkesflow.text import suggestion
+
+
+class PathError(ValueError):
+    """A path leads nowhere. The message is a whole sentence, with the remedy."""
+
+
+def split(path: str) -> tuple[str, ...]:
+    """The steps of a path into the model, which may or may not begin with `model.`."""
+    return tuple(path.strip().removeprefix("model.").split("."))
+
+
+def get_path(tree: Any, steps: tuple[str, ...]) -> Any:
+    """The value at the end of a path that must exist."""
+    for depth in range(len(steps)):
+        tree = tree[_key(tree, steps, depth, may_be_new=False)]
+    return tree
+
+
+def with_path(tree: Any, steps: tuple[str, ...], value: Any, depth: int = 0) -> Any:
+    """A tree with one value changed, sharing all the rest. Only the last step may be new."""
+    if depth == len(steps):
+        return value
+    is_last = depth == len(steps) - 1
+    key = _key(tree, steps, depth, may_be_new=is_last)
+    changed = tree.copy()
+    changed[key] = value if is_last else with_path(tree[key], steps, value, depth + 1)
+    return changed
+
+
+def with_settings(
+    dump: dict[str, Any], settings: Mapping[str, Any], origin: dt.date | None = None
+) -> dict[str, Any]:
+    """A model's dump with values set at paths. Whole parts are set before what lies in them."""
+    for steps, value in sorted(((split(p), v) for p, v in settings.items()), key=_length):
+        try:
+            dump = with_path(dump, steps, value)
+        except PathError:
+            # A part that was just replaced may leave out defaults, or be a bare number.
+            dump = Model.model_validate(dump, context={"origin": origin}).model_dump(mode="json")
+            dump = with_path(dump, steps, value)
+    return dump
+
+
+def changed(model: Model, settings: Mapping[str, Any], origin: dt.date | None = None) -> Model:
+    """The model with values set at paths. Raises PathError or pydantic's ValidationError."""
+    dump = with_settings(model.model_dump(mode="json"), settings, origin)
+    return Model.model_validate(dump, context={"origin": origin})
+
+
+def _length(setting: tuple[tuple[str, ...], Any]) -> int:
+    return len(setting[0])
+
+
+def _key(node: Any, steps: tuple[str, ...], depth: int, *, may_be_new: bool) -> str | int:
+    """An entry of a list is named by its position, or by its `name` as stages are."""
+    step = steps[depth]
+    choices: list[Any] = []
+    if isinstance(node, dict):
+        if may_be_new or step in node:
+            return step
+        choices = list(node)
+    elif isinstance(node, list):
+        if step.isdecimal() and int(step) < len(node):
+            return int(step)
+        names = [item.get("name") if isinstance(item, dict) else None for item in node]
+        if step in names:
+            return names.index(step)
+        choices = [name or position for position, name in enumerate(names)]
+    owner = ".".join(steps[:depth]) or "the model"
+    mend = suggestion(step, choices) if choices else f"Set {owner} itself."
+    raise PathError(f"{'.'.join(steps)} sets nothing, since {owner} has no {step!r}. {mend}")
