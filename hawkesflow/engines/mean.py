@@ -1,0 +1,124 @@
+"""The expected numbers infected, detected and active, to a stated accuracy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkesflow.engines.compiled import compiled, inlined
+from hawkesflow.engines.course import course, reach
+from hawkesflow.engines.curve import profile_curve
+from hawkesflow.engines.grid import Grid, extrapolate, grids
+from hawkesflow.engines.lattice import is_lattice, lattice_mean
+from hawkesflow.engines.result import MOST_INFECTIONS, SMALL_SHARE
+from hawkesflow.engines.volterra import ACTIVE, INFECTED, ONSETS, TESTED, march
+from hawkesflow.model.fields import Array
+from hawkesflow.model.process import Model
+
+# Refinement stops before a pass of more cells, or more multiplications, than this: a few seconds.
+_MOST_CELLS = 2**20
+_MOST_WORK = 3e10
+
+
+class Mean(NamedTuple):
+    """Expected counts by day, NaN from the day when infections pass `MOST_INFECTIONS`."""
+
+    infected: Array
+    detected: Array
+    active: Array
+    error: float  # estimated, relative
+    level: int  # how often the coarsest step was halved
+
+
+def solve_mean(
+    model: Model, start: float, days: Array, tolerance: float = 1e-4, level: int | None = None
+) -> Mean:
+    """Halve the step until two successive extrapolations agree within `tolerance`.
+
+    Given a `level` from an earlier result, the step is held there, so that the counts are smooth
+    functions of the parameters, as an optimiser needs. `error` then tells if it was fine enough.
+    """
+    if is_lattice(model):
+        counts, error = lattice_mean(model, start, days, tolerance)
+        level = 2
+    elif len(groups := grids(start, days)) == 1:
+        counts, error, level = _refine(model, start, groups[0], tolerance, level)
+    else:
+        parts, errors, levels = zip(
+            *(_refine(model, start, grid, tolerance, level) for grid in groups), strict=True
+        )
+        counts, error, level = np.hstack(parts), max(errors), max(levels)
+    _tidy(counts)
+    return Mean(counts[0], counts[1], counts[2], error, level)
+
+
+def march_model(model: Model, start: float, step: float, cells: int) -> Array:
+    """`march` for a model: one pass at a fixed step."""
+    end = start + step * cells
+    return march(
+        course(model.kernel, step, cells),
+        profile_curve(model.modulation, start, end),
+        profile_curve(model.detection, start, end),
+        profile_curve(model.immigrants.rate, start, end),
+        float(model.immigrants.count),
+        step,
+        cells,
+    )
+
+
+def _refine(
+    model: Model, start: float, grid: Grid, tolerance: float, held: int | None
+) -> tuple[Array, float, int]:
+    passes: list[Array] = []
+    level = 0 if held is None else max(held - 2, 0)
+    while True:
+        step, cells = grid.step / 2**level, int(grid.nodes[-1]) << level
+        passes.append(march_model(model, start, step, cells))
+        if len(passes) >= 3:
+            counts, error = _limit(passes[-3], passes[-2], passes[-1], grid.nodes << (level - 2))
+            if error <= tolerance or held is not None:
+                return counts, error, level
+            work = 4 * cells * min(cells, reach(model.kernel) / step)
+            if 2 * cells > _MOST_CELLS or work > _MOST_WORK:
+                return counts, error, level
+        level += 1
+
+
+@inlined
+def _count(counts: Array, row: int, node: int) -> float:
+    if row == 1:
+        return counts[TESTED, node] + counts[ONSETS, node]
+    return counts[INFECTED if row == 0 else ACTIVE, node]
+
+
+@compiled
+def _limit(
+    coarse: Array, middle: Array, fine: Array, nodes: NDArray[np.int64]
+) -> tuple[Array, float]:
+    """The extrapolated counts at the coarse pass's `nodes`, and their largest relative error."""
+    counts = np.full((3, len(nodes)), np.nan)
+    error = 0.0
+    for day, node in enumerate(nodes):
+        if not fine[INFECTED, 4 * node] <= 10 * MOST_INFECTIONS:
+            # Either the epidemic ran away, or μ was too large for the step.
+            return counts, error if np.nanmax(fine[INFECTED]) > MOST_INFECTIONS else np.inf
+        for row in range(3):
+            halfway = _count(middle, row, 2 * node)
+            before = extrapolate(_count(coarse, row, node), halfway)
+            value = counts[row, day] = extrapolate(halfway, _count(fine, row, 4 * node))
+            gap = abs(value - before) / max(value, SMALL_SHARE * counts[0, day], 1e-300)
+            error = max(error, gap) if math.isfinite(gap) else np.inf
+    return counts, error
+
+
+@compiled
+def _tidy(counts: Array) -> None:
+    """Blank what is past the limit, and undo what errors within the tolerance did to the order."""
+    infected = detected = 0.0
+    for day in range(counts.shape[1]):
+        if not counts[0, day] <= MOST_INFECTIONS:
+            counts[:, day:] = np.nan
+            return
+        infected = counts[0, day] = max(counts[0, day], infected)
+        detected = counts[1, day] = min(max(counts[1, day], detected), infected)
