@@ -40,6 +40,11 @@ class Law(Part):
         """E[D]."""
         return float(self.excess(np.zeros(1))[0])
 
+    def variance(self) -> float:
+        """Var D."""
+        times, weights = _quadrature(self)
+        return float((times - self.expectation()) ** 2 @ weights)
+
     def is_fixed(self) -> bool:
         """Whether D always has the same value."""
         low, high = self.support()

@@ -1,0 +1,138 @@
+"""A model as the tables from which the exact engine draws each case's life."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkesflow.engines.curve import (
+    BEFORE,
+    BEGIN,
+    END,
+    Lookup,
+    cell_maxima,
+    fit_curve,
+    profile_curve,
+    with_guide,
+)
+from hawkesflow.engines.result import INSTANT
+from hawkesflow.model.durations import Gamma
+from hawkesflow.model.fields import Array
+from hawkesflow.model.laws import Law
+from hawkesflow.model.process import Kernel, Model
+from hawkesflow.model.shapes import Shape
+
+NO_LAW = -1
+_BOUND_CELLS = 128
+
+
+class Biography(NamedTuple):
+    """A kernel. A shape is one class with one stage, which lasts while the kernel has mass."""
+
+    laws: Lookup  # at n + u, the time that a share u of law number n exceeds
+    thresholds: Array  # class c is drawn by a uniform from thresholds[c] to thresholds[c + 1]
+    detected_at_end: NDArray[np.bool_]
+    first_stage: NDArray[np.int64]  # class c has the stages from this to that of class c + 1
+    stage_law: NDArray[np.int64]
+    stage_days: Array  # the length of a stage that has no law
+    stage_rate: Array  # for a shape, r0
+    timing_law: int  # a shape's generation time
+    factor_law: int  # a shape's dispersion
+
+
+class World(NamedTuple):
+    """Everything else about a run."""
+
+    start: float
+    end: float
+    burst: float
+    poisson_burst: bool
+    imports: Array  # the curve of σ
+    modulation: Lookup
+    bounds: Array  # bounds[a, b] is at least μ, from cell a to cell b
+    bound_cells_per_day: float
+    detection: Lookup
+    testing: bool
+    bins: Lookup  # piece d holds the times that output day d is the first to count
+    longest: float  # no spell of infectiousness need be followed for longer
+
+
+def _quantile_curve(law: Law) -> Array:
+    shares = law.survival(np.array(law.corners(), dtype=float))
+    edges = np.unique(np.concatenate(([0.0, 1.0], shares)))
+    return fit_curve(law.outlived_by, edges, tolerance=1e-7, small=law.expectation() / 100)
+
+
+@lru_cache(maxsize=32)
+def biography(kernel: Kernel) -> Biography:
+    """The tables of a kernel."""
+    expanded = kernel.expand()
+    laws: dict[Law, int] = {}
+
+    def number(law: Law) -> int:
+        return laws.setdefault(law, len(laws))
+
+    timing_law = factor_law = NO_LAW
+    if isinstance(expanded, Shape):
+        timing_law = number(expanded.generation_time())
+        if expanded.dispersion is not None:
+            factor_law = number(Gamma(shape=expanded.dispersion, rate=expanded.dispersion))
+        life = min(expanded.generation_time().support()[1], 1e100)
+        classes, stages = [(1.0, False, 1)], [(NO_LAW, life, expanded.r0)]
+    else:
+        classes, stages = [], []
+        for each in expanded.present().values():
+            classes.append((each.probability, each.detected_at_end, len(each.stages)))
+            for stage in each.stages:
+                law = NO_LAW if stage.duration.is_fixed() else number(stage.duration)
+                stages.append((law, stage.duration.expectation(), stage.rate))
+    curves = [_quantile_curve(law) for law in laws] or [
+        fit_curve(np.zeros_like, np.arange(2.0), 1, 1)
+    ]
+    for position, curve in enumerate(curves):
+        curve[:, [BEGIN, END]] += position
+    joined = np.concatenate([curve[:-1] for curve in curves] + [curves[-1][-1:]])
+    probabilities, detected_at_end, counts = zip(*classes, strict=True)
+    stage_law, stage_days, stage_rate = zip(*stages, strict=True)
+    return Biography(
+        laws=with_guide(joined, 1024 * len(curves)),
+        thresholds=np.concatenate(([0.0], np.cumsum(probabilities)[:-1], [1.0])),
+        detected_at_end=np.array(detected_at_end),
+        first_stage=np.concatenate(([0], np.cumsum(counts))),
+        stage_law=np.array(stage_law),
+        stage_days=np.array(stage_days, dtype=float),
+        stage_rate=np.array(stage_rate, dtype=float),
+        timing_law=timing_law,
+        factor_law=factor_law,
+    )
+
+
+def world(model: Model, start: float, days: Array, span: float) -> World:
+    """The tables of a run to the last of `days`. Runs with one `span` share their history."""
+    end = float(days[-1]) + INSTANT
+    modulation = profile_curve(model.modulation, start, float(days[-1]))
+    detection = profile_curve(model.detection, start, float(days[-1]))
+    # The cells reach a little past the end, where μ is read for an infection on the last instant.
+    cell = (end - start + 1e-6) / _BOUND_CELLS
+    maxima = cell_maxima(modulation, cell, _BOUND_CELLS)
+    bins = np.zeros((len(days) + 1, 2))
+    bins[:, BEGIN], bins[:, END] = (
+        np.append(start, days + INSTANT),
+        np.append(days + INSTANT, np.inf),
+    )
+    return World(
+        start=start,
+        end=end,
+        burst=float(model.immigrants.count),
+        poisson_burst=model.immigrants.poisson,
+        imports=profile_curve(model.immigrants.rate, start, float(days[-1])),
+        modulation=with_guide(modulation),
+        bounds=np.maximum.accumulate(np.triu(np.tile(maxima, (_BOUND_CELLS, 1))), axis=1),
+        bound_cells_per_day=1 / cell,
+        detection=with_guide(detection),
+        testing=bool(detection[-1, BEFORE] > 0),
+        bins=with_guide(bins, max(4096, 8 * len(days))),
+        longest=2.0 ** math.ceil(math.log2(max(span, 1.0) + 1)),
+    )
