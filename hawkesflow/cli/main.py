@@ -22,6 +22,14 @@ COMMANDS = [
     "examples",
     "data",
     "rt",
+    "fit",
+    "invert",
+    "query",
+    "sensitivity",
+    "report",
+    "explore",
+    "catalog",
+    "export",
 ]
 
 

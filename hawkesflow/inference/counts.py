@@ -25,6 +25,7 @@ class Reading:
     end: When = None
     spread_back: bool = False
     week_start: bool | None = None
+    since: float = -np.inf  # what happened up to this day is left out, from totals too
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Counts:
     def single(self) -> np.ndarray:
         """Which spans are one period long."""
         return self.end - self.begin == self.period
+
+    def only(self, spans: np.ndarray) -> "Counts":
+        """The same counts with the other spans missing."""
+        kept = {name: getattr(self, name)[spans] for name in ("begin", "end", "count")}
+        return replace(self, **kept)
 
     def by_period(self, days: np.ndarray) -> np.ndarray:
         """The count of the period that ends on each of `days`, NaN where it is not known."""
@@ -103,12 +109,14 @@ def load_counts(source: Source, reading: Reading, origin: datetime.date | None =
     end, count = days[known], values[known]
     begin, before = end - period, None
     if reading.cumulative:
+        if (end <= reading.since).any():
+            count = count - count[end <= reading.since][-1]
         # What came before the first total is not known, unless that total is 0.
         skip = int(count[0] != 0)
         before = np.r_[0, count[:-1]][skip:]
         begin, end, count = np.r_[begin[0], end[:-1]][skip:], end[skip:], count[skip:] - before
-    used = (begin + period >= first) & (end <= last)
-    shown = (days >= first) & (days <= last)
+    used = (begin + period >= first) & (end > reading.since) & (end <= last)
+    shown = (days >= first) & (days > reading.since) & (days <= last)
     everything = Counts(column.place, days, period, begin, end, count, None, origin)
     if not used.any():
         raise InputError(

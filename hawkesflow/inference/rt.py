@@ -18,6 +18,7 @@ from hawkesflow.model.fields import NonNegative, Part, Positive
 from hawkesflow.store.describing import store_attrs
 from hawkesflow.store.tables.series import Source, read_column
 from hawkesflow.store.writing import store_path, write_store
+from hawkesflow.text import counted
 
 LONGEST_LAG = 1000
 
@@ -137,7 +138,7 @@ def rt_from_counts(counts: Counts, settings: Rt) -> tuple[xr.Dataset, list[str]]
         notes.append("the weight of lag 0 is dropped: a day's cases cannot be put in order.")
     if filled.any():
         notes.append(
-            f"{filled.sum()} days have no count of their own and were filled in smoothly. "
+            f"a count was filled in smoothly for {counted(filled.sum(), 'day')} without one. "
             "The estimates that rest on them are flagged `filled`."
         )
     if few := (flags["few_cases"] & known).sum():

@@ -11,6 +11,7 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+@lru_cache(maxsize=2**16)
 def fold(text: str) -> str:
     """The form in which names are compared: no letter case, accents or doubled spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold().replace("’", "'"))

@@ -15,6 +15,7 @@ from platformdirs import user_cache_path
 
 from hawkesflow import __version__
 from hawkesflow.errors import InputError, RunError
+from hawkesflow.text import without_credentials
 
 MAX_BYTES = 500 * 2**20
 TIMEOUT_SECONDS = 30
@@ -28,7 +29,7 @@ def is_url(path: str | os.PathLike[str]) -> bool:
 def public_name(path: str | os.PathLike[str]) -> str:
     """The path as messages and stores show it: a URL loses its password and its query."""
     text = os.fspath(path)
-    return re.sub(r"://[^/]*@", "://", text).split("?")[0] if is_url(text) else text
+    return without_credentials(text) if is_url(text) else text
 
 
 def fetch(path: str | os.PathLike[str], *, refresh: bool = False) -> bytes:

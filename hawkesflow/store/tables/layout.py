@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from hawkesflow.errors import InputError
 from hawkesflow.store.tables.cells import Row, fold
@@ -47,7 +48,8 @@ def choices(name: str, known: Iterable[str]) -> str:
     by_fold = {fold(item): item for item in known if item}
     close = difflib.get_close_matches(fold(name), by_fold, n=1)
     guess = f"Did you mean {by_fold[close[0]]!r}? " if close else ""
-    return f"{guess}There are: {listing((repr(item[:60]) for item in by_fold.values()), 25)}."
+    names = listing((repr(item[:60]) for item in by_fold.values()), 25)
+    return f"{guess}There are: {names}." if names else "Its cells are all empty."
 
 
 def find_table(
@@ -98,11 +100,17 @@ def _table(rows: list[Row], name: str, column: str | None) -> Table | None:
     ]
     for i, row in enumerate(top[:-1]):
         if _is_wide_header(row, top[i + 1]) and not any(j < i and not values[j] for j in named):
-            return _stacked(name, row, rows[i + 1 :])
+            dated = [j for j, cell in enumerate(row.cells) if is_date(cell)]
+            return _stacked(name, row, rows[i + 1 :], dated, "date")
     # A title such as "Updated, 2020-05-01" holds one value at most; a row of data holds two.
     first = next((i for i, count in enumerate(values) if count > 1), None)
     if first is None:
         return None
+    if numbered := _day_columns(top[first]):
+        # Numbers of five digits are the dates of a spreadsheet that lost their format.
+        time = "date" if len(top[first].cells[numbered[0]]) == 5 else "day"
+        if not any(_filled(row) >= _filled(top[first]) for row in top[:first]):
+            return _stacked(name, top[first], rows[first + 1 :], numbered, time)
     above = [i for i in range(first) if _filled(top[i]) > 1 and not any(map(is_date, top[i].cells))]
     candidates = [i for i in named if i <= first] or above
     if not candidates:
@@ -144,10 +152,16 @@ def _is_wide_header(row: Row, below: Row) -> bool:
     )
 
 
-def _stacked(name: str, head: Row, body: list[Row]) -> Table:
-    dated = [i for i, cell in enumerate(head.cells) if is_date(cell)]
-    for cell in head.cells[dated[0] : dated[-1]]:
-        if cell[:1].isdigit() and not is_date(cell):
+def _day_columns(row: Row) -> list[int]:
+    """Where the row counts days one by one, as the header of a wide table may."""
+    found = [i for i, cell in enumerate(row.cells) if cell.isdecimal()]
+    steps = {int(row.cells[b]) - int(row.cells[a]) for a, b in pairwise(found)}
+    return found if len(found) > 4 and steps in ({1}, {7}) else []
+
+
+def _stacked(name: str, head: Row, body: list[Row], dated: list[int], time: str) -> Table:
+    for i in sorted(set(range(dated[0], dated[-1])) - set(dated)):
+        if (cell := head.cells[i])[:1].isdigit():
             raise InputError(f"{name}:{head.line}: {cell!r} is not a date. Correct it.")
     labels = [i for i in range(len(head.cells)) if i < dated[0] or i > dated[-1]]
     rows = [
@@ -156,4 +170,4 @@ def _stacked(name: str, head: Row, body: list[Row]) -> Table:
         if any(is_number(row.cells[day]) for day in dated)
         for day in dated
     ]
-    return Table(name, [*(_titles(head)[i] for i in labels), "date", "value"], rows, wide=True)
+    return Table(name, [*(_titles(head)[i] for i in labels), time, "value"], rows, wide=True)

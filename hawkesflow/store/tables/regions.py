@@ -12,7 +12,7 @@ from hawkesflow.store.tables.layout import Table, choices, listing
 from hawkesflow.store.tables.numbers import is_number, to_number
 
 
-def choose_rows(table: Table, where: Mapping[str, Any]) -> np.ndarray:
+def choose_rows(table: Table, where: Mapping[str, Any], notes: list[str]) -> np.ndarray:
     """Which rows meet every condition. A list of values takes the rows that have any of them."""
     keep = np.ones(len(table.rows), bool)
     for key, wanted in where.items():
@@ -24,6 +24,11 @@ def choose_rows(table: Table, where: Mapping[str, Any]) -> np.ndarray:
             if not (found := matching(text, known)):
                 raise InputError(f"{table.name}: no row has {key}={text}. {choices(text, known)}")
             accepted |= found
+        if "" not in accepted and 3 * cells.count("") > len(cells):
+            notes.append(
+                f"{cells.count('')} rows have no {key}, and are left out. If each belongs to "
+                "the label above it, fill the labels down."
+            )
         keep &= [cell in accepted for cell in cells]
     if not keep.any():
         conditions = " and ".join(f"{key}={value}" for key, value in where.items())
@@ -32,7 +37,7 @@ def choose_rows(table: Table, where: Mapping[str, Any]) -> np.ndarray:
 
 
 def matching(text: str, known: list[str]) -> set[str]:
-    """The labels that `text` names, in any case. 1 finds 01, which YAML and spreadsheets confuse."""
+    """The labels that `text` names, in any case. 1 finds 01: spreadsheets drop the zero."""
     number = to_number(text, ".")
     return {label for label in known if fold(label) == fold(text)} or {
         label for label in known if number is not None and to_number(label, ".") == number
@@ -69,9 +74,11 @@ def add_up(
 
     A day on which a regular part is absent has no sum: it would look like a fall in cases.
     """
+    # Spellings that differ only in case or spacing are one part.
+    labels = labels.apply(lambda key: key.groupby(key.map(fold)).transform("first"))
     keys = _keys(rows, labels)
     notes = [note for key in keys if (note := _counted_twice(rows, labels[key]))]
-    part = labels[keys].agg(" ".join, axis=1) if keys else pd.Series("", index=rows.index)
+    part = pd.Series(map(" ".join, labels[keys].to_numpy()), index=rows.index)
     if keys and (twice := pd.concat([rows.day, part], axis=1).duplicated()).any():
         notes.append(f"lines {listing(rows.line[twice])} repeat a day and part; all are added.")
     parts = rows.value.groupby([rows.day, part]).sum(min_count=1).unstack()

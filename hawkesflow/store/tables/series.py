@@ -89,7 +89,7 @@ def read_column(source: Source, *, whole: bool) -> Column:
     sheets = read_sheets(fetch(source.path, refresh=source.refresh), name, wanted)
     table = find_table(sheets, name, source.column, source.sheet)
     notes: list[str] = []
-    keep = choose_rows(table, source.where)
+    keep = choose_rows(table, source.where, notes)
     if table.wide:
         value: int | None = len(table.header) - 1
         keep &= _named_row(table, source, notes)

@@ -61,7 +61,11 @@ def read_timeline(
 
 def _present(cells: list[str]) -> list[str]:
     """A sample of the cells that could be a time. Notes with no digit have no vote."""
-    return [cell for cell in cells[:2000] if re.search(r"\d", cell)]
+    return [cell for cell in _sample(cells) if re.search(r"\d", cell)]
+
+
+def _sample(cells: list[str]) -> list[str]:
+    return cells[:: len(cells) // 200 + 1]
 
 
 def _mostly(votes: list[bool]) -> bool:
@@ -104,7 +108,7 @@ def _holds_dates(cells: list[str]) -> bool:
     present = _present(cells)
     votes = list(map(is_date, present))
     plain = [vote for vote, cell in zip(votes, present, strict=True) if cell.isdigit()]
-    return _mostly(votes) and all(plain) and 4 * len(present) > min(len(cells), 2000)
+    return _mostly(votes) and all(plain) and 4 * len(present) > len(_sample(cells))
 
 
 def _spelled_out(table: Table, column: int) -> tuple[list[int], list[str]]:

@@ -1,0 +1,43 @@
+"""`hawkesflow fit`: estimate a model's parameters from detected cases."""
+
+from hawkesflow.cli.data_options import DataFile, Out, Overwrite, Settings, SpecFile
+from hawkesflow.cli.printing import print_facts, print_rows, show
+
+
+def command(
+    spec: SpecFile,
+    data: DataFile = None,
+    out: Out = "results",
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Estimate a model's parameters from detected cases, and store the fit."""
+    from hawkesflow.inference.datasets import flag_names
+    from hawkesflow.inference.fitting import fit
+    from hawkesflow.store.writing import store_path
+    from hawkesflow.sweep.loading import parse_overrides
+
+    result = fit(spec, out, data=data, overrides=parse_overrides(settings), overwrite=overwrite)
+    columns = {name: result[name].values for name in ("parameter", "path", "estimate")}
+    if "draws" in result:
+        ends = result["draws"].quantile([0.05, 0.95], "draw", method="weibull")
+        columns["5%"], columns["95%"] = ends.values
+    rows = zip(*columns.values(), flag_names(result["parameter_flag"]), strict=True)
+    print_rows([*columns, "flags"], rows)
+
+    observed = result.dropna("day", subset=["observed_total"])
+    time = observed["date"].dt.date.values if "date" in result.coords else observed["day"].values
+    last = observed.isel(day=-1)
+    infected = f"{float(last['infected_mean']):,.0f} by {time[-1]}"
+    if "infected_band" in result:
+        low, *_, high = last["infected_band"].values
+        infected += f" (90%: {low:,.0f} to {high:,.0f})"
+    show()
+    print_facts(
+        [
+            ("Data", f"{len(time)} {'weeks' if result.period == 7 else 'days'} from {time[0]}"),
+            ("RMSE", f"{result.rmse:,.1f} in cumulative detected cases"),
+            ("Infections", infected),
+            ("Store", store_path(out, result.attrs["name"])),
+        ]
+    )

@@ -1,0 +1,41 @@
+"""`hawkesflow invert`: the μ and ρ that explain a wave's deaths and detected cases."""
+
+from typing import Annotated
+
+import typer
+
+from hawkesflow.cli.data_options import DataFile, Out, Overwrite, Settings, SpecFile
+from hawkesflow.cli.printing import Format, print_rows, say
+
+_SHOWN = ("infections", "modulation", "detection_rate", "reproduction_number")
+
+
+def command(
+    spec: SpecFile,
+    data: DataFile = None,
+    mobility: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A mobility series to keep beside μ.")
+    ] = None,
+    out: Out = "results",
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    form: Annotated[
+        Format, typer.Option("--format", help="A table of every seventh day, or all days.")
+    ] = Format.table,
+) -> None:
+    """Find infections from deaths, then each day's μ and ρ, and store them."""
+    from hawkesflow.inference.datasets import flag_names
+    from hawkesflow.inference.inverting import invert
+    from hawkesflow.store.writing import store_path
+    from hawkesflow.sweep.loading import parse_overrides
+
+    overrides = parse_overrides(settings)
+    result = invert(
+        spec, out, data=data, mobility=mobility, overrides=overrides, overwrite=overwrite
+    )
+    if form == Format.table:
+        result = result.isel(day=slice(None, None, 7))
+    names = [name for name in ("day", "date", *_SHOWN) if name in result.variables]
+    columns = [*(result[name].values for name in names), flag_names(result["inversion_flag"])]
+    print_rows([*names, "flags"], zip(*columns, strict=True), form)
+    say(f"Store: {store_path(out, result.attrs['name'])}")

@@ -1,0 +1,262 @@
+"""`hf.invert`: the μ(t) and ρ(t) that explain a wave's deaths and detected cases."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from hawkesflow.engines.solving import solve
+from hawkesflow.errors import InputError
+from hawkesflow.inference import deaths, marching
+from hawkesflow.inference.counts import Counts, on_days, spread_back
+from hawkesflow.inference.datasets import labelled
+from hawkesflow.inference.sections import Invert
+from hawkesflow.inference.study import PathLike, Study, open_study
+from hawkesflow.model.process import Kernel, Model
+from hawkesflow.store.tables.series import read_column
+from hawkesflow.sweep.document import Document
+from hawkesflow.sweep.loading import Source
+from hawkesflow.sweep.series import read_model
+from hawkesflow.text import counted
+
+# A day is incomplete if a smaller share of its infections' deaths than this lies within the data.
+# Spreading is too low by the missing share; deconvolution allows for it, and only grows unsure.
+_SEEN = {"spread": 0.9, "deconvolve": 0.7}
+_MARGIN = 120  # days of deaths, before time.start and after time.end, that are worth reading
+
+
+class Infections(NamedTuple):
+    days: np.ndarray
+    daily: np.ndarray
+    incomplete: np.ndarray
+    filled: np.ndarray
+    more: dict[str, np.ndarray]  # other variables on the same days
+
+
+def invert(
+    spec: Source,
+    out: PathLike | None = "results",
+    *,
+    data: PathLike | None = None,
+    mobility: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Find daily infections from a spec's deaths, and then the μ and ρ of each day.
+
+    `spec` is a YAML file or a dict. `data` and `mobility` are files to use in place of its
+    `data.path` and `data.mobility.path`. The result is written as `out/NAME.zarr`, unless `out` is
+    None. It holds `infections`, `modulation`, `detection_rate` and `reproduction_number`; trust
+    them on the days whose `inversion_flag` is 0.
+    """
+    study = open_study(spec, "invert", out, data, overrides, overwrite)
+    settings = study.document.validate(Invert, ("invert",), study.origin)
+    kernel = _kernel(study)
+    start = np.ceil(study.time.start)
+    detected = _never_negative(study, study.counts("detected", start - 31, study.time.last + 31))
+    found = _infections(study, settings, kernel, start)
+    last = min(found.days[-1], detected.end[-1], np.floor(study.time.last))
+    days = np.arange(start + 1, last + 1)
+    inside = np.isin(found.days, days)
+    if len(days) < 2 or not found.daily[inside].any():
+        raise study.document.error(("time",), "holds no infections in the data. Move start or end.")
+
+    def here(values: np.ndarray, outside: float) -> np.ndarray:
+        return np.nan_to_num(on_days(days, found.days, values), nan=outside)
+
+    infections = here(found.daily, 0)
+    detections, filled = _detections(detected, days, settings.smooth)
+    before = np.r_[np.full(_MARGIN, found.daily[0]), found.daily[found.days <= start]]
+    warm_up = settings.warm_up or marching.warm_up_days(kernel, before, infections)
+    controls = marching.march(kernel, infections, detections, warm_up)
+    warming = days <= start + warm_up
+    flags = {
+        "warm_up": warming,
+        "incomplete": here(found.incomplete, 1) > 0,
+        "too_few_detections": controls.too_few & ~filled,
+        "too_many_detections": controls.too_many,
+        "no_source": (controls.imports > 0) & ~warming,
+        "filled": filled | (here(found.filled, 0) > 0),
+    }
+    (usable,) = np.nonzero(~warming & ~flags["incomplete"])
+    if not len(usable):
+        raise study.document.error(
+            ("time",),
+            f"leaves no day between the warm-up ({warm_up} days) and those that deaths cannot yet "
+            "speak for. Start earlier, use more data, or shorten invert.warm_up.",
+        )
+    model = _model(kernel, start, controls, usable[-1])
+    solved = solve(model, start, days, ["mean", "reproduction"], tolerance=study.spec.tolerance)
+    values: dict[str, Any] = {name: on_days(days, found.days, v) for name, v in found.more.items()}
+    values |= {
+        "infections": infections,
+        "detections": detections,
+        "modulation": np.where(warming | flags["no_source"], np.nan, controls.modulation),
+        "detection_rate": controls.detection,
+        "reproduction_number": np.where(
+            warming | (days > days[usable[-1]]), np.nan, solved.values["reproduction_number"]
+        ),
+        "infected_mean": solved.values["infected_mean"],
+        "detected_mean": solved.values["detected_mean"],
+        "inversion_flag": flags,
+    }
+    values |= _mobility(study, mobility, days)
+    study.note(*solved.warnings, *_doubts(detected, days, values))
+    result = labelled(values, days, study.origin)
+    if study.data.infected is None:
+        result.attrs |= {"method": settings.method, "mortality": settings.mortality}
+    sections = {
+        "model": {"kernel": kernel.model_dump(mode="json")},
+        "invert": settings.model_dump(mode="json"),
+    }
+    study.time = study.time.model_copy(update={"start": float(start)})
+    return study.finish(result, "inversion", model, sections)
+
+
+def _kernel(study: Study) -> Kernel:
+    """The rest of the model is what the inversion finds, so the spec need not give it."""
+    document = study.document
+    kernel = document.get(("model", "kernel"))
+    if kernel is None:
+        raise document.error(("model", "kernel"), "is missing. Add one, such as {type: covid19}.")
+    tree = {"model": {"immigrants": {"count": 0}, "kernel": kernel}}
+    return read_model(Document(tree, document.places), study.origin).kernel
+
+
+def _never_negative(study: Study, counts: Counts) -> Counts:
+    if (negative := counts.count < 0).any():
+        study.note(f"{counts.place}: no model gives negative counts, so they are spread back.")
+    return spread_back(counts, negative)
+
+
+def _infections(study: Study, settings: Invert, kernel: Kernel, start: float) -> Infections:
+    document, span = study.document, (start - _MARGIN, study.time.last + _MARGIN)
+    if study.data.infected is not None:
+        days, daily, filled = _never_negative(study, study.counts("infected", *span)).daily()
+        return Infections(days, daily, np.zeros(len(days)), filled, {})
+    if study.data.deaths is None:
+        raise document.error(("data", "deaths"), "is missing. Name the column of deaths.")
+    if settings.mortality is None or settings.onset_to_death is None:
+        key = "mortality" if settings.mortality is None else "onset_to_death"
+        raise document.error(
+            ("invert", key), "is missing. Deaths cannot be traced back without it."
+        )
+    delay = deaths.delay_to_death(kernel, settings.infection_to_onset, settings.onset_to_death)
+    if delay is None:
+        raise document.error(
+            ("invert", "infection_to_onset"),
+            "is missing, and the kernel has no class with detected_at_end to tell when symptoms "
+            "begin. Give it as a duration.",
+        )
+    if delay.sum() < 0.99:
+        raise document.error(
+            ("invert", "onset_to_death"),
+            f"puts {1 - delay.sum():.0%} of deaths over {deaths.LONGEST_DELAY} days after "
+            "infection. Check its parameters.",
+        )
+    dead = _never_negative(study, study.counts("deaths", *span))
+    if dead.count.sum() < 10 or len(dead.count) < 4:
+        raise document.error(("data", "deaths"), "has under 10 deaths or 4 counts: too few.")
+    days, fatal, band = (deaths.spread if settings.method == "spread" else deaths.deconvolve)(
+        dead, delay
+    )
+    more = {
+        "deaths": on_days(days, *dead.daily()[:2]) if dead.period == 7 else dead.by_period(days),
+        "deaths_fitted": np.convolve(fatal, delay)[: len(days)],
+    }
+    if band is not None:
+        more["infections_low"], more["infections_high"] = band / settings.mortality
+    incomplete = deaths.seen_share(dead, delay, days) < _SEEN[settings.method]
+    return Infections(days, fatal / settings.mortality, incomplete, np.zeros(len(days)), more)
+
+
+def _detections(counts: Counts, days: np.ndarray, smooth: int) -> tuple[np.ndarray, np.ndarray]:
+    """Detections by day, and the days for which the data have none."""
+    known_days, daily, _ = counts.daily()
+    # An even window is centred by giving half a weight to each of its two ends.
+    box = np.convolve(np.ones(smooth), [1.0] if smooth % 2 else [0.5, 0.5])
+    sums, weights = (
+        np.convolve(each, box)[len(box) // 2 :][: len(daily)]
+        for each in (daily, np.ones(len(daily)))
+    )
+    span = np.searchsorted(counts.end, days)
+    return np.nan_to_num(on_days(days, known_days, sums / weights)), days <= counts.begin[span]
+
+
+def _model(kernel: Kernel, start: float, controls: marching.Controls, last: int) -> Model:
+    """The model with these controls up to day number `last`, and their last week's mean after."""
+
+    def steps(values: np.ndarray, after: float) -> dict[str, Any]:
+        held = np.r_[values[: last + 1], after]
+        changes = np.flatnonzero(np.diff(held, prepend=-1))
+        points = np.c_[start + changes, held[changes]].tolist()
+        return {"type": "piecewise", "interpolation": "step", "points": points}
+
+    week = [day for day in range(max(last - 6, 0), last + 1) if not controls.imports[day]] or [last]
+    return Model.model_validate(
+        {
+            "immigrants": {"rate": steps(controls.imports, 0)},
+            "kernel": kernel,
+            "modulation": steps(controls.modulation, controls.modulation[week].mean()),
+            "detection": steps(controls.detection, controls.detection[week].mean()),
+        }
+    )
+
+
+def _mobility(study: Study, path: PathLike | None, days: np.ndarray) -> dict[str, np.ndarray]:
+    options = study.data.mobility
+    if path is None and (options is None or options.path is None):
+        return {}
+    if options is None:
+        raise study.document.error(
+            ("data", "mobility"), "is missing. Name the file's column there."
+        )
+    source = study.source(
+        options, path or study.document.location(("data", "mobility", "path")), ""
+    )
+    series = []
+    for name in options.column:
+        column = read_column(replace(source, column=name), whole=False)
+        study.note(*column.notes)
+        if column.dated and study.origin is None:
+            raise InputError(f"{column.place}: has dates, so day 0 needs one. Set time.origin.")
+        zero = study.origin.toordinal() if study.origin and column.dated else 0
+        series.append(on_days(days, column.days - zero, column.values))
+    mean = np.mean(series, axis=0)
+    if np.isnan(mean).all():
+        study.note(f"{column.place}: has no value on any day of the inversion.")
+    # A level of exactly nothing, among levels that are otherwise well above it, is a filler.
+    if (blank := mean == 0).any() and not (mean < 0).any():
+        study.note(f"mobility is exactly 0 on {blank.sum()} of the days, and is left out there.")
+        mean[blank] = np.nan
+    return {"mobility": mean}
+
+
+def _doubts(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[str]:
+    flags = values["inversion_flag"]
+    unsure = flags["warm_up"] | flags["incomplete"]
+    reasons = {
+        "too_few_detections": "symptom onsets alone exceed the detected cases, so no ρ ≥ 0 "
+        "explains them (is the mortality too low, or are there weekend dips? See invert.smooth)",
+        "too_many_detections": "more cases are detected than testing could find (is the "
+        "mortality too high?)",
+        "no_source": "nobody is infectious, so the infections are taken as imports",
+    }
+    notes = [
+        f"on {counted(len(found), 'day')} {reason}. Flagged `{flag}`: {counts.show(found)}."
+        for flag, reason in reasons.items()
+        if len(found := days[flags[flag] & ~unsure])
+    ]
+    if len(late := days[flags["incomplete"] & (np.cumsum(~unsure) > 0)]):
+        notes.append(
+            f"deaths cannot yet speak for the infections from {counts.show(late[:1])} on. "
+            "Those days are flagged `incomplete`, and will change with more data."
+        )
+    sound = ~np.any(list(flags.values()), axis=0)
+    for name, total in (("infections", "infected_mean"), ("detections", "detected_mean")):
+        gap = np.abs(np.diff(values[total], prepend=0) - values[name])
+        if not (gap <= 0.01 * values[name] + 0.01)[sound].all():
+            notes.append(f"run forward, the inverted model misses some days' {name} by over 1%.")
+    return notes

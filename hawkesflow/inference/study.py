@@ -1,0 +1,128 @@
+"""A spec with data: loading it, reading its columns, and storing what comes of it."""
+
+import datetime
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hawkesflow.errors import InputError
+from hawkesflow.inference.counts import Counts, Reading, load_counts
+from hawkesflow.inference.datasets import warn_of
+from hawkesflow.inference.sections import Data, FileOptions
+from hawkesflow.model.process import Model
+from hawkesflow.store.describing import store_attrs
+from hawkesflow.store.folder import Folder
+from hawkesflow.store.tables.fetching import public_name
+from hawkesflow.store.tables.series import Source
+from hawkesflow.store.writing import refuse_existing, store_path, write_store
+from hawkesflow.sweep import loading
+from hawkesflow.sweep.document import Document
+from hawkesflow.sweep.sections import Spec, Time
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass
+class Study:
+    """`notes` gathers what the user must be told; they are warnings now and attributes later."""
+
+    document: Document
+    spec: Spec
+    time: Time
+    data: Data
+    origin: datetime.date | None
+    data_path: PathLike | None
+    store: Folder | None
+    overwrite: bool
+    notes: list[str]
+
+    def note(self, *notes: str) -> None:
+        warn_of(notes)
+        self.notes += notes
+
+    def source(self, options: FileOptions, path: PathLike, column: str | None) -> Source:
+        names = [each.name for each in fields(Source) if each.name in FileOptions.model_fields]
+        given = {name: getattr(options, name) for name in names}
+        return Source(**given | {"path": path, "column": column})
+
+    def counts(self, name: str, since: float, until: float) -> Counts:
+        """A column of `data`, after day `since` and up to day `until`."""
+        own = getattr(self.data, name)
+        inherited = self.data.model_fields_set & type(own).model_fields.keys()
+        inherited -= own.model_fields_set
+        column = own.model_copy(update={key: getattr(self.data, key) for key in inherited})
+        if own.path is not None:
+            path: PathLike = self.document.location(("data", name, "path"))
+        elif self.data_path is not None:
+            path = self.data_path
+        elif self.data.path is not None:
+            path = self.document.location(("data", "path"))
+        else:
+            raise self.document.error(("data", "path"), "is missing. Add it, or give --data FILE.")
+        end = until if column.to is None else min(column.to, until)
+        reading = Reading(
+            column.cumulative, column.from_, end, column.spread_back, column.week_start, since
+        )
+        try:
+            counts = load_counts(self.source(column, path, column.column), reading, self.origin)
+        except InputError as error:
+            raise self.document.error(("data", name), f": {error}") from None
+        # With no time.origin, the first date that is read becomes day 0.
+        self.origin = counts.origin
+        self.note(*counts.notes)
+        return counts
+
+    def finish(
+        self, result: xr.Dataset, kind: str, model: Model, sections: Mapping[str, Any]
+    ) -> xr.Dataset:
+        """Give a result its attributes, and write it if there is a store."""
+        time = self.time.model_dump(mode="json") | {"origin": self.origin}
+        data = self.data.model_dump(mode="json", by_alias=True, exclude_unset=True)
+        if self.data_path is not None:
+            data["path"] = self.data_path
+        for each in (data, *data.values()):
+            if isinstance(each, dict) and each.get("path"):
+                each["path"] = public_name(each["path"])
+        name, description = self.spec.name or kind, self.spec.description or ""
+        resolved = {"name": name, "description": description, "time": time, "data": data}
+        span = {"start": self.time.start, "end": self.time.last, "origin": self.origin}
+        result.attrs |= store_attrs(kind, name, description, resolved | dict(sections)) | {
+            "model": model.model_dump_json(),
+            "time": json.dumps(span, default=str),
+            "warnings": self.notes,
+        }
+        if self.data.credit:
+            result.attrs["data_credit"] = self.data.credit
+        if self.store is not None:
+            write_store(result, self.store, overwrite=self.overwrite)
+        return result
+
+
+def open_study(
+    spec: loading.Source,
+    section: str,
+    out: PathLike | None,
+    data: PathLike | None,
+    overrides: Mapping[str, Any] | None,
+    overwrite: bool,
+) -> Study:
+    """Load a spec for `fit` or `invert`, and refuse early if its store is there already."""
+    document = loading.load(spec, overrides, out or "results")
+    top, time = Spec.of(document), Time.of(document)
+    for key in (section, "data"):
+        if getattr(top, key) is None:
+            raise document.error(
+                (key,), f"is missing. `hawkesflow examples` lists specs for `{section}` to copy."
+            )
+    if np.floor(time.last) - np.ceil(time.start) < 2:
+        raise document.error(("time",), "spans under two days. Move its start or end.")
+    store = None if out is None else store_path(out, top.name or section)
+    if store is not None and not overwrite:
+        refuse_existing(store)
+    columns = document.validate(Data, ("data",), time.origin)
+    return Study(document, top, time, columns, time.origin, data, store, overwrite, [])
