@@ -19,6 +19,7 @@ _EXPORTS = {
     "family_tree": "sweep.direct",
     "run": "sweep.running",
     "open": "store.opening",
+    "save_plot": "analysis.plots.saving",
     "read_counts": "inference.reading",
     "estimate_rt": "inference.rt",
     "fit": "inference.fitting",

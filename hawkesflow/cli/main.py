@@ -20,6 +20,10 @@ from hawkesflow.errors import HawkesflowError, HawkesflowWarning, InputError
 # Each is a module of this folder with a function `command`, or a Typer `app` of subcommands.
 COMMANDS = [
     "examples",
+    "check",
+    "run",
+    "status",
+    "verify",
     "data",
     "rt",
     "fit",
@@ -30,6 +34,7 @@ COMMANDS = [
     "explore",
     "catalog",
     "export",
+    "schema",
 ]
 
 

@@ -51,17 +51,27 @@ class Entry:
         return all(word.casefold() in text for word in words)
 
 
-def enter(store: Location, catalog: Location | None = None, *, name: str | None = None) -> str:
+def enter(
+    store: Location,
+    catalog: Location | None = None,
+    *,
+    name: str | None = None,
+    overwrite: bool = True,
+) -> str:
     """Record a store in a catalog (by default the one beside it), and return the catalog's path.
 
-    An entry of the same name is replaced. Writers take turns, so none loses another's entry.
+    Writers take turns, so none loses another's entry.
     """
     store = os.fspath(store).rstrip("/")
     folder, base = posixpath.split(store) if is_url(store) else os.path.split(store)
     url = catalog_url(catalog if catalog is not None else folder or ".")
     metadata = describe_store(store)
+    name, address = name or base.removesuffix(".zip").removesuffix(".zarr"), _address(store, url)
     with editing(url) as content:
-        _put(content, name or base.removesuffix(".zarr"), _address(store, url), metadata)
+        taken = content["entries"].get(content["aliases"].get(name, name))
+        if taken and not overwrite and _zarr_address(_mapping(taken), content) != address:
+            raise InputError(f"{url} has another {name!r}. Give --name, or add --overwrite.")
+        _put(content, name, address, metadata)
     return url
 
 

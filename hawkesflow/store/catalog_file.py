@@ -93,6 +93,7 @@ def _parse(text: bytes, url: str) -> dict[str, Any]:
 
 
 def _local_lock(path: Path) -> FileLock:
+    path.parent.mkdir(parents=True, exist_ok=True)
     return FileLock(path.with_name(f".{path.name}.lock"), timeout=2 * _PATIENCE_SECONDS)
 
 

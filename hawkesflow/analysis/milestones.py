@@ -1,0 +1,119 @@
+"""Find when things happen: the peak, the day R falls below 1, and the end of an outbreak."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hawkesflow.analysis.reading import CUMULATIVE, DAILY, Selection, in_blocks, needs, spec_of
+from hawkesflow.analysis.statistics import share_of
+from hawkesflow.errors import HawkesflowWarning, InputError
+from hawkesflow.store.registry import COUNTS
+
+_SLIVER = 1e-3
+
+
+def peak(selection: Selection, name: str) -> xr.Dataset:
+    """The day and height of each curve's maximum; of its daily counts, if it is cumulative.
+
+    `peak_at_end` is 1 where the maximum is on the last day, so that the true one may come later.
+    """
+    name = selection.resolve(name)
+    curves = needs(selection.read(DAILY + name if name in CUMULATIVE else name), "day", "A peak")
+    if curves.name not in selection.dataset and selection.along("day")[0] == 0:
+        curves = curves.isel(day=slice(1, None))
+    days = _output_days(curves, "A peak")
+    # Estimates from data are NaN on the days that the data cannot speak for. In a sweep, a NaN
+    # may hide the peak.
+    height = curves.max("day", skipna="status" not in selection.dataset)
+    day = _along_days(lambda values: days[np.nan_to_num(values, nan=-np.inf).argmax(-1)], curves)
+    day = day.where(height.notnull())
+    return xr.Dataset(
+        {
+            "peak_day": day.assign_attrs(long_name="day of the peak"),
+            "peak_height": height.assign_attrs(curves.attrs),
+            "peak_at_end": (day == days[-1]).where(day.notnull()).drop_attrs(deep=False),
+        }
+    )
+
+
+def day_below(selection: Selection, name: str, threshold: float) -> xr.DataArray:
+    """The first output day on which a curve is below a threshold, having been at or above it.
+
+    A curve that is below from its start to its end gives its first day; one that never comes
+    down gives NaN.
+    """
+    curves = needs(selection.read(name), "day", "The day of a fall")
+    days = _output_days(curves, "The day of a fall")
+
+    def first_fall(values: np.ndarray) -> np.ndarray:
+        was_above = np.logical_or.accumulate(values >= threshold, axis=-1)
+        fallen = (values < threshold) & (was_above | ~was_above[..., -1:])
+        return np.where(fallen.any(-1), days[fallen.argmax(-1)], np.nan)
+
+    return _along_days(first_fall, curves).rename("day_below")
+
+
+def died_out(selection: Selection, level: float) -> xr.Dataset:
+    """The share of runs that had no infection after a day, and were over when they ended.
+
+    A run is over if no case is active. Under a kernel with an endless tail a case is active for
+    good, so a run is over too if its newest case has outlived all but a sliver of the kernel.
+    """
+    from hawkesflow.analysis.models import kernel_grid
+
+    if not selection.has("last_infection"):
+        raise InputError(
+            "To count the runs that died out, give the spec a `simulate` that keeps its runs. "
+            "Or add `extinction` to its `solve`, and query extinction_probability."
+        )
+    dataset = selection.dataset
+    latest = selection.read("last_infection")
+    end = (spec_of(dataset).get("time") or {}).get("end") or float(dataset["day"].max())
+    kernels = kernel_grid(selection)
+    over = end - latest >= kernels.copy(data=np.vectorize(_spent_age, [float])(kernels.values))
+    final = selection.at(day=dataset.sizes["day"] - 1)
+    if selection.has("active"):
+        active = final.read("active").squeeze("day", drop=True)
+        over |= (active == 0) & ~(latest > dataset["day"].values[-1])
+    # A run in which nobody was infected has no last infection, like one that is pending.
+    count = next((name for name in COUNTS if selection.has(name)), None)
+    known = (final.read(count).squeeze("day", drop=True) if count else latest).notnull()
+    gone = (over | latest.isnull()) & ~(latest > selection.coordinate("day"))
+    return share_of(gone.where(known), "died_out", level)
+
+
+def _spent_age(kernel: Any) -> float:
+    expanded = kernel.expand()
+    if hasattr(expanded, "generation_time"):
+        return expanded.generation_time().reach(_SLIVER)
+    classes = expanded.present().values()
+    return max(sum(stage.duration.reach(_SLIVER) for stage in each.stages) for each in classes)
+
+
+def _output_days(curves: xr.DataArray, what: str) -> np.ndarray:
+    days = curves["day"].values.astype(float)
+    if days.size < 2:
+        raise InputError(f"{what} is found among several days, and {days.size} is too few.")
+    if (gap := np.diff(days).max()) > 1 + 1e-9:
+        warnings.warn(
+            f"{what} is found among the output days, which are up to {gap:g} days apart here.",
+            HawkesflowWarning,
+            stacklevel=4,
+        )
+    return days
+
+
+def _along_days(function: Callable[[np.ndarray], np.ndarray], curves: xr.DataArray) -> xr.DataArray:
+    result = xr.apply_ufunc(
+        function,
+        in_blocks(curves, "day"),
+        input_core_dims=[["day"]],
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    return result.drop_attrs(deep=False)

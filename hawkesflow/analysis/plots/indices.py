@@ -1,0 +1,82 @@
+"""Sensitivity indices: over time, or parameter by parameter on one day."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hawkesflow.analysis.plots import marks
+from hawkesflow.analysis.plots.charts import Frame, facets
+from hawkesflow.analysis.plots.scenarios import MOST_LINES, time_axis
+from hawkesflow.analysis.reading import Selection
+from hawkesflow.analysis.sensitivity import sensitivity
+from hawkesflow.analysis.wording import day_text, long_name, scenario_text
+from hawkesflow.errors import InputError
+from hawkesflow.text import suggestion
+
+_MOST_PANELS = 9
+_INDICES = {
+    "total": ("Total Sobol index", "Share of the variance, with interactions"),
+    "first": ("First-order Sobol index", "Share of the variance, alone"),
+    "mu_star": ("Morris μ*", "Mean absolute effect of the whole range"),
+}
+
+
+def index_chart(selection: Selection, var: str, index: str | None, dates: bool = True) -> Any:
+    indices = sensitivity(selection, var, level=0.95)
+    about = long_name(selection.read(var))
+    present = [name for name in _INDICES if name in indices]
+    index = index or present[0]
+    if index not in present:
+        raise InputError(f"This design has no index {index!r}. {suggestion(index, present)}")
+    others = [str(name) for name in indices.dims if name not in ("parameter", "day")]
+    sizes = [indices.sizes[name] for name in others]
+    if np.prod(sizes) > _MOST_PANELS:
+        raise InputError(f"{', '.join(others)} make too many panels. Choose some with `where`.")
+    # Parameters are ranked by the most that they ever matter, which also fixes their colours.
+    weight = indices[index].fillna(0)
+    weight = weight.max([name for name in weight.dims if name != "parameter"])
+    indices = indices.sortby(-weight)
+    over_time = indices.sizes.get("day", 1) > 1
+    title, y = _INDICES[index]
+    frame = Frame(
+        f"{title} of {about[0].lower()}{about[1:]}",
+        "Parameter",
+        y,
+        "Bar: uncertainty (95% interval).",
+    )
+    if over_time:
+        note = "Band: uncertainty of the index (95% interval)."
+        if (count := indices.sizes["parameter"]) > MOST_LINES:
+            note += f" Shown: the {MOST_LINES} of {count} parameters that matter most."
+        frame = replace(frame, x=time_axis(indices, dates)[1], note=note)
+    elif "day" in indices.dims:
+        frame = replace(frame, title=f"{frame.title} on {day_text(indices)}")
+    panels = {}
+    for at in np.ndindex(*sizes):
+        panel = indices.isel(dict(zip(others, at, strict=True)))
+        name = scenario_text({axis: panel[axis].values[()] for axis in others})
+        panels[name] = _over_time(panel, index, dates) if over_time else _ranked(panel, index)
+    return facets(panels, frame)
+
+
+def _over_time(indices: xr.Dataset, index: str, dates: bool) -> list[Any]:
+    x = time_axis(indices, dates)[0]
+    names = indices["parameter"].values[:MOST_LINES]
+    bands, lines = [], []
+    for name, colour in zip(names, marks.colours(len(names)), strict=True):
+        one = indices.sel(parameter=name)
+        bands += marks.band(x, one[f"{index}_low"], one[f"{index}_high"], colour, str(name))
+        lines.append(marks.line(x, one[index], colour, str(name)))
+    return bands + lines
+
+
+def _ranked(indices: xr.Dataset, index: str) -> list[Any]:
+    indices = indices.squeeze("day") if "day" in indices.dims else indices
+    names = [marks.plain(str(name)) for name in indices["parameter"].values]
+    ends = zip(names, indices[f"{index}_low"].values, indices[f"{index}_high"].values, strict=True)
+    bars = [marks.line([name, name], [low, high], marks.BLUE) for name, low, high in ends]
+    return [marks.dots(names, indices[index], marks.BLUE, size=10), *bars]

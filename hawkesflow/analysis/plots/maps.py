@@ -1,0 +1,192 @@
+"""One day across scenarios: a heat map over two axes, or a curve along one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+import xarray as xr
+from hvplot import hvPlot
+
+from hawkesflow.analysis.plots import marks
+from hawkesflow.analysis.plots.charts import Frame, framed, layout, spans_decades
+from hawkesflow.analysis.plots.fans import centre_and_band
+from hawkesflow.analysis.plots.scenarios import (
+    Arrangement,
+    arrange,
+    draw_lines,
+    panels_of,
+    swept_label,
+    with_widgets,
+)
+from hawkesflow.analysis.reading import Selection
+from hawkesflow.analysis.wording import axis_label, day_text, long_name, number_text, value_text
+from hawkesflow.errors import InputError
+from hawkesflow.store.catalog_metadata import axes_of, parameters_of
+from hawkesflow.text import suggestion
+
+_MOST_CELLS, _MOST_LABELS, _MOST_WRITTEN = 101, 30, 10
+_MOST_POINTS = 2000
+_MISSING = "#e8ebef"
+
+
+def heat_map(
+    selection: Selection, name: str, x: str | None, y: str | None, log: bool | None
+) -> Any:
+    selection = _on_one_day(selection, name)
+    dataset = selection.dataset
+    grid = [axis for axis in axes_of(dataset) if not parameters_of(dataset, axis)]
+    for given in (x, y):
+        if given is not None and given not in grid:
+            raise InputError(f"{given!r} is not a grid axis. {suggestion(given, grid)}")
+    spare = sorted((a for a in grid if a not in (x, y)), key=lambda a: selection.along(a).size < 2)
+    if x == y is not None or len(spare) < (x, y).count(None):
+        raise InputError(f"A heat map needs two grid axes. Here: {', '.join(grid) or 'none'}.")
+    x = x or spare.pop(0)
+    y = y or spare.pop(0)
+    smooth = all(dataset[axis].dtype.kind in "iuf" for axis in (x, y))
+    smooth &= max(selection.along(axis).size for axis in (x, y)) > _MOST_WRITTEN
+    smooth &= min(selection.along(axis).size for axis in (x, y)) > 1
+    for axis in (x, y):
+        selection = selection.thinned(axis, _MOST_CELLS if smooth else _MOST_LABELS)
+    arrangement = arrange(selection, None, used=(x, y))
+    others = tuple(axis for axis in spare if selection.along(axis).size > 1)
+    arrangement = replace(arrangement, by=None, panels=others)
+    arrangement = replace(arrangement, selection=_restored(arrangement, selection))
+    if moving := with_widgets(arrangement, lambda one: heat_map(one, name, x, y, log)):
+        return moving
+    array = selection.read(name)
+    cells, note = centre_and_band(arrangement, name, None)
+    cells = cells.squeeze("day") if "day" in cells.dims else cells
+    cells = cells.compute()
+    values = cells["centre"].values
+    log = spans_decades(values) if log is None else log
+    scale = _colour_scale(values, log, axis_label(array))
+    note = note.replace("Line:", "Colour:") + " Grey: no value." * bool(np.isnan(values).any())
+    frame = Frame(_title(array), swept_label(dataset[x]), swept_label(dataset[y]), note.strip())
+    panels = panels_of(cells.rename({x: "_x", y: "_y"}), arrangement)
+    draw = _mesh if smooth else _tiles
+    if len(panels) == 1:
+        ((point, panel),) = panels.items()
+        title = f"{frame.title}, {point}" if point else frame.title
+        return draw(panel["centre"], scale, replace(frame, title=title))
+    small = replace(frame, note="", size=(480, 340))
+    charts = [draw(p["centre"], scale, replace(small, title=at)) for at, p in panels.items()]
+    return layout(charts, 2, frame.title, frame.note, aspect=1.2)
+
+
+def response_chart(selection: Selection, name: str, x: str, by: str | None, log: bool) -> Any:
+    """A variable on one day against an axis, or against a sampled parameter."""
+    selection = _on_one_day(selection, name)
+    dataset = selection.dataset
+    choices = {p: a for a in axes_of(dataset) for p in parameters_of(dataset, a) or [a]}
+    if x not in choices:
+        raise InputError(f"{x!r} is not an axis or a sampled parameter. {suggestion(x, choices)}")
+    along = choices[x]
+    arrangement = arrange(selection.thinned(along, _MOST_POINTS), by, used=[along])
+    if moving := with_widgets(
+        arrangement, lambda one: response_chart(one, name, x, arrangement.by, log)
+    ):
+        return moving
+    array = selection.read(name)
+    numeric = dataset[x].dtype.kind in "iuf"
+    curves, note = centre_and_band(arrangement, name, "runs" if numeric and along == x else None)
+    curves = (curves.squeeze("day") if "day" in curves.dims else curves).compute()
+    curves = curves.sortby(x) if numeric else curves
+    places = curves[x] if numeric else curves[x].copy(data=_labels(curves[x].values))
+    note = f"{note} {arrangement.note}".strip()
+    frame = Frame(_title(array), swept_label(dataset[x]), axis_label(array), note, log=log)
+    frame = replace(frame, log_x=numeric and _is_geometric(places.values))
+    curves = curves.rename({along: "_x"})
+    if along == x and numeric:
+        return draw_lines(curves, places, arrangement, frame, [])
+    frame = replace(frame, note=note.replace("Line:", "Dot:"))
+    return draw_lines(curves, places, arrangement, frame, [], joined=False)
+
+
+def _restored(arrangement: Arrangement, selection: Selection) -> Selection:
+    """A map has no lines, so an axis that was thinned to make lines gets its values back."""
+    return arrangement.selection.at(**{axis: selection.along(axis) for axis in arrangement.panels})
+
+
+def _on_one_day(selection: Selection, name: str) -> Selection:
+    array = selection.read(name)
+    if "quantile" in array.dims:
+        raise InputError(f"{array.name} has several values a scenario. Plot the mean, or query it.")
+    return selection.on_headline_day() if "day" in array.dims else selection
+
+
+def _title(array: xr.DataArray) -> str:
+    return f"{long_name(array)} on {day_text(array)}" if "day" in array.dims else long_name(array)
+
+
+def _labels(values: np.ndarray) -> list[str]:
+    short = [value_text(value, 4) for value in values]
+    texts = short if len(set(short)) == len(short) else map(value_text, values)
+    return [marks.plain(text) for text in texts]
+
+
+def _is_geometric(values: np.ndarray) -> bool:
+    """Whether values are spread evenly on a log scale rather than on a linear one."""
+    if not spans_decades(values):
+        return False
+    return bool(np.median(values) ** 2 < 4 * values.min() * values.max())
+
+
+def _colour_scale(values: np.ndarray, log: bool, label: str) -> dict[str, Any]:
+    known = values[np.isfinite(values) & ((values > 0) | (not log))]
+    low, high = (known.min(), known.max()) if known.size else (1.0, 2.0)
+    return {
+        "cmap": "viridis",
+        "colorbar": True,
+        "clabel": marks.plain(label),
+        "logz": log,
+        "clim": (float(low), float(high if high > low else low + abs(low) + 1)),
+        "clipping_colors": {"NaN": _MISSING},
+    }
+
+
+def _tiles(cells: xr.DataArray, scale: dict[str, Any], frame: Frame) -> hv.Overlay:
+    """Equal tiles, whatever the axes' spacing, with the values written in if they fit."""
+    x, y = np.meshgrid(_labels(cells["_x"].values), _labels(cells["_y"].values))
+    values = cells.transpose("_y", "_x").values.ravel()
+    table = pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "value": values})
+    tiles = hvPlot(table).heatmap("x", "y", "value", hover=False).clone(id=None)
+    tiles = tiles.redim.values(x=list(x[0]), y=list(y[:, 0]))
+    tooltips = [(frame.x, "@x"), (frame.y, "@y"), ("Value", "@value{0,0.[0000]}")]
+    tiles = tiles.opts(backend="bokeh", line_color="white", hover_tooltips=tooltips, **scale)
+    layers = [tiles.opts(backend="matplotlib", show_values=False, **scale)]
+    if x.shape[1] * 80 <= frame.size[0] - 50 and x.shape[0] <= _MOST_WRITTEN:
+        low, high = scale["clim"]
+        middle = np.sqrt(low * high) if scale["logz"] else (low + high) / 2
+        table["text"] = [number_text(value) for value in values]
+        for colour, rows in table.groupby(np.where(values < middle, "white", "black")):
+            written = hv.Labels(rows, ["x", "y"], "text")
+            written = written.opts(backend="bokeh", text_color=colour, text_font_size="12px")
+            layers.append(written.opts(backend="matplotlib", color=colour, size=9))
+    return framed(hv.Overlay(layers), replace(frame, legend=False))
+
+
+def _mesh(cells: xr.DataArray, scale: dict[str, Any], frame: Frame) -> hv.Overlay:
+    """A picture on true axes. Even steps make an image, which is far smaller in a page."""
+    cells = cells.sortby(["_x", "_y"]).transpose("_y", "_x")
+    x, y = cells["_x"].values.astype(float), cells["_y"].values.astype(float)
+    values = cells.values.astype(np.float32)
+    log_x, log_y = _is_geometric(x), _is_geometric(y)
+    if all(np.allclose(np.diff(axis), np.diff(axis).mean(), rtol=1e-3, atol=0) for axis in (x, y)):
+        picture = hv.Image((x, y, values), vdims="value", rtol=1e-2)
+    else:
+        picture = hv.QuadMesh((_edges(x, log_x), _edges(y, log_y), values), vdims="value")
+    picture = picture.opts(backend="bokeh", tools=["hover"], **scale)
+    picture = picture.opts(backend="matplotlib", **scale)
+    return framed(hv.Overlay([picture]), replace(frame, legend=False), logx=log_x, logy=log_y)
+
+
+def _edges(centres: np.ndarray, log: bool) -> np.ndarray:
+    if log:
+        return np.exp(_edges(np.log(centres), log=False))
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]

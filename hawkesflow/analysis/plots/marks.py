@@ -1,0 +1,104 @@
+"""Make the lines, bands and dots of a chart, with the same look in both back ends."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from hvplot import hvPlot
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9",
+)  # fmt: skip
+INK, GREY = "#1f2933", "#66717e"
+_DISTINCT = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, "#999999")
+_DASHES = {"solid": [], "dashed": [6, 4], "dotted": [2, 3]}
+
+
+def colours(count: int, *, ordered: bool = False) -> list[str]:
+    """Distinct colours, or steps of viridis (short of its pale end) for values in an order."""
+    if count <= 2 or (not ordered and count <= len(_DISTINCT)):
+        return list(_DISTINCT[:count])
+    if not ordered:
+        return [_DISTINCT[index % len(_DISTINCT)] for index in range(count)]
+    return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0.03, 0.85, count)]
+
+
+def plain(text: str) -> str:
+    """Text that neither back end takes for mathematics, and that has no control codes."""
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return re.sub(r"(\$|\\)(?=[$(\[])", "\\1\u2060", text)
+
+
+def line(x: ArrayLike, y: ArrayLike, colour: str, label: str = "", dash: str = "solid") -> Any:
+    curve = hvPlot(_table(x, value=y)).line("x", "value", hover=False)
+    width = 2.2 if dash == "solid" else 1.6
+    return _styled(
+        curve,
+        label,
+        bokeh={"color": colour, "line_width": width, "line_dash": _DASHES[dash]},
+        matplotlib={"color": colour, "linewidth": 0.8 * width, "linestyle": dash},
+    )
+
+
+def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, label: str = "") -> list[Any]:
+    """One area for each stretch without a NaN, since an area cannot have gaps."""
+    table = _table(x, value=low, high=high)
+    known = table.notna().all(axis=1)
+    return [
+        _styled(
+            hvPlot(stretch).area("x", "value", "high", hover=False),
+            label,
+            bokeh={"color": colour, "alpha": 0.22, "line_width": 0, "muted_alpha": 0.03},
+            matplotlib={"facecolor": colour, "alpha": 0.22, "linewidth": 0},
+        )
+        for _, stretch in table[known].groupby((~known).cumsum()[known])
+    ]
+
+
+def dots(x: ArrayLike, y: ArrayLike, colour: str = INK, label: str = "", size: float = 4) -> Any:
+    return _styled(
+        hvPlot(_table(x, value=y)).scatter("x", "value", hover=False),
+        label,
+        bokeh={"color": colour, "size": size, "alpha": 0.8, "line_width": 0},
+        matplotlib={"color": colour, "s": 0.6 * size**2, "alpha": 0.8, "linewidth": 0},
+    )
+
+
+def crosses(x: ArrayLike, y: ArrayLike, label: str) -> Any:
+    return _styled(
+        hvPlot(_table(x, value=y)).scatter("x", "value", hover=False),
+        label,
+        bokeh={"color": INK, "marker": "x", "size": 6},
+        matplotlib={"color": INK, "marker": "x", "s": 14, "linewidth": 0.7},
+    )
+
+
+def rule(level: float) -> Any:
+    """A horizontal line at a level that matters, such as R = 1."""
+    return _styled(
+        hv.HLine(level),
+        "",
+        bokeh={"color": GREY, "line_width": 1, "line_dash": _DASHES["dotted"]},
+        matplotlib={"color": GREY, "linewidth": 0.9, "linestyle": "dotted"},
+    )
+
+
+def _table(x: ArrayLike, **columns: ArrayLike) -> pd.DataFrame:
+    values = {name: np.asarray(column, dtype=float) for name, column in columns.items()}
+    return pd.DataFrame(values).replace([np.inf, -np.inf], np.nan).assign(x=np.asarray(x))
+
+
+def _styled(element: Any, label: str, **styles: dict[str, Any]) -> Any:
+    # The clone sheds hvplot's own sizes and limits, which the chart sets for all of its marks.
+    element = element.clone(label=plain(label), id=None)
+    for backend, style in styles.items():
+        element = element.opts(backend=backend, framewise=True, **style)
+    return element

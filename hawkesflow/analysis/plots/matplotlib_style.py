@@ -1,0 +1,75 @@
+"""Finish a Matplotlib figure: type, grid, tick formats, the note under the title, the legend."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import holoviews as hv
+from matplotlib import dates, ticker
+
+from hawkesflow.analysis.plots.marks import GREY, INK
+
+_GRID, _AXIS = "#e8ebef", "#aab2bd"
+
+
+def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> None:
+    """A HoloViews hook."""
+    axes = plot.handles["axis"]
+    note_lines = len(note.splitlines())
+    axes.set_title("")
+    axes.set_title(title, loc="left", size=12, weight="bold", color=INK, pad=8 + 12 * note_lines)
+    if note and "note" not in plot.handles:
+        place = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points"}
+        plot.handles["note"] = axes.annotate(note, xytext=(0, 7), size=8.5, color=GREY, **place)
+    is_map = isinstance(element.get(0), hv.Raster | hv.HeatMap | hv.QuadMesh)
+    axes.set_axisbelow(True)
+    if not is_map:
+        axes.grid(True, axis="y", color=_GRID)
+        axes.grid(False, axis="x")
+    for side, spine in axes.spines.items():
+        spine.set(visible=side in ("left", "bottom"), color=_AXIS)
+    axes.tick_params(color=_AXIS, labelcolor=INK, labelsize=9)
+    axes.tick_params(which="minor", length=0)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set(size=10, color=INK)
+        if isinstance(axis.get_major_formatter(), dates.DateFormatter | dates.AutoDateFormatter):
+            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, maxticks=8))
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif not isinstance(element.get(0), hv.HeatMap):
+            _format_numbers(axis)
+    for mark in plot.subplots.values():
+        if bar := mark.handles.get("cbar"):
+            bar.outline.set_visible(False)
+            bar.ax.tick_params(which="both", length=0, labelsize=9)
+            bar.ax.yaxis.label.set(size=10, color=INK)
+            _format_numbers(bar.ax.yaxis)
+    _legend(plot, legend)
+    for text in axes.figure.findobj(lambda artist: hasattr(artist, "set_parse_math")):
+        text.set_parse_math(False)
+
+
+def _format_numbers(axis: Any) -> None:
+    """1,500,000 and not 1.5e6, as far as that stays short."""
+    axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}".replace("-", "−"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+    if axis.get_scale() == "log":
+        low, high = axis.get_view_interval()
+        if high < 3 * low:
+            axis.set_major_locator(ticker.MaxNLocator(6))
+        elif high < 200 * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+
+
+def _legend(plot: Any, wanted: bool) -> None:
+    """One entry a label, with a line drawn over its band, outside the data."""
+    axes = plot.handles["axis"]
+    if axes.get_legend():
+        axes.get_legend().remove()
+    entries: dict[str, tuple[Any, ...]] = {}
+    for mark in plot.subplots.values():
+        label, artist = mark.current_frame.label, mark.handles.get("artist")
+        if label and not any(type(each) is type(artist) for each in entries.get(label, ())):
+            entries[label] = (*entries.get(label, ()), artist)
+    if wanted and entries:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        axes.legend(entries.values(), entries, frameon=False, fontsize=9, labelcolor=INK, **place)

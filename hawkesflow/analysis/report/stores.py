@@ -1,0 +1,110 @@
+"""The report on one store, of any kind."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+import yaml
+
+from hawkesflow.analysis.headline import headline
+from hawkesflow.analysis.models import kernels_of
+from hawkesflow.analysis.plots.evidence import evidence_charts, has_evidence
+from hawkesflow.analysis.plots.kernels import kernel_chart
+from hawkesflow.analysis.plots.saving import SUFFIXES, save_plot
+from hawkesflow.analysis.reading import Selection, replicates_of, spec_of
+from hawkesflow.analysis.report.page import Section, write_page
+from hawkesflow.analysis.report.sweeps import sweep_sections
+from hawkesflow.analysis.selection import take
+from hawkesflow.analysis.wording import value_text
+from hawkesflow.errors import InputError
+from hawkesflow.store.catalog_metadata import axes_of, provenance_of
+from hawkesflow.text import counted
+
+_LONGEST_SPEC = 200_000
+_KINDS = {"sweep": "Sweep", "fit": "Fit", "inversion": "Inversion", "rt": "R from cases"}
+_EVIDENCE = {
+    "Against the data": ("counts", "totals", "deaths"),
+    "Infections": ("infections",),
+    "Transmission and testing": ("reproduction", "modulation", "detection"),
+}
+
+
+def write_report(selection: Selection, path: Path) -> Path:
+    """Write the page or, to the name of a picture, its first plot."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot write a report to {path}. End it with {', '.join(SUFFIXES)}.")
+    dataset = selection.dataset
+    if has_evidence(dataset):
+        sections = _evidence_sections(take(dataset, selection.chosen))
+    else:
+        sections = sweep_sections(selection)
+    if path.suffix.lower() != ".html":
+        for plot in (plot for section in sections for plot in section.plots.values()):
+            return save_plot(plot, path)
+        raise InputError("One scenario on one day makes no plot. `hawkesflow query` prints it.")
+    caption, table, keys = headline(selection)
+    sections.insert(0, Section("Results", caption, table=table, keys=keys))
+    # An estimate of R has no model, and so no kernel.
+    with suppress(InputError):
+        text = "How infectious a case is, from the day of its own infection."
+        sections.append(Section("Kernel", text, plots={(): kernel_chart(kernels_of(selection))}))
+    if spec := spec_of(dataset):
+        text = "What was asked for, with every default filled in."
+        sections.append(Section("Spec", text, code=_spec_text(spec)))
+    if provenance := provenance_of(dataset):
+        table = pd.DataFrame(provenance.items(), columns=["Item", "Value"])
+        sections.append(Section("Provenance", "What made these numbers.", table=table))
+    return write_page(
+        path,
+        str(dataset.attrs.get("name") or "Results"),
+        str(dataset.attrs.get("description") or ""),
+        sections,
+        facts=facts_of(selection),
+        cautions=cautions_of(selection),
+    )
+
+
+def facts_of(selection: Selection) -> list[str]:
+    """A store's size and shape, in a few short phrases."""
+    dataset = selection.dataset
+    facts = [_KINDS.get(dataset.attrs.get("kind", ""), "Results")]
+    if axes := {axis: selection.along(axis).size for axis in axes_of(dataset)}:
+        shape = " × ".join(f"{size:,} {axis}" for axis, size in axes.items())
+        facts.append(f"{counted(math.prod(axes.values()), 'scenario')}: {shape}")
+    if runs := replicates_of(dataset):
+        facts.append(counted(runs, "run") + " each" * bool(axes))
+    for name, word in (("day", "Days "), ("date", "")):
+        if name in dataset.coords and dataset[name].ndim:
+            first, last = map(value_text, selection.coordinate(name).values[[0, -1]])
+            facts.append(f"{word}{first} to {last}")
+    return facts
+
+
+def cautions_of(selection: Selection) -> list[str]:
+    """What a reader must know before trusting the numbers."""
+    stored = selection.dataset.attrs.get("warnings") or []
+    unfinished = selection.unfinished()
+    return [*([stored] if isinstance(stored, str) else stored), *filter(None, [unfinished])]
+
+
+def _evidence_sections(data: xr.Dataset) -> list[Section]:
+    charts = evidence_charts(data)
+    sections = []
+    for title, names in _EVIDENCE.items():
+        drawn = [charts[name] for name in charts if name in names]
+        plots: dict[tuple[str, ...], Any] = {(chart.label,): chart for chart in drawn}
+        if plots:
+            place = min(list(charts).index(name) for name in names if name in charts)
+            sections.append((place, Section(title, controls=("Show",), plots=plots)))
+    return [section for _, section in sorted(sections, key=lambda pair: pair[0])]
+
+
+def _spec_text(spec: dict[str, Any]) -> str:
+    text = yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    cut = "\n# The rest is in the store's attribute `spec`."
+    return text if len(text) <= _LONGEST_SPEC else text[:_LONGEST_SPEC] + cut

@@ -1,0 +1,173 @@
+"""Summarise runs: mean, spread, quantiles, intervals, shares and the replicates that they need.
+
+No statistic skips a NaN. The runs that hit the size limit are the largest ones, so the mean of
+the others would be too low.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from hawkesflow.analysis.reading import Selection, in_blocks, needs, replicates_of
+from hawkesflow.analysis.selection import did_you_mean
+from hawkesflow.errors import InputError
+
+_NAMED_QUANTILES = {"min": 0.0, "median": 0.5, "max": 1.0}
+STATISTICS = ("mean", "sd", "ci", *_NAMED_QUANTILES)
+
+
+def quantile_of(statistic: str) -> float | None:
+    """0.05 for `q5` or `5%`, 0.5 for `median`, and None for mean, sd and ci."""
+    if statistic in STATISTICS:
+        return _NAMED_QUANTILES.get(statistic)
+    match = re.fullmatch(r"q(\d+\.?\d*)|(\d+\.?\d*)%", statistic)
+    if match and (percent := float(match[1] or match[2])) <= 100:
+        if match[1] and 0 < percent < 1:
+            raise InputError(
+                f"{statistic} could be a share or a percentage. Write q{100 * percent:g} for the "
+                f"{percent:g} quantile, or {percent:g}% if you mean so far out in the tail."
+            )
+        return percent / 100
+    raise InputError(
+        f"There is no statistic {statistic!r}.{did_you_mean(statistic, STATISTICS)} Use "
+        f"{', '.join(STATISTICS)}, or a percentile such as q5 or q97.5."
+    )
+
+
+def summarise(
+    selection: Selection, name: str, statistics: str | Sequence[str], level: float = 0.95
+) -> xr.Dataset:
+    """Statistics of a variable's runs, or what the store holds in their place."""
+    wanted = statistics.replace(",", " ").split() if isinstance(statistics, str) else statistics
+    array = selection.read(name)
+    if "replicate" in array.dims:
+        return summarise_runs(array, wanted, level)
+    return _stored_statistics(selection, array, wanted, level)
+
+
+def summarise_runs(
+    runs: xr.DataArray, statistics: Sequence[str], level: float = 0.95, over: str = "replicate"
+) -> xr.Dataset:
+    """One variable a statistic; `ci` gives `ci_low` and `ci_high`, Student's interval."""
+    shares = {name: share for name in statistics if (share := quantile_of(name)) is not None}
+    if shares:
+        runs = in_blocks(runs, over)
+        # numpy's quantile is one partition for all shares; xarray's dask path sorts, far slower.
+        quantiles = xr.apply_ufunc(
+            lambda block: np.moveaxis(np.quantile(block, list(shares.values()), axis=-1), 0, -1),
+            runs,
+            input_core_dims=[[over]],
+            output_core_dims=[["_share"]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {"_share": len(shares)}},
+        )
+    mean = runs.mean(over, skipna=False, dtype=float)
+    result = {}
+    for name in statistics:
+        if name == "mean":
+            result[name] = mean
+        elif name == "sd":
+            result[name] = spread(runs, over)
+        elif name == "ci":
+            half = half_width(runs, level, over)
+            result |= {"ci_low": mean - half, "ci_high": mean + half}
+        else:
+            result[name] = quantiles.isel(_share=list(shares).index(name))
+    return xr.Dataset({name: _like(value, runs) for name, value in result.items()})
+
+
+def spread(runs: xr.DataArray, over: str = "replicate") -> xr.DataArray:
+    """The sample standard deviation, which one run does not have."""
+    if runs.sizes[over] < 2:
+        return runs.isel({over: 0}, drop=True) * np.nan
+    return runs.std(over, ddof=1, skipna=False, dtype=float)
+
+
+def half_width(runs: xr.DataArray, level: float, over: str = "replicate") -> xr.DataArray:
+    """Half of Student's confidence interval for the mean: t·sd/√n."""
+    return critical_value(level, runs.sizes[over]) * spread(runs, over) / runs.sizes[over] ** 0.5
+
+
+def critical_value(level: float, count: float = np.inf) -> float:
+    """Student's t for a two-sided interval from `count` values; by default, the normal's z."""
+    from scipy import special
+
+    if not 0 < level < 1:
+        raise InputError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
+    if np.isinf(count):
+        return float(special.ndtri((1 + level) / 2))
+    return float(special.stdtrit(count - 1, (1 + level) / 2))
+
+
+def share_of(happened: xr.DataArray, name: str, level: float) -> xr.Dataset:
+    """The share of runs that hold 1 and not 0, with Wilson's interval, which is sound at 0 too."""
+    count = happened.sizes["replicate"]
+    share = happened.mean("replicate", skipna=False).drop_attrs(deep=False)
+    pull = critical_value(level) ** 2 / count
+    centre = (share + pull / 2) / (1 + pull)
+    half = (pull * share * (1 - share) + pull**2 / 4) ** 0.5 / (1 + pull)
+    low = (centre - half).where(share != 0, 0)
+    high = (centre + half).where(share != 1, 1)
+    return xr.Dataset({name: share, f"{name}_low": low, f"{name}_high": high})
+
+
+def chance_above(selection: Selection, name: str, threshold: float, level: float) -> xr.Dataset:
+    if np.isnan(threshold):
+        raise InputError("The threshold is NaN. Give a number.")
+    runs = needs(selection.read(name), "replicate", "The chance of passing a threshold")
+    return share_of((runs > threshold).where(runs.notnull()), "chance", level)
+
+
+def replicates_needed(
+    selection: Selection, name: str, precision: float, level: float
+) -> xr.DataArray:
+    """n = (z·sd / (precision·mean))², so that the interval is the mean times 1 ± precision."""
+    if not 0 < precision < 1:
+        raise InputError(f"The precision is {precision}. Give a share, such as 0.01 for ±1%.")
+    moments = summarise(selection, name, ["mean", "sd"])
+    mean, sd = moments["mean"], moments["sd"]
+    variation = (sd / abs(mean).where(mean != 0)).where(sd != 0, 0)
+    count = (critical_value(level) * variation / precision) ** 2
+    return (-(-count // 1)).clip(min=1).drop_attrs(deep=False).rename("replicates_needed")
+
+
+def _stored_statistics(
+    selection: Selection, mean: xr.DataArray, statistics: Sequence[str], level: float
+) -> xr.Dataset:
+    """Without runs: the variable itself as the mean, and the sd and quantiles stored beside it."""
+    stem = str(mean.name).removesuffix("_mean")
+    result = {}
+    for name in statistics:
+        share = quantile_of(name)
+        if name == "mean":
+            result[name] = mean
+        elif name == "sd" and selection.has(f"{stem}_sd"):
+            result[name] = selection.read(f"{stem}_sd")
+        elif name == "ci" and stem.endswith("_sim") and selection.has(f"{stem}_sd"):
+            count = replicates_of(selection.dataset)
+            half = critical_value(level, count) * selection.read(f"{stem}_sd") / count**0.5
+            result |= {"ci_low": mean - half, "ci_high": mean + half}
+        elif share is not None and selection.has(f"{stem}_quantile"):
+            stored = Selection.of(selection.dataset, {"quantile": share}).chosen["quantile"]
+            quantile = selection.at(quantile=stored).read(f"{stem}_quantile")
+            result[name] = quantile.squeeze("quantile", drop=True)
+        else:
+            solved = {"sd": "variance"}.get(name, "distribution")
+            can_solve = stem == "infected" or (stem, name) == ("detected", "sd")
+            other = f", or `{solved}` to its `solve`" if can_solve and name != "ci" else ""
+            raise InputError(
+                f"{mean.name} has no runs to take the {name} of. Name a simulated variable, or "
+                f"add `simulate` to the spec{other}."
+            )
+    return xr.Dataset(result)
+
+
+def _like(value: xr.DataArray, source: xr.DataArray) -> xr.DataArray:
+    value = value.copy(deep=False)
+    value.attrs = {key: source.attrs[key] for key in ("long_name", "units") if key in source.attrs}
+    return value

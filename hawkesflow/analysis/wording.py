@@ -1,0 +1,50 @@
+"""Put values, variables and scenarios into words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+def value_text(value: Any, digits: int = 10) -> str:
+    """A coordinate's value as people write it: 3 and not 3.0, a date without its midnight."""
+    if isinstance(value, np.datetime64 | pd.Timestamp):
+        return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.{digits}g}"
+    return str(value)
+
+
+def number_text(value: float) -> str:
+    """A result for reading: whole with separators when large, else four significant digits."""
+    if np.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+
+
+def scenario_text(point: Mapping[str, Any]) -> str:
+    """`delta = -7, alpha = 0`."""
+    return ", ".join(f"{name} = {value_text(value, 4)}" for name, value in point.items())
+
+
+def day_text(data: xr.Dataset | xr.DataArray) -> str:
+    """`day 120 (2020-06-23)`, for data of one day."""
+    date = f" ({value_text(data['date'].values.ravel()[0])})" if "date" in data.coords else ""
+    return f"day {value_text(data['day'].values.ravel()[0])}{date}"
+
+
+def long_name(array: xr.DataArray) -> str:
+    return str(array.attrs.get("long_name") or array.name)
+
+
+def axis_label(array: xr.DataArray) -> str:
+    """The long name with its units."""
+    units = array.attrs.get("units", "")
+    units = {"1": "", "1/day": "per day", "cases/day": "cases per day"}.get(units, units)
+    return f"{long_name(array)} ({units})" if units else long_name(array)

@@ -1,0 +1,48 @@
+"""`hawkesflow query`: answer a question about a store."""
+
+from typing import Annotated
+
+import typer
+
+from hawkesflow.cli import choosing
+from hawkesflow.cli.printing import Format, print_rows, say
+
+_STATISTICS = (
+    "mean (the default), sd, ci (of the mean), min, median, max, q5, q97.5 ...; runs (each one); "
+    "peak; above:N (the chance of passing N); below:1 (the day R falls below 1); died-out; "
+    "replicates:1% (how many that precision needs). Several, with commas."
+)
+
+
+def command(
+    store: choosing.Store,
+    var: choosing.Variables = None,
+    where: choosing.Conditions = None,
+    day: choosing.Days = None,
+    stat: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_STATISTICS)] = None,
+    daily: Annotated[bool, typer.Option("--daily", help="New cases a day, not totals.")] = False,
+    baseline: Annotated[
+        list[str] | None,
+        typer.Option(metavar="AXIS=VALUE", help="Give paired differences and ratios against this."),
+    ] = None,
+    level: choosing.Level = 0.95,
+    form: choosing.Form = Format.table,
+) -> None:
+    """Print a store's values, or statistics of its runs. With no --var, its headline table."""
+    from hawkesflow.analysis.headline import headline
+    from hawkesflow.analysis.questions import Question, answer
+    from hawkesflow.analysis.reading import DAILY, variable_names
+    from hawkesflow.analysis.tables import row_dimensions
+
+    selection = choosing.choose(store, where, day).checked()
+    if not (var or stat or daily or baseline):
+        caption, table, _ = headline(selection)
+        say(caption)
+        print_rows(list(table.columns), table.itertuples(index=False, name=None), form)
+        say(f"For more, add --var and one of: {', '.join(variable_names(selection.dataset))}.")
+        return
+    names = choosing.split_names(var)
+    if daily:
+        names = [DAILY + name.removeprefix(DAILY) for name in names or [selection.main_variable()]]
+    result = answer(selection, names, Question(stat or (), baseline, level))
+    choosing.print_dataset(result, form, row_dimensions(result, selection.dataset))

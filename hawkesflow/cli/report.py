@@ -1,0 +1,30 @@
+"""`hawkesflow report`: one HTML file about a store, or its main plot as a picture."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hawkesflow.cli import choosing
+from hawkesflow.cli.printing import show
+
+
+def command(
+    store: choosing.Store,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="By default NAME.html, here. A .png, .svg or .pdf gets the first plot alone.",
+        ),
+    ] = None,
+    where: choosing.Conditions = None,
+) -> None:
+    """Write a page that works offline, with a store's table, plots, spec and provenance."""
+    selection = choosing.choose(store, where).checked()
+
+    from hawkesflow.analysis.report.stores import write_report
+
+    show(str(write_report(selection, output or Path(f"{Path(store).absolute().stem}.html"))))

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+import hawkesflow as hf
+
+
+def test_the_peak_of_a_total_is_that_of_its_daily_counts(ensemble):
+    daily = np.diff(ensemble.infected.values)
+    peak = ensemble.chunk(day=4).hawkes.peak("infected")
+    assert_array_equal(peak.peak_height, daily.max(-1))
+    assert_array_equal(peak.peak_day, daily.argmax(-1) + 1)
+    assert_array_equal(peak.peak_at_end, daily.argmax(-1) == 8)
+
+
+def test_coarse_days_make_a_peak_doubtful(ensemble):
+    with pytest.warns(hf.HawkesflowWarning, match="up to 3 days apart"):
+        ensemble.isel(day=[0, 3, 6]).hawkes.peak()
+
+
+@pytest.mark.parametrize(
+    ("curve", "day"),
+    [
+        ([2, 1, 0.9, 2, 0.5], 2),
+        ([0.5, 2, 2, 0.9, 0.8], 3),
+        ([0.5, 0.4, 0.3, 0.2, 0.1], 0),
+        ([0.5, 2, 2, 2, 2], np.nan),
+        ([np.nan, 2, 0.5, np.nan, 2], 2),
+        ([np.nan] * 5, np.nan),
+    ],
+)
+def test_r_falls_below_one_on_its_first_way_down(curve, day):
+    data = xr.Dataset({"reproduction_number": ("day", curve)}, {"day": range(5)})
+    assert_array_equal(data.hawkes.day_below(), day)
+
+
+@pytest.mark.parametrize("kernel", ["delta", "exponential"])
+def test_the_share_that_died_out_is_the_branching_processs(kernel, tmp_path):
+    # One case with Poisson(1.5) offspring: q = exp(1.5 (q − 1)), whatever the kernel's shape.
+    extinction, runs = 0.417188, 1000
+    spec = {
+        "name": "lines",
+        "time": {"end": 18},
+        "model": {"immigrants": {"count": 1}, "kernel": {"type": kernel, "mean": 1, "r0": 1.5}},
+        "simulate": {"replicates": runs, "seed": 1, "engine": "exact"},
+        "solve": [],
+    }
+    share = hf.run(spec, out=tmp_path, workers=0).hawkes.died_out().died_out.values
+    error = 4 * np.sqrt(0.25 / runs)
+    assert abs(share[-1] - extinction) < error
+    assert abs(share[0] - np.exp(-1.5)) < error
+    assert (np.diff(share) >= 0).all()
