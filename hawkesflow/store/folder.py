@@ -55,6 +55,11 @@ class Folder:
         return "://" not in self.url
 
     @property
+    def is_web(self) -> bool:
+        """A web server's folders can be read, but neither listed nor written."""
+        return self.url.startswith(("http://", "https://"))
+
+    @property
     def name(self) -> str:
         return re.split(r"[/\\]", self.url)[-1]
 

@@ -44,7 +44,7 @@ def claimed(store: Folder) -> Iterator[Lock]:
             f"The URL of {store} holds a password or a token, which would reach logs and the "
             "catalog. Give them in the environment or in fsspec's configuration instead."
         )
-    if store.url.startswith(("http://", "https://")):
+    if store.is_web:
         raise InputError(f"{store} can be read over HTTP, but not written. Use a folder or s3://.")
     if store.is_local and (blocker := _file_in_the_way(Path(store.url).parent)):
         raise InputError(f"{blocker} is a file, so it cannot hold results. Choose another --out.")

@@ -1,0 +1,76 @@
+"""`hawkesflow check`: validate a spec, and predict what running it would take."""
+
+from hawkesflow.cli.options import OutOption, SetOption, SpecArgument, WorkersOption
+from hawkesflow.cli.printing import print_facts, say, show
+from hawkesflow.errors import InputError
+from hawkesflow.text import bytes_text, counted, duration_text
+
+# Measured: importing the libraries here and in local workers, and loading the compiled engines.
+_START_SECONDS = 5.0
+_ACTIONS = {
+    "create": "new",
+    "resume": "exists: a run computes only what it lacks",
+    "extend": "exists: a run extends it",
+}
+
+
+def command(
+    spec: SpecArgument,
+    out: OutOption = "results",
+    workers: WorkersOption = None,
+    settings: SetOption = None,
+) -> None:
+    """Validate a spec, and predict its points, tasks, bytes, files and time. Nothing is written."""
+    from hawkesflow.store.replacing import storage_errors
+    from hawkesflow.store.writing import store_path
+    from hawkesflow.sweep.clusters import local_workers
+    from hawkesflow.sweep.experiment import experiment_of
+    from hawkesflow.sweep.forecasting import forecast
+    from hawkesflow.sweep.loading import load, parse_overrides
+    from hawkesflow.sweep.planning import plan_layout, refuse_too_many_tasks
+    from hawkesflow.sweep.preparing import action_for
+    from hawkesflow.sweep.recipe import recipe_of
+
+    document = load(spec, parse_overrides(settings), out)
+    if commands := [key for key in ("fit", "invert") if document.get((key,)) is not None]:
+        from hawkesflow.cli.schema import check_sections
+
+        check_sections(document)
+        show(
+            f"The keys of {spec} are valid. `hawkesflow {commands[0]}` reads its data and runs it."
+        )
+        return
+    experiment = experiment_of(document)
+    store, layout = store_path(out, experiment.name), plan_layout(experiment)
+    refuse_too_many_tasks(experiment, layout)
+    expected = forecast(experiment, layout)
+    cores = max(1, local_workers(workers, layout.task_count()))
+    axes = " x ".join(f"{len(axis):,} {axis.name}" for axis in experiment.grid.axes)
+    simulate = experiment.work.simulate
+    try:
+        with storage_errors(store):
+            state = _ACTIONS[action_for(experiment, recipe_of(experiment), store, overwrite=False)]
+    except InputError as refusal:
+        state = "exists: a run needs --overwrite"
+        say(f"warning: {refusal}")
+    print_facts(
+        [
+            ("Store", f"{store} ({state})"),
+            ("Points", f"{experiment.grid.size:,}" + (f" ({axes})" if axes else "")),
+            ("Days", f"{len(experiment.work.days):,}"),
+            ("Replicates", f"{simulate.replicates:,}" if simulate else "none"),
+            ("Variables", ", ".join(layout.raw_bytes())),
+            ("Tasks", f"{layout.task_count():,}"),
+            ("Files", f"{expected.files:,}"),
+            ("Bytes", f"about {bytes_text(expected.bytes)} on disk"),
+            (
+                "Time",
+                f"about {duration_text(_START_SECONDS + expected.seconds / cores)} with "
+                f"{counted(cores, 'worker')} ({duration_text(expected.seconds)} of work in all)",
+            ),
+        ]
+    )
+    if (free := store.free_bytes()) is not None and expected.bytes > free:
+        say(f"warning: the disk has only {bytes_text(free)} free, so a run would be refused.")
+    for message in expected.errors[:5]:
+        say(f"warning: a point that was tried failed: {message}")

@@ -1,0 +1,95 @@
+"""`hawkesflow run`: run a sweep, and print its headline numbers."""
+
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hawkesflow.cli.options import (
+    OutOption,
+    OverwriteOption,
+    SetOption,
+    SpecArgument,
+    WorkersOption,
+)
+from hawkesflow.cli.printing import print_facts, print_rows, show
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ROWS = 30
+_FEW_ROWS = 10
+_MOST_RUNS = 10_000
+
+
+def command(
+    spec: SpecArgument,
+    out: OutOption = "results",
+    workers: WorkersOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use a dask scheduler that is running.")
+    ] = None,
+    scheduler_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The same, by its scheduler file.")
+    ] = None,
+    cluster: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Start workers as batch jobs, as this YAML file says."),
+    ] = None,
+    settings: SetOption = None,
+    overwrite: OverwriteOption = False,
+    fail_fast: Annotated[
+        bool, typer.Option("--fail-fast", help="Stop at the first point that fails.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+) -> None:
+    """Run a sweep into DIR/NAME.zarr, computing only what that store lacks."""
+    from hawkesflow.store.opening import open as open_store
+    from hawkesflow.store.writing import store_path
+    from hawkesflow.sweep.clusters import Where
+    from hawkesflow.sweep.experiment import read_experiment
+    from hawkesflow.sweep.loading import parse_overrides
+    from hawkesflow.sweep.running import Options, raise_for_failures, run_experiment
+
+    experiment = read_experiment(spec, parse_overrides(settings), out)
+    store = store_path(out, experiment.name)
+    where = Where(workers, scheduler, scheduler_file, cluster)
+    ledger = run_experiment(experiment, store, Options(where, overwrite, fail_fast, not quiet))
+    raise_for_failures(experiment, store, ledger)
+    _print_headline(open_store(store.url))
+    print_facts([("Store", store), ("Catalog", store.parent / "catalog.yaml")])
+
+
+def _print_headline(dataset: "xr.Dataset") -> None:
+    """One row a scenario, on the headline day or the last."""
+    import numpy as np
+
+    day = dataset.sel(day=dataset.attrs.get("headline_day", dataset["day"][-1]), method="nearest")
+    axes, total = dataset["status"].dims, dataset["status"].size
+    every = itertools.product(*(range(dataset.sizes[axis]) for axis in axes))
+    points = np.array(list(itertools.islice(every, total if total <= _ROWS else _FEW_ROWS)))
+    day = day.isel({axis: slice(points[:, n].max() + 1) for n, axis in enumerate(axes)})
+    columns = {str(axis): day[axis].values[points[:, n]] for n, axis in enumerate(axes)}
+    for title, values in _headline_columns(day).items():
+        numbers = np.atleast_1d(values.values[tuple(points.T)])
+        columns[title] = np.where(abs(numbers) >= 1000, numbers.round(), numbers)
+    date = f" ({day['date'].values.astype('datetime64[D]')})" if "date" in day.coords else ""
+    show(f"{dataset.attrs['name']}, day {day['day'].item():g}{date}:\n")
+    print_rows(list(columns), zip(*columns.values(), strict=True))
+    if len(points) < total:
+        show(f"... and {total - len(points):,} more scenarios: see `hawkesflow query`.")
+    show()
+
+
+def _headline_columns(day: "xr.Dataset") -> dict[str, "xr.DataArray"]:
+    columns = {}
+    for count in ("infected", "detected"):
+        if f"{count}_mean" in day:
+            columns[f"{count} (solved)"] = day[f"{count}_mean"]
+        if count in day and day.sizes["replicate"] <= _MOST_RUNS:
+            columns[f"{count} (simulated)"] = day[count].mean("replicate", skipna=False)
+        elif f"{count}_sim_mean" in day:
+            columns[f"{count} (simulated)"] = day[f"{count}_sim_mean"]
+    by_point = [n for n in day.data_vars if day[n].dims == day["status"].dims]
+    return columns or {str(name): day[name] for name in by_point if day[name].dtype.kind == "f"}

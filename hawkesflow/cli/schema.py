@@ -1,0 +1,5 @@
+"""`hawkesflow schema`."""
+
+
+def command() -> None:
+    """Print the JSON Schema of specs, for editors."""

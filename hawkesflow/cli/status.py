@@ -1,0 +1,92 @@
+"""`hawkesflow status`: how far a store has come, and what went wrong in it."""
+
+from typing import TYPE_CHECKING
+
+from hawkesflow.cli.options import StoreArgument
+from hawkesflow.cli.printing import print_facts, print_rows, show
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hawkesflow.store.folder import Folder
+    from hawkesflow.store.ledger import Tally
+
+_MESSAGES = 50
+
+
+def command(store: StoreArgument) -> None:
+    """Show a store's progress, and the points that failed with their errors."""
+    from hawkesflow.store.folder import Folder
+    from hawkesflow.store.ledger import read_ledger
+    from hawkesflow.store.opening import existing
+    from hawkesflow.store.opening import open as open_store
+    from hawkesflow.store.replacing import storage_errors
+    from hawkesflow.store.skeleton import read_plan
+
+    folder, dataset = Folder.at(store), open_store(store)
+    facts: list[tuple[str, object]] = [("Store", folder), ("Kind", dataset.attrs.get("kind"))]
+    with storage_errors(folder):
+        plan = None if folder.url.endswith(".zip") else read_plan(existing(folder))
+        if plan is None:
+            print_facts([*facts, *_stored_status(dataset)])
+            return
+        ledger = read_ledger(existing(folder), plan.layout)
+        counts, tasks = ledger.counts(), plan.layout.task_count()
+        facts += [
+            ("Points", _by_status(counts)),
+            (
+                "Tasks",
+                f"{len(ledger.finished):,} of {tasks:,} ({len(ledger.finished) / tasks:.0%})",
+            ),
+            *_activity(folder, is_finished=not counts["pending"] and not counts["failed"]),
+        ]
+    print_facts(facts)
+    _print_messages(dataset, "error", ledger.errors)
+    _print_messages(dataset, "warning", ledger.warnings)
+
+
+def _by_status(counts: dict[str, int]) -> str:
+    order = ("done", "capped", "failed", "pending")
+    return f"{sum(counts.values()):,}: " + ", ".join(f"{counts[name]:,} {name}" for name in order)
+
+
+def _stored_status(dataset: "xr.Dataset") -> list[tuple[str, object]]:
+    """Fits and exported selections have no receipts."""
+    from hawkesflow.store.registry import STATUSES
+
+    if "status" not in dataset:
+        return [("State", "complete")]
+    codes = dataset["status"].values
+    return [("Points", _by_status({s: int((codes == n).sum()) for n, s in enumerate(STATUSES)}))]
+
+
+def _activity(store: "Folder", is_finished: bool) -> list[tuple[str, object]]:
+    from hawkesflow.store.ledger import read_ledger
+    from hawkesflow.store.locking import running_holder
+    from hawkesflow.store.replacing import drafts, workshop
+    from hawkesflow.store.skeleton import read_plan
+
+    state = "complete" if is_finished else "unfinished: run its spec again to go on"
+    if store.is_web:
+        return [("State", state)]
+    holder = running_holder(workshop(store))
+    facts: list[tuple[str, object]] = [("State", f"in use by {holder}" if holder else state)]
+    for draft in drafts(store):
+        if (plan := read_plan(draft)) is not None:
+            done = len(read_ledger(draft, plan.layout).finished)
+            title = "Extension" if "-extend-" in draft.name else "Replacement"
+            facts.append((title, f"{done:,} of {plan.layout.task_count():,} tasks, in {draft}"))
+    return facts
+
+
+def _print_messages(dataset: "xr.Dataset", title: str, tallies: dict[str, "Tally"]) -> None:
+    if not tallies:
+        return
+    axes, rows = dataset["status"].dims, []
+    for message, tally in sorted(tallies.items(), key=lambda pair: pair[1].first)[:_MESSAGES]:
+        place = (f"{a}={dataset[a].values[n]}" for a, n in zip(axes, tally.first, strict=True))
+        rows.append((tally.points, ", ".join(place) or "-", message))
+    show()
+    print_rows(["points", "first at", title], rows)
+    if len(tallies) > _MESSAGES:
+        show(f"... and at least {len(tallies) - _MESSAGES:,} other messages.")

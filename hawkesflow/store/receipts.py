@@ -1,0 +1,41 @@
+"""The record that a block is finished: its files' checksums, and how each of its points ended.
+
+A receipt is written after its files, so a block is done exactly when it has a sound one.
+"""
+
+from dataclasses import asdict, dataclass, field
+
+from hawkesflow.store.checksums import RECORDS, Checksums, seal, unseal
+from hawkesflow.store.folder import Folder
+from hawkesflow.store.layout import Block
+
+Points = list[int]
+
+
+@dataclass
+class Receipt:
+    """Points are counted within the block, the last axis fastest, and grouped by what they share."""
+
+    files: Checksums = field(default_factory=dict)
+    capped: Points = field(default_factory=list)
+    engines: dict[str, Points] = field(default_factory=dict)
+    errors: dict[str, Points] = field(default_factory=dict)
+    warnings: dict[str, Points] = field(default_factory=dict)
+
+    def failed(self) -> Points:
+        return [point for points in self.errors.values() for point in points]
+
+
+def receipt_key(block: Block) -> str:
+    return f"{RECORDS}/{'.'.join([block.kind, *map(str, block.position)])}.json"
+
+
+def parse_receipt(content: bytes | None) -> Receipt | None:
+    fields = unseal(content)
+    return None if fields is None else Receipt(**fields)
+
+
+def write_block(store: Folder, block: Block, files: dict[str, bytes], receipt: Receipt) -> None:
+    """Store a block's files, and only then its receipt."""
+    store.write_many(files)
+    store.write(receipt_key(block), seal(asdict(receipt)))

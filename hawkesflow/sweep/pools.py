@@ -1,0 +1,179 @@
+"""Where tasks are done: on a dask cluster, or in this process."""
+
+import pickle
+import queue
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Protocol
+
+from hawkesflow.errors import HawkesflowError, RunError
+from hawkesflow.store.layout import Block
+from hawkesflow.sweep.working import BUILD, Job, Outcome, Task, perform
+from hawkesflow.text import counted, without_credentials
+
+_AGAIN = "Finished work is kept: run the same command again to go on."
+_SAME = "Install the same hawkesflow everywhere, and restart the workers."
+
+
+class WorkerDied(Exception):
+    """A task took down every worker that tried it."""
+
+
+class Pool(Protocol):
+    def capacity(self) -> int:
+        """How many tasks should be in flight."""
+
+    def submit(self, task: Task) -> None: ...
+
+    def finished(self) -> list[tuple[Block, Outcome | WorkerDied]]:
+        """The tasks that have ended since the last call, after a short wait if there are none."""
+
+
+class InProcess:
+    """One task at a time, here."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.tasks: list[Task] = []
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, task: Task) -> None:
+        self.tasks.append(task)
+
+    def finished(self) -> list[tuple[Block, Outcome | WorkerDied]]:
+        task = self.tasks.pop()
+        return [(task.block, perform(self.job, task))]
+
+
+class OnDask:
+    """Tasks travel as bytes, so the scheduler needs no hawkesflow and never holds a result."""
+
+    def __init__(self, client: Any, job: Job, *, is_own: bool, tell: Callable[[str], None]) -> None:
+        self.client, self.tell = client, tell
+        self.build = None if is_own else BUILD
+        self.name = uuid.uuid4().hex[:8]
+        self.futures: dict[Any, Block] = {}
+        self.ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.submitted, self.threads, self.counted_at = 0, 0, 0.0
+        self.idle_since: float | None = time.monotonic()
+        self.serve, probe = _remote_functions()
+        if not is_own:
+            self._check(client.run(probe, pickle.dumps(job.lock), on_error="return"))
+        # A task's result, unlike scattered data, is made again if the worker that holds it dies.
+        self.job = client.submit(bytes, pickle.dumps(job), key=f"hawkesflow-job-{self.name}")
+
+    def capacity(self) -> int:
+        """Enough that no thread waits for the client, and few enough for any scheduler."""
+        now = time.monotonic()
+        if now - self.counted_at > (2 if self.threads else 0.2):
+            self.threads, self.counted_at = sum(self._ask(self.client.nthreads).values()), now
+            if self.threads:
+                self.idle_since = now
+            elif self.idle_since is not None and now - self.idle_since > 15:
+                self.tell("The cluster has no workers. Waiting for some to join.")
+                self.idle_since = None
+        return 2 * self.threads + 2
+
+    def submit(self, task: Task) -> None:
+        self.submitted += 1
+        future = self._ask(
+            self.client.submit,
+            self.serve,
+            self.build,
+            self.job,
+            pickle.dumps(task),
+            key=f"hawkesflow-{task.block.kind}-{self.name}{self.submitted:08x}",
+            priority=-self.submitted,
+        )
+        self.futures[future] = task.block
+        future.add_done_callback(self.ended.put)
+
+    def finished(self) -> list[tuple[Block, Outcome | WorkerDied]]:
+        batch = []
+        with suppress(queue.Empty):
+            batch.append(self.ended.get(timeout=0.25))
+            while True:
+                batch.append(self.ended.get_nowait())
+        self.capacity()
+        return [(self.futures.pop(f), o) for f in batch if (o := self._outcome(f)) is not None]
+
+    def close(self) -> None:
+        """Withdraw what is in flight, and leave the client as it was."""
+        if self.client.status == "running":
+            with suppress(Exception):
+                self.client.cancel([*self.futures, self.job])
+        self.futures.clear()
+
+    def _outcome(self, future: Any) -> Outcome | WorkerDied | None:
+        from distributed import KilledWorker
+
+        try:
+            # If its worker died a moment ago, the result is being made again: do not wait for it.
+            return pickle.loads(future.result(timeout=5))
+        except TimeoutError:
+            self._require_scheduler()
+            future.add_done_callback(self.ended.put)
+            return None
+        except KilledWorker:
+            return WorkerDied(
+                "its task ended every worker that tried it, perhaps for lack of memory"
+            )
+        except (HawkesflowError, ImportError) as error:
+            problem = f"A worker cannot load hawkesflow: {error}."
+            raise RunError(
+                f"{error if isinstance(error, HawkesflowError) else problem} {_SAME} {_AGAIN}"
+            ) from None
+        except Exception as error:
+            self._require_scheduler()
+            reason = without_credentials(f"{type(error).__name__}: {error}")
+            raise RunError(f"The cluster lost a task ({reason}). {_AGAIN}") from None
+
+    def _ask(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        self._require_scheduler()
+        try:
+            return call(*arguments, **options)
+        except Exception:
+            raise RunError(f"The connection to the scheduler was lost. {_AGAIN}") from None
+
+    def _require_scheduler(self) -> None:
+        if self.client.status != "running":
+            raise RunError(f"The connection to the scheduler was lost. {_AGAIN}")
+
+    def _check(self, replies: dict[str, Any]) -> None:
+        for address, reply in replies.items():
+            if isinstance(reply, BaseException):
+                raise RunError(f"The worker {address} cannot load hawkesflow: {reply}. {_SAME}")
+            if reply[0] != BUILD:
+                raise RunError(
+                    f"The worker {address} has hawkesflow {reply[0]}, but this is {BUILD}. {_SAME}"
+                )
+        if apart := sum(not reaches for _, reaches in replies.values()):
+            self.tell(
+                f"{counted(apart, 'worker')} of {len(replies)} cannot reach the store. "
+                "Their results will be written through this process."
+            )
+
+
+def _remote_functions() -> tuple[Callable[..., bytes], Callable[..., Any]]:
+    """Nested functions are pickled by value, so only the worker that calls one imports anything."""
+
+    def serve(build: str | None, job: bytes, task: bytes) -> bytes:
+        from hawkesflow.sweep import working
+
+        return working.serve(build, job, task)
+
+    async def probe(lock: bytes) -> tuple[str, bool]:
+        import asyncio
+
+        def look() -> tuple[str, bool]:
+            from hawkesflow.sweep import working
+
+            return working.BUILD, working.reaches(pickle.loads(lock))
+
+        return await asyncio.to_thread(look)
+
+    return serve, probe

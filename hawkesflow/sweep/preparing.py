@@ -1,0 +1,142 @@
+"""Decide where a run writes: into a new store, on into the same one, or into a draft of it."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hawkesflow.errors import InputError
+from hawkesflow.store.checksums import MANIFEST, faults, unseal
+from hawkesflow.store.describing import day_coordinates, store_attrs
+from hawkesflow.store.folder import PARTIAL, Folder
+from hawkesflow.store.layout import Block, Layout
+from hawkesflow.store.ledger import Ledger, is_complete, stored_receipts
+from hawkesflow.store.registry import COORDINATES
+from hawkesflow.store.replacing import ROOT, drafts, swap_in, workshop
+from hawkesflow.store.skeleton import Plan, read_plan, skeleton
+from hawkesflow.store.writing import write_root_last
+from hawkesflow.sweep.experiment import Experiment
+from hawkesflow.sweep.forecasting import refuse_if_too_large
+from hawkesflow.sweep.planning import plan_layout
+from hawkesflow.sweep.recipe import Recipe, differences, fingerprint, old_positions, recipe_of
+from hawkesflow.sweep.reusing import Donor
+
+
+@dataclass
+class Site:
+    """`folder` is the store itself, or a draft that replaces it when the run ends.
+
+    Blocks in `retries` have failed points, and keep their others.
+    """
+
+    folder: Folder
+    plan: Plan
+    ledger: Ledger
+    donors: list[Donor] = field(default_factory=list)
+    retries: set[Block] = field(default_factory=set)
+
+
+def prepare(experiment: Experiment, store: Folder, overwrite: bool) -> Site:
+    """Make the place ready for tasks, or refuse. The caller holds the store's lock."""
+    recipe = recipe_of(experiment)
+    action = action_for(experiment, recipe, store, overwrite)
+    # A replacement that was cut short goes on where it was, but takes nothing from an extension.
+    draft = workshop(store) / f"draft-{action}-{fingerprint(recipe)}"
+    folder = store if action == "resume" else draft
+    plan = read_plan(folder) or Plan(recipe, plan_layout(experiment))
+    site = _resumed(experiment, folder, Plan(recipe, plan.layout))
+    if action == "create":
+        swap_in(draft, store)
+        site.folder = store
+    elif action == "extend":
+        others = [each for each in drafts(store) if each != draft and "-extend-" in each.name]
+        site.donors = [d for each in (store, *others) if (d := _donor(experiment, recipe, each))]
+    return site
+
+
+def action_for(experiment: Experiment, recipe: Recipe, store: Folder, overwrite: bool) -> str:
+    """One of create, resume, extend and overwrite."""
+    if not store.names():
+        return "create"
+    if overwrite:
+        return "overwrite"
+    mend = "Add --overwrite to replace it, or change the name or --out."
+    old = read_plan(store)
+    if old is None:
+        if _attrs(store).get("fingerprint") == fingerprint(recipe):
+            return "resume"
+        raise InputError(f"{store} exists, and is not a sweep that can be continued. {mend}")
+    if fingerprint(old.recipe) == fingerprint(recipe):
+        return "resume"
+    if found := differences(old.recipe, recipe, experiment.grid.axes):
+        more = f"; and {len(found) - 5} more" if len(found) > 5 else ""
+        raise InputError(f"{store} holds another sweep: {'; '.join(found[:5])}{more}. {mend}")
+    return "extend"
+
+
+def coordinates_of(experiment: Experiment, layout: Layout) -> dict[str, Any]:
+    """The coordinates of a sweep's store, as xarray takes them."""
+    found: dict[str, Any] = {}
+    for axis in experiment.grid.axes:
+        found[axis.name] = (axis.name, axis.labels, axis.attrs)
+        for number, name in enumerate(axis.parameters):
+            assert axis.table is not None
+            found[name] = (axis.name, axis.table[:, number], {"path": axis.paths[number]})
+    if "replicate" in layout.sizes:
+        numbers = np.arange(layout.sizes["replicate"])
+        found["replicate"] = ("replicate", numbers, COORDINATES["replicate"])
+    if "quantile" in layout.sizes:
+        levels = np.array(experiment.work.quantiles)
+        found["quantile"] = ("quantile", levels, COORDINATES["quantile"])
+    return found | day_coordinates(experiment.work.days, experiment.origin)
+
+
+def skeleton_of(experiment: Experiment, plan: Plan) -> dict[str, bytes]:
+    attrs = store_attrs("sweep", experiment.name, experiment.description, experiment.resolved)
+    attrs |= {"numbers_version": plan.recipe["numbers"], "fingerprint": fingerprint(plan.recipe)}
+    if experiment.headline is not None:
+        attrs["headline_day"] = experiment.headline
+    if experiment.work.simulate is not None:
+        attrs["replicates"] = experiment.work.simulate.replicates
+    return skeleton(plan, coordinates_of(experiment, plan.layout), attrs)
+
+
+def _resumed(experiment: Experiment, folder: Folder, plan: Plan) -> Site:
+    """Take stock of a folder, which may be empty, and put right all that tasks do not write."""
+    site, sizes = Site(folder, plan, Ledger(plan.layout)), folder.sizes()
+    refuse_if_too_large(experiment, plan.layout, folder, already=sum(sizes.values()))
+    for key in sizes:
+        if key.endswith(PARTIAL):
+            folder.remove(key)
+    for block, receipt in stored_receipts(folder, plan.layout, sizes):
+        if receipt is not None and receipt.errors:
+            site.retries.add(block)
+        elif receipt is not None and is_complete(receipt, sizes):
+            site.ledger.enter(block, receipt)
+    flags = site.ledger.changed_files()
+    stored = dict(zip(flags, folder.read_many(flags), strict=True))
+    files = {key: content for key, content in flags.items() if stored[key] != content}
+    manifest = unseal(folder.read(MANIFEST))
+    is_current = _attrs(folder).get("spec") == json.dumps(experiment.resolved, default=str)
+    if manifest is None or not is_current or faults(folder, manifest):
+        files |= skeleton_of(experiment, plan)
+    write_root_last(folder, files)
+    return site
+
+
+def _donor(experiment: Experiment, recipe: Recipe, folder: Folder) -> Donor | None:
+    old = read_plan(folder)
+    if old is None or differences(old.recipe, recipe, experiment.grid.axes):
+        return None
+    # A summary of fewer runs is no part of a summary of more.
+    same_runs = old.recipe["simulate"] == recipe["simulate"]
+    kinds = tuple(kind for kind in old.layout.variables if kind != "summary" or same_runs)
+    return Donor(folder, old.layout, old_positions(old.recipe, recipe), kinds)
+
+
+def _attrs(folder: Folder) -> dict[str, Any]:
+    try:
+        return dict(json.loads(folder.read(ROOT) or b"")["attributes"])
+    except (ValueError, KeyError, TypeError):
+        return {}

@@ -1,0 +1,145 @@
+"""Run a sweep from its spec into its store."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from hawkesflow.errors import HawkesflowWarning, RunError
+from hawkesflow.store.folder import Folder
+from hawkesflow.store.ledger import Ledger, Tally
+from hawkesflow.store.opening import open as open_store
+from hawkesflow.store.replacing import claimed, swap_in
+from hawkesflow.store.writing import enter_in_catalog, store_path
+from hawkesflow.sweep.clusters import Where, connected
+from hawkesflow.sweep.dispatching import dispatch
+from hawkesflow.sweep.experiment import Experiment, read_experiment
+from hawkesflow.sweep.forecasting import refuse_if_too_large
+from hawkesflow.sweep.loading import Source
+from hawkesflow.sweep.planning import plan_layout
+from hawkesflow.sweep.pools import InProcess, OnDask, Pool
+from hawkesflow.sweep.preparing import Site, prepare
+from hawkesflow.sweep.progress import progress_bar, tell
+from hawkesflow.sweep.working import Job
+from hawkesflow.text import counted
+
+_MESSAGES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run, none of which changes a number."""
+
+    where: Where
+    overwrite: bool = False
+    fail_fast: bool = False
+    progress: bool = True
+
+
+def run(
+    spec: Source,
+    out: str | os.PathLike[str] = "results",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    fail_fast: bool = False,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run a spec, from a file or a dict, into `out/NAME.zarr`, and open that store.
+
+    If the store exists, only what it lacks is computed. `overrides` maps dotted keys to values,
+    as `--set` does. The work goes to `workers` local processes (by default one a core; 0 for this
+    process), to a `client` that is left open, or to the `scheduler` at an address.
+
+    Raises InputError for a bad spec, and RunError if points failed; the others are then stored.
+    """
+    options = Options(Where(workers, scheduler, client=client), overwrite, fail_fast, progress)
+    experiment = read_experiment(spec, overrides, out)
+    store = store_path(out, experiment.name)
+    raise_for_failures(experiment, store, run_experiment(experiment, store, options))
+    return open_store(store.url)
+
+
+def run_experiment(experiment: Experiment, store: Folder, options: Options) -> Ledger:
+    """Bring a store up to date with an experiment, and warn of what its user should know."""
+    options.where.check()
+    if store.is_local and not store.parent.names():
+        # Taking the lock would make the folder, and a refusal should leave nothing behind.
+        refuse_if_too_large(experiment, plan_layout(experiment), store)
+    try:
+        with claimed(store) as lock:
+            site = prepare(experiment, store, options.overwrite)
+            if site.folder == store:
+                enter_in_catalog(store)
+            grid = replace(experiment.grid, axes=())
+            job = Job(grid, experiment.work, site.plan.layout, site.folder, lock, options.fail_fast)
+            _work(experiment, job, site, options)
+            is_whole = len(site.ledger.finished) == job.layout.task_count()
+            if site.folder != store and is_whole:
+                swap_in(site.folder, store)
+                enter_in_catalog(store)
+    except KeyboardInterrupt:
+        tell("Stopped. Finished work is kept: run the same command again to resume.")
+        raise
+    _warn(experiment, site.ledger)
+    return site.ledger
+
+
+def raise_for_failures(experiment: Experiment, store: Folder, ledger: Ledger) -> None:
+    counts = ledger.counts()
+    if counts["failed"]:
+        lines = [f"{counts['failed']:,} of {counted(experiment.grid.size, 'point')} failed:"]
+        lines += [f"  {line}" for line in _summary(experiment, ledger.errors)]
+        rest = (
+            f"{counts['pending']:,} are pending" if counts["pending"] else f"The rest is in {store}"
+        )
+        raise RunError("\n".join([*lines, f"{rest}. Running again retries what is not done."]))
+
+
+def _work(experiment: Experiment, job: Job, site: Site, options: Options) -> None:
+    total, done = job.layout.task_count(), len(site.ledger.finished)
+    note = tell if options.progress else lambda _: None
+    if done == total:
+        note(f"{experiment.name} is complete already: nothing to compute.")
+        return
+    if done:
+        note(f"Resuming: {done:,} of {counted(total, 'task')} are done.")
+    if site.donors:
+        note("Extending: what the store holds is reused, and it is replaced when all is done.")
+    with ExitStack() as stack:
+        pool: Pool = InProcess(job)
+        if options.where.workers != 0:
+            client = stack.enter_context(connected(options.where, total - done))
+            pool = OnDask(client, job, is_own=options.where.is_local, tell=tell)
+            stack.callback(pool.close)
+        advance = stack.enter_context(progress_bar(experiment.name, done, total, options.progress))
+        dispatch(pool, job, experiment.grid, site, advance)
+
+
+def _warn(experiment: Experiment, ledger: Ledger) -> None:
+    messages = _summary(experiment, ledger.warnings)
+    if capped := ledger.counts()["capped"]:
+        messages.append(
+            f"{capped:,} of {counted(experiment.grid.size, 'point')} passed the limit on an "
+            "epidemic's size. Their status is capped, and their later values are NaN."
+        )
+    for message in messages:
+        warnings.warn(message, HawkesflowWarning, stacklevel=4)
+
+
+def _summary(experiment: Experiment, tallies: dict[str, Tally]) -> list[str]:
+    lines = []
+    for message, tally in sorted(tallies.items(), key=lambda pair: pair[1].first)[:_MESSAGES_SHOWN]:
+        others = f" and {tally.points - 1:,} more" if tally.points > 1 else ""
+        place = experiment.grid.describe(tally.first)
+        lines.append(f"at {place}{others}: {message}" if place else message)
+    if len(tallies) > _MESSAGES_SHOWN:
+        lines.append("There are other messages too: `hawkesflow status` lists more.")
+    return lines
