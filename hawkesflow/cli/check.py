@@ -1,9 +1,14 @@
 """`hawkesflow check`: validate a spec, and predict what running it would take."""
 
+from typing import TYPE_CHECKING
+
 from hawkesflow.cli.options import OutOption, SetOption, SpecArgument, WorkersOption
 from hawkesflow.cli.printing import print_facts, say, show
 from hawkesflow.errors import InputError
 from hawkesflow.text import bytes_text, counted, duration_text
+
+if TYPE_CHECKING:
+    from hawkesflow.sweep.document import Document
 
 # Measured: importing the libraries here and in local workers, and loading the compiled engines.
 _START_SECONDS = 5.0
@@ -33,12 +38,8 @@ def command(
 
     document = load(spec, parse_overrides(settings), out)
     if commands := [key for key in ("fit", "invert") if document.get((key,)) is not None]:
-        from hawkesflow.cli.schema import check_sections
-
-        check_sections(document)
-        show(
-            f"The keys of {spec} are valid. `hawkesflow {commands[0]}` reads its data and runs it."
-        )
+        _check_keys(document)
+        show(f"The keys of {spec} are valid. `hawkesflow {commands[0]}` reads its data.")
         return
     experiment = experiment_of(document)
     store, layout = store_path(out, experiment.name), plan_layout(experiment)
@@ -74,3 +75,26 @@ def command(
         say(f"warning: the disk has only {bytes_text(free)} free, so a run would be refused.")
     for message in expected.errors[:5]:
         say(f"warning: a point that was tried failed: {message}")
+
+
+def _check_keys(document: "Document") -> None:
+    """All of a spec with data that can be checked without the data."""
+    from hawkesflow.inference.sections import Data, Fit, Invert
+    from hawkesflow.sweep.paths import PathError, get_path, split
+    from hawkesflow.sweep.sections import Spec, Time
+    from hawkesflow.sweep.series import read_model
+
+    spec, origin = Spec.of(document), Time.of(document).origin
+    document.validate(Data, ("data",), origin)
+    if spec.invert is not None:
+        document.validate(Invert, ("invert",), origin)
+        if spec.fit is None and spec.model is not None:
+            # An inversion finds the immigrants itself.
+            document.tree["model"].setdefault("immigrants", {"count": 0})
+    dump = read_model(document, origin).model_dump(mode="json")
+    if spec.fit is not None:
+        for name, parameter in document.validate(Fit, ("fit",), origin).parameters.items():
+            try:
+                get_path(dump, split(parameter.set))
+            except PathError as error:
+                raise document.error(("fit", "parameters", name, "set"), f": {error}") from None

@@ -14,7 +14,7 @@ Points = list[int]
 
 @dataclass
 class Receipt:
-    """Points are counted within the block, the last axis fastest, and grouped by what they share."""
+    """Points are numbered within the block, the last axis fastest."""
 
     files: Checksums = field(default_factory=dict)
     capped: Points = field(default_factory=list)

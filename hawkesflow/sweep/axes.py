@@ -180,3 +180,8 @@ def _check_paths(document: Document, axes: list[Axis]) -> None:
                 problem = f"sets {path}, and so does {owners[path]}. Keep one."
                 raise document.error(keys, problem)
             owners[path] = f"sweep.{axis.name}"
+            label = document.place(("model", *split(path))).label
+            is_set_here = label.removeprefix("--set ").removeprefix("model.") == path
+            if is_set_here and all(path in case for case in axis.cases):
+                message = f"{label} does nothing, since {owners[path]} sets it at every point."
+                warnings.warn(message, HawkesflowWarning, stacklevel=2)

@@ -1,5 +1,6 @@
 """Start or join the dask cluster that a run uses."""
 
+import asyncio
 import logging
 import multiprocessing.resource_tracker
 import os
@@ -101,12 +102,13 @@ def _local(workers: int) -> Iterator[Any]:
     settings = {
         "distributed.worker.profile.enabled": False,
         "distributed.scheduler.worker-ttl": None,
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         "distributed.admin.system-monitor.gil.enabled": False,
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
     scratch = tempfile.TemporaryDirectory(prefix="hawkesflow-", ignore_cleanup_errors=True)
-    with scratch, dask.config.set(settings), _main_left_alone():
+    with scratch, dask.config.set(settings), _main_left_alone(), _environment_restored():
         cluster = None
         try:
             with _ctrl_c_held_back():
@@ -129,16 +131,29 @@ def _local(workers: int) -> Iterator[Any]:
 
 
 def _end(cluster: Any) -> None:
-    """Workers hold nothing that needs saving, and a polite end would wait for their tasks."""
-    from distributed.core import Status
+    """Workers hold nothing that needs saving, so they do not wait for the tasks they are on."""
 
-    for nanny in list(cluster.workers.values()):
-        if nanny.status == Status.running and nanny.pid:
-            nanny.status = Status.closing_gracefully
-            with suppress(OSError):
-                os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+    async def stop_workers() -> None:
+        nannies = [nanny for nanny in cluster.workers.values() if nanny.process is not None]
+        for nanny in nannies:
+            nanny.close_gracefully()
+        await asyncio.gather(*(n.process.kill(timeout=2, executor_wait=False) for n in nannies))
+
+    with suppress(Exception):
+        cluster.sync(stop_workers, callback_timeout=10)
     with suppress(Exception):
         cluster.close(timeout=5)
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """dask limits its workers' threads by changing the environment of the caller."""
+    before = os.environ.copy()
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
 
 
 @contextmanager

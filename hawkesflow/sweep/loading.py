@@ -131,7 +131,9 @@ def _overridden(document: Document, key: str, value: Any) -> Document:
     except PathError as error:
         raise InputError(f"--set {error}") from None
     keys = tuple(int(step) if step.isdecimal() else step for step in steps)
-    return placed(document, tree, keys, Place(f"--set {key}"))
+    # Mappings that had to be made on the way come from the option too.
+    first_new = next((n for n in range(1, len(keys)) if document.get(keys[:n]) is None), None)
+    return placed(document, tree, keys[:first_new], Place(f"--set {key}"))
 
 
 def _set_in_model(document: Document, steps: tuple[str, ...], value: Any) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def read_yaml(path: Path) -> Document:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
-            f"Cannot read the spec {path}: {reason}. `hawkesflow examples` lists some to start from."
+            f"Cannot read the spec {path}: {reason}. `hawkesflow examples` lists some."
         ) from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MB. Use `range` for long axes, and `table` for series.")

@@ -1,5 +1,6 @@
 """Where tasks are done: on a dask cluster, or in this process."""
 
+import math
 import pickle
 import queue
 import time
@@ -59,7 +60,7 @@ class OnDask:
         self.futures: dict[Any, Block] = {}
         self.ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.submitted, self.threads, self.counted_at = 0, 0, 0.0
-        self.idle_since: float | None = time.monotonic()
+        self.idle_since = time.monotonic()
         self.serve, probe = _remote_functions()
         if not is_own:
             self._check(client.run(probe, pickle.dumps(job.lock), on_error="return"))
@@ -73,9 +74,11 @@ class OnDask:
             self.threads, self.counted_at = sum(self._ask(self.client.nthreads).values()), now
             if self.threads:
                 self.idle_since = now
-            elif self.idle_since is not None and now - self.idle_since > 15:
+            elif self.build is None and now - self.idle_since > 180:
+                raise RunError(f"No worker process starts. Try --workers 0. {_AGAIN}")
+            elif self.build is not None and now - self.idle_since > 15:
                 self.tell("The cluster has no workers. Waiting for some to join.")
-                self.idle_since = None
+                self.idle_since = math.inf
         return 2 * self.threads + 2
 
     def submit(self, task: Task) -> None:
@@ -119,9 +122,7 @@ class OnDask:
             future.add_done_callback(self.ended.put)
             return None
         except KilledWorker:
-            return WorkerDied(
-                "its task ended every worker that tried it, perhaps for lack of memory"
-            )
+            return WorkerDied("every worker that tried its task died, perhaps for lack of memory")
         except (HawkesflowError, ImportError) as error:
             problem = f"A worker cannot load hawkesflow: {error}."
             raise RunError(

@@ -41,7 +41,7 @@ def _saltelli(first: Array, second: Array) -> Array:
 
 
 def _morris(uniform: Array, levels: int) -> Array:
-    """Trajectories that move each parameter once, up or down by half the levels, in random order."""
+    """Trajectories that move each parameter once, by half the levels, in random order."""
     count = uniform.shape[2]
     jump = levels // 2
     lower = np.floor(uniform[:, 0] * jump)

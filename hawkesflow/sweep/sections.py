@@ -61,7 +61,7 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Origin = Annotated[dt.date, BeforeValidator(_date_only)]
 NearDay = Annotated[Day, Field(ge=-1e6, le=1e6)]
-_LIST = (BeforeValidator(_as_list), AfterValidator(_no_repeats))
+_LIST = (AfterValidator(_no_repeats), BeforeValidator(_as_list))
 
 
 class Calendar(Part):
@@ -148,9 +148,11 @@ class Simulate(Part):
         BeforeValidator(_all_statistics),
     ] = Field((), description="Statistics to store in place of the replicates.")
     independent: bool = Field(False, description="Give each point random numbers of its own.")
-    step: Positive | None = Field(None, description="The cohort engine's step, in days.")
-    max_infections: Annotated[Number, Field(ge=1)] | None = Field(
-        None, description="A run that passes this many infections is capped."
+    step: Annotated[Number, Field(ge=0.001)] | None = Field(
+        None, description="The cohort engine's step, in days."
+    )
+    max_infections: Annotated[Number, Field(ge=1, le=1e15)] | None = Field(
+        None, description="Days on which more infections are expected are NaN."
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,98 @@
+"""The JSON Schema of a spec, made from the classes that validate one."""
+
+from typing import Any
+
+from pydantic import BaseModel, create_model
+from pydantic.json_schema import GenerateJsonSchema
+
+from hawkesflow.model.process import Model
+from hawkesflow.sweep.sections import AxisSpec, Spec, Time
+
+_DATE = {"type": "string", "pattern": r"^\d{4}-\d\d-\d\d"}
+
+
+class _WithShortForms(GenerateJsonSchema):
+    """Adds the short forms that validators expand, of which pydantic knows nothing.
+
+    They are found by trying them on the validator, so this cannot fall out of step.
+    """
+
+    def function_before_schema(self, schema: Any) -> dict[str, Any]:
+        written_out = super().function_before_schema(schema)
+        if "json_schema_input_schema" in schema or schema["function"]["type"] != "no-info":
+            return written_out
+        expand, forms = schema["function"]["function"], []
+        for kind, example in (("number", 1.5), ("string", "a"), ("boolean", True), ("array", [])):
+            try:
+                expanded = expand(example)
+            except ValueError:
+                continue
+            if type(expanded) is type(example):
+                continue
+            if expanded == [example] and "items" in written_out:
+                forms.append(written_out["items"])
+            elif kind != "boolean" or isinstance(expanded, list):
+                forms.append({"type": kind})
+        unique = [form for number, form in enumerate(forms) if form not in forms[:number]]
+        return {"anyOf": [written_out, *unique]} if unique else written_out
+
+
+def spec_schema(**sections: type[BaseModel]) -> dict[str, Any]:
+    """`sections` are the classes of `data`, `fit` and `invert`.
+
+    A spec that builds on another may leave out or remove any key, so it has a looser schema.
+    """
+    optional: dict[str, Any] = {name: (kind | None, None) for name, kind in sections.items()}
+    whole = create_model(
+        "Whole",
+        __base__=Spec,
+        __doc__=Spec.__doc__,
+        time=(Time, ...),
+        model=(Model, ...),
+        sweep=(dict[str, AxisSpec | None] | None, None),
+        **optional,
+    )
+    strict = whole.model_json_schema(schema_generator=_WithShortForms)
+    definitions = strict.pop("$defs") | {"Spec": strict}
+    if "invert" in sections:
+        # An inversion finds the immigrants itself.
+        definitions["Model"]["required"].remove("immigrants")
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "hawkesflow spec",
+        "if": {"anyOf": [{"required": ["extends"]}, {"required": ["from"]}]},
+        "then": {"$ref": "#/$defs/Spec.partial"},
+        "else": {"$ref": "#/$defs/Spec"},
+        "$defs": {name: _rewritten(each, False) for name, each in definitions.items()}
+        | {f"{name}.partial": _rewritten(each, True) for name, each in definitions.items()},
+    }
+
+
+def _rewritten(node: Any, is_partial: bool) -> Any:
+    """Standard JSON Schema in place of pydantic's keywords, and loosened if it is partial."""
+    if isinstance(node, list):
+        return [_rewritten(item, is_partial) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if node.get("format") in ("date", "date-time"):
+        return _DATE
+    renamed = {"oneOf": "anyOf", "ge": "minimum", "le": "maximum", "multiple_of": "multipleOf"}
+    renamed |= {"gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+    result: dict[str, Any] = {}
+    for key, value in node.items():
+        if key == "properties":
+            result[key] = {name: _property(each, is_partial) for name, each in value.items()}
+        elif key == "$ref":
+            result[key] = value + ".partial" * is_partial
+        elif key == "default":
+            result[key] = value
+        elif key not in ("discriminator", "title") and (key != "required" or not is_partial):
+            result[renamed.get(key, key)] = _rewritten(value, is_partial)
+    if "discriminator" in node and not is_partial:
+        result |= {"type": "object", "required": ["type"]}
+    return result
+
+
+def _property(schema: dict[str, Any], is_partial: bool) -> dict[str, Any]:
+    rewritten = _rewritten(schema, is_partial)
+    return {"anyOf": [rewritten, {"type": "null"}]} if is_partial else rewritten

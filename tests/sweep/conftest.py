@@ -1,0 +1,82 @@
+import copy
+from pathlib import Path
+
+import pytest
+
+import hawkesflow as hf
+from hawkesflow.sweep import computing, planning
+
+SMALL = {
+    "name": "small",
+    "time": {"start": 0, "end": 20, "every": 2, "origin": "2020-02-24"},
+    "model": {
+        "immigrants": {"count": 20},
+        "kernel": {"type": "exponential", "mean": 5},
+        "modulation": {"type": "ramp", "start": 5, "end": 10, "before": 2, "after": 0.5},
+        "detection": 0.02,
+    },
+    "sweep": {
+        "delta": {"set": "modulation.shift", "values": [-2, 0, 3]},
+        "rho": {"cases": {"as is": {}, "double": {"detection.scale": 2}}},
+    },
+    "simulate": {"replicates": 6, "seed": 3, "engine": "exact"},
+    "solve": ["mean"],
+}
+
+
+@pytest.fixture
+def spec():
+    """A sweep of six points that takes a fraction of a second."""
+    return copy.deepcopy(SMALL)
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run a spec in this process, into a folder under tmp_path."""
+
+    def run(spec, out="out", overrides=None, **options):
+        options = options if "client" in options else {"workers": 0} | options
+        return hf.run(spec, tmp_path / out, overrides=overrides, progress=False, **options)
+
+    return run
+
+
+@pytest.fixture
+def small_tasks(monkeypatch):
+    """Cut even the small sweep into several blocks of each kind."""
+    monkeypatch.setattr(planning, "_BLOCK_BYTES", 1200)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """What the engines are asked for: (shift, item) and (shift, replicate)."""
+    from hawkesflow.engines import simulating
+
+    asked = []
+    solve, simulate = computing.solving.solve, simulating.simulate
+
+    def counted_solve(model, start, days, what, **options):
+        # The planner's own look at the epidemic's size passes no options.
+        asked.extend((model.modulation.shift, item) for item in what if options)
+        return solve(model, start, days, what, **options)
+
+    def counted_simulate(model, *arguments, **options):
+        asked.extend((model.modulation.shift, number) for number in options["replicates"])
+        return simulate(model, *arguments, **options)
+
+    monkeypatch.setattr(computing.solving, "solve", counted_solve)
+    monkeypatch.setattr(simulating, "simulate", counted_simulate)
+    return asked
+
+
+@pytest.fixture
+def files(tmp_path):
+    """The bytes of every file of the store in a folder under tmp_path."""
+
+    def files(out="out", name="small"):
+        root = Path(tmp_path, out, f"{name}.zarr")
+        found = {str(p.relative_to(root)): p.read_bytes() for p in root.rglob("*") if p.is_file()}
+        assert found
+        return found
+
+    return files

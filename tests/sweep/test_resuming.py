@@ -1,0 +1,244 @@
+import contextlib
+import itertools
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import hawkesflow as hf
+from hawkesflow.store.folder import Folder
+from hawkesflow.store.registry import DONE, PENDING
+from hawkesflow.store.verifying import verify
+from hawkesflow.sweep import recipe
+
+pytestmark = pytest.mark.usefixtures("small_tasks")
+
+
+class Crash(BaseException):
+    pass
+
+
+@pytest.fixture
+def crash_at(monkeypatch):
+    """Let this many changes reach the disk, and then none: not even those of a clean-up."""
+
+    @contextlib.contextmanager
+    def crash_at(allowed):
+        changes = itertools.count()
+
+        def dying(change):
+            def attempt(*arguments):
+                # A real crash leaves its lock to a dead process. This process lives on.
+                if not str(arguments[-1]).startswith("lock.") and next(changes) >= allowed:
+                    raise Crash
+                return change(*arguments)
+
+            return attempt
+
+        with monkeypatch.context() as patch:
+            for owner, name in [(Folder, "write"), (Folder, "remove"), (Path, "rename")]:
+                patch.setattr(owner, name, dying(getattr(owner, name)))
+            yield
+
+    return crash_at
+
+
+def test_running_a_finished_spec_again_computes_and_changes_nothing(spec, run, calls, tmp_path):
+    def stamps():
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "out/small.zarr").rglob("*")}
+
+    run(spec)
+    before = stamps()
+    calls.clear()
+    run(spec)
+    assert not calls
+    assert stamps() == before
+
+
+def test_an_unfinished_store_opens_and_resuming_computes_only_the_rest(
+    spec, run, calls, crash_at, files, tmp_path
+):
+    whole = run(spec, "fresh").load()
+    everything = len(calls)
+    with crash_at(60), pytest.raises(Crash):
+        run(spec)
+    partial = hf.open(tmp_path / "out/small.zarr")["infected"]
+    assert (partial.isel(delta=0, rho=0) == whole["infected"].isel(delta=0, rho=0)).all()
+    assert partial.isel(delta=-1).isnull().all()
+    calls.clear()
+    run(spec)
+    assert 0 < len(calls) < everything
+    assert files() == files("fresh")
+
+
+@pytest.mark.parametrize(
+    ("more", "new_work"),
+    [
+        ({"sweep.delta.values": [3, -2, 1, 0]}, [(1, each) for each in ("mean", *range(6))]),
+        ({"simulate.replicates": 8}, list(itertools.product([-2, 0, 3], [6, 7]))),
+        ({"solve": ["growth", "mean"]}, [(shift, "growth") for shift in (-2, 0, 3)]),
+        ({"description": "Reworded", "sweep.delta.long_name": "Delay"}, []),
+    ],
+)
+def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(
+    spec, run, calls, files, more, new_work
+):
+    run(spec)
+    calls.clear()
+    run(spec, overrides=more)
+    assert sorted(calls, key=str) == sorted(2 * new_work, key=str)
+    run(spec, "fresh", more)
+    assert files() == files("fresh")
+
+
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        ({"simulate": None}, {}),
+        ({"solve": []}, {"simulate.replicates": 9, "sweep.rho.cases.none": {"detection": 0}}),
+        ({"sweep": None}, {"sweep": None, "simulate.replicates": 40}),
+        ({"simulate.summary": True}, {"simulate.summary": True, "simulate.replicates": 9}),
+        ({"simulate.summary": True}, {"simulate.summary": True, "sweep.delta.values": [3, 0, -2, 1]}),
+        ({"simulate.max_infections": 99}, {"simulate.max_infections": 99, "solve": ["mean", "growth"]}),
+    ],
+)  # fmt: skip
+@pytest.mark.filterwarnings("ignore:.*passed the limit")
+def test_other_extensions_equal_a_fresh_run_too(spec, run, files, first, then):
+    run(spec, overrides=first)
+    run(spec, overrides=then)
+    run(spec, "fresh", then)
+    assert files() == files("fresh")
+
+
+def test_a_sobol_design_can_grow_but_a_latin_hypercube_cannot(spec, run, calls):
+    parameters = {"shift": {"set": "modulation.shift", "low": 0, "high": 1}}
+    spec |= {"simulate": None, "sweep": {"row": {"n": 4, "parameters": parameters}}}
+    run(spec, "sobol", {"sweep.row.design": "sobol"})
+    run(spec, "sobol", {"sweep.row.design": "sobol", "sweep.row.n": 8})
+    assert len(calls) == len(set(calls)) == 8
+    run(spec, "lhs", {"sweep.row.design": "lhs"})
+    with pytest.raises(hf.InputError, match="no longer begins with the 4 points"):
+        run(spec, "lhs", {"sweep.row.design": "lhs", "sweep.row.n": 8})
+
+
+def test_any_other_change_is_refused_by_name(spec, run, files, monkeypatch):
+    run(spec)
+    before = files()
+    for change, named in [
+        ({"modulation.after": 0.4}, "model.modulation.after was 0.5 and is now 0.4"),
+        ({"kernel": {"type": "delta", "mean": 5}}, "model.kernel.type was 'exponential'"),
+        ({"simulate.seed": 4}, "simulate.seed was 3 and is now 4"),
+        ({"simulate.replicates": 5}, "simulate.replicates was 6 and is now 5"),
+        ({"simulate": None}, "simulate is gone"),
+        ({"solve": ["growth"]}, "solve no longer has mean"),
+        ({"time.every": 1}, "11 days were recorded, and now 21"),
+        ({"tolerance": 1e-3}, "tolerance was 0.0001"),
+        ({"sweep.delta.values": [0, 3, 4]}, "sweep.delta no longer has [-2]"),
+        ({"sweep.delta.set": "detection.shift"}, "sweep.delta.set was 'modulation.shift'"),
+        ({"sweep.rho.cases.double": {"detection.scale": 3}}, "double.detection.scale was 2"),
+        ({"sweep.rho": None}, "the axes were [delta, rho] and are now [delta]"),
+    ]:
+        with pytest.raises(hf.InputError, match="--overwrite") as caught:
+            run(spec, overrides=change)
+        assert named in str(caught.value)
+    monkeypatch.setattr(recipe, "NUMBERS_VERSION", -1)
+    with pytest.raises(hf.InputError, match="has version -1, whose numbers differ"):
+        run(spec)
+    assert files() == before
+
+
+def test_a_folder_that_is_no_store_is_left_alone(spec, run, tmp_path):
+    (tmp_path / "out/small.zarr").mkdir(parents=True)
+    (tmp_path / "out/small.zarr/notes.txt").write_text("mine")
+    with pytest.raises(hf.InputError, match="is not a sweep that can be continued"):
+        run(spec)
+    assert [path.name for path in (tmp_path / "out").rglob("*")] == ["small.zarr", "notes.txt"]
+
+
+@pytest.mark.parametrize(
+    ("change", "overwrite"),
+    [({"sweep.delta.values": [1, 0]}, False), ({"modulation.after": 0.1}, True)],
+)
+def test_a_crash_at_any_step_leaves_the_old_data_or_the_new(
+    spec, run, crash_at, files, tmp_path, change, overwrite
+):
+    spec |= {"solve": [], "sweep": {"delta": {"set": "modulation.shift", "values": [0]}}}
+    spec["simulate"] |= {"replicates": 2, "keep": "infected"}
+    del spec["time"]["origin"]
+    old, new = run(spec, "old").load(), run(spec, "new", change).load()
+    seen = set()
+    for allowed in itertools.chain([0, 5], itertools.count(14)):
+        shutil.rmtree(tmp_path / "out", ignore_errors=True)
+        shutil.copytree(tmp_path / "old", tmp_path / "out")
+        with contextlib.suppress(Crash), crash_at(allowed):
+            run(spec, "out", change, overwrite=overwrite)
+            break
+        found = hf.open(tmp_path / "out/small.zarr")
+        seen.add("old" if found.identical(old) else "new" if found.identical(new) else "a mix")
+        run(spec, "out", change, overwrite=overwrite)
+        assert files() == files("new")
+        assert not (tmp_path / "out/.small.zarr.work").exists()
+    assert seen == {"old", "new"}
+
+
+@pytest.mark.parametrize("further", [{}, {"solve": ["mean", "growth"]}])
+def test_an_interrupted_extension_is_not_lost(spec, run, calls, crash_at, files, further):
+    run(spec)
+    more = {"simulate.replicates": 8}
+    with crash_at(90), pytest.raises(Crash):
+        run(spec, overrides=more)
+    calls.clear()
+    run(spec, overrides=more | further)
+    assert (-2, 7) not in calls
+    assert (3, 7) in calls
+    run(spec, "fresh", more | further)
+    assert files() == files("fresh")
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("harm", [flip_a_bit, Path.unlink, lambda path: path.write_bytes(b"")])
+def test_verify_finds_harm_to_any_kind_of_file_and_the_next_run_mends_it(
+    spec, run, files, tmp_path, harm
+):
+    spec["sweep"].pop("rho")
+    run(spec)
+    store, sound = Folder.at(tmp_path / "out/small.zarr"), files()
+    assert verify(store).checked == len(sound)
+    for key in [
+        "infected/c/1/0/0",
+        "status/c/0",
+        "delta/c/0",
+        "zarr.json",
+        "active/zarr.json",
+        "_records/simulate.1.0.json",
+        "_records/manifest.json",
+        "_records/plan.json",
+    ]:
+        harm(Path(store.url, key))
+        assert list(verify(store).faults) == [key]
+        run(spec)
+        assert files() == sound
+
+
+def test_a_damaged_file_is_never_read_as_numbers_or_carried_into_an_extension(
+    spec, run, files, tmp_path
+):
+    run(spec)
+    path = tmp_path / "out/small.zarr"
+    flip_a_bit(path / "infected/c/1/0/0/0")
+    with pytest.raises(ValueError, match="checksum"):
+        xr.open_zarr(path)["infected"].load()
+    shutil.copytree(tmp_path / "out", tmp_path / "extended")
+    verify(Folder.at(path))
+    marked = hf.open(path).isel(rho=0)
+    assert marked["status"].values.tolist() == [DONE, PENDING, DONE]
+    assert marked["infected"].isel(delta=1, replicate=0).isnull().all()
+    for out in ("extended", "fresh"):
+        run(spec, out, {"simulate.replicates": 7})
+    assert files("extended") == files("fresh")
