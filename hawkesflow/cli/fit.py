@@ -1,15 +1,16 @@
 """`hawkesflow fit`: estimate a model's parameters from detected cases."""
 
-from hawkesflow.cli.data_options import DataFile, Out, Overwrite, Settings, SpecFile
+from hawkesflow.cli.options import OutOption, OverwriteOption, SetOption, SpecArgument
+from hawkesflow.cli.reading_options import DataOption
 from hawkesflow.cli.printing import print_facts, print_rows, show
 
 
 def command(
-    spec: SpecFile,
-    data: DataFile = None,
-    out: Out = "results",
-    settings: Settings = None,
-    overwrite: Overwrite = False,
+    spec: SpecArgument,
+    data: DataOption = None,
+    out: OutOption = "results",
+    settings: SetOption = None,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Estimate a model's parameters from detected cases, and store the fit."""
     from hawkesflow.inference.datasets import flag_names

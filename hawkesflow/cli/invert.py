@@ -4,21 +4,22 @@ from typing import Annotated
 
 import typer
 
-from hawkesflow.cli.data_options import DataFile, Out, Overwrite, Settings, SpecFile
+from hawkesflow.cli.options import OutOption, OverwriteOption, SetOption, SpecArgument
+from hawkesflow.cli.reading_options import DataOption
 from hawkesflow.cli.printing import Format, print_rows, say
 
 _SHOWN = ("infections", "modulation", "detection_rate", "reproduction_number")
 
 
 def command(
-    spec: SpecFile,
-    data: DataFile = None,
+    spec: SpecArgument,
+    data: DataOption = None,
     mobility: Annotated[
         str | None, typer.Option(metavar="FILE", help="A mobility series to keep beside μ.")
     ] = None,
-    out: Out = "results",
-    settings: Settings = None,
-    overwrite: Overwrite = False,
+    out: OutOption = "results",
+    settings: SetOption = None,
+    overwrite: OverwriteOption = False,
     form: Annotated[
         Format, typer.Option("--format", help="A table of every seventh day, or all days.")
     ] = Format.table,

@@ -1,4 +1,4 @@
-"""The options that say how to read a file of counts, which `data` and `rt` share."""
+"""The options that say which file of counts to read, and how."""
 
 import functools
 import inspect
@@ -8,6 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from hawkesflow.errors import InputError
+
+DataOption = Annotated[
+    str | None, Option("--data", metavar="FILE", help="A file to use in place of data.path.")
+]
 
 
 def _reading(
