@@ -8,6 +8,8 @@ data:
   path: https://raw.githubusercontent.com/pcm-dpc/COVID-19/master/dati-andamento-nazionale/dpc-covid19-ita-andamento-nazionale.csv
   credit: Dipartimento della Protezione Civile, CC BY 4.0
   to: 2020-12-10
+  # The paper's curve shows no trace of the 158 earlier deaths entered on 2020-08-15.
+  spread_back: true
   detected: {column: totale_casi, cumulative: true}
   deaths: {column: deceduti, cumulative: true}
   # The columns of Apple's mobility trends. They are used if --mobility FILE is given.

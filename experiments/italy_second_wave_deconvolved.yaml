@@ -3,7 +3,6 @@ name: italy-second-wave-deconvolved
 description: Italy's second wave by deconvolution, with deaths up to March 2021.
 data:
   to: 2021-03-31
-  spread_back: true
 invert:
   method: deconvolve
   smooth: 7

@@ -1,8 +1,8 @@
 """`hawkesflow fit`: estimate a model's parameters from detected cases."""
 
 from hawkesflow.cli.options import OutOption, OverwriteOption, SetOption, SpecArgument
-from hawkesflow.cli.reading_options import DataOption
 from hawkesflow.cli.printing import print_facts, print_rows, show
+from hawkesflow.cli.reading_options import DataOption
 
 
 def command(

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from hawkesflow.cli.options import OutOption, OverwriteOption, SetOption, SpecArgument
-from hawkesflow.cli.reading_options import DataOption
 from hawkesflow.cli.printing import Format, print_rows, say
+from hawkesflow.cli.reading_options import DataOption
 
 _SHOWN = ("infections", "modulation", "detection_rate", "reproduction_number")
 

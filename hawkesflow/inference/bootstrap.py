@@ -40,7 +40,7 @@ class Draws(NamedTuple):
 def draw(likelihood: Likelihood, point: np.ndarray, number: int, seed: int) -> Draws:
     """Refit `number` simulated epidemics, reported as noisily as the real one was."""
     problem, random = likelihood.problem, np.random.default_rng([seed, 1])
-    fitted, count = problem.curves(point), problem.observed.count
+    fitted, count = problem.curves(point), problem.observed.cases
     effects = likelihood.effects(problem.by_period(fitted.detected), count)[likelihood.weekdays]
     runs, chance = _surviving_runs(problem, point, number, seed)
     reports = problem.by_period(runs.detected) * effects
@@ -58,7 +58,7 @@ def draw(likelihood: Likelihood, point: np.ndarray, number: int, seed: int) -> D
         refitted = problem.curves(points[-1])
         # The real epidemic is taken to stand to the fit as this run stands to its own.
         counts.append(
-            _carried(report, likelihood.expected(refitted.detected, data.count), expected)
+            _carried(report, likelihood.expected(refitted.detected, data.cases), expected)
         )
         infected.append(_carried(run, refitted.infected, fitted.infected))
     return Draws(np.array(points), np.array(counts), np.array(infected), noise, chance)
@@ -114,7 +114,7 @@ def _reporting_noise(likelihood: Likelihood, point: np.ndarray, reports: np.ndar
     The runs' residuals come from a refit to first order. Persistence is measured by moving sums
     over a week, in which a weekday pattern cancels and a lasting misfit adds up.
     """
-    problem, count = likelihood.problem, likelihood.problem.observed.count
+    problem, count = likelihood.problem, likelihood.problem.observed.cases
 
     def means(point: np.ndarray) -> np.ndarray:
         return likelihood.span_means(problem.curves(point).detected, count)

@@ -44,6 +44,7 @@ class Counts:
     first_total: float | None  # a cumulative column's value on day begin[0]
     origin: datetime.date | None
     notes: tuple[str, ...] = ()
+    too_early: float = 0.0  # the count that `Reading.since` left out
 
     def show(self, days: np.ndarray) -> str:
         """Days as a message lists them."""
@@ -108,9 +109,10 @@ def load_counts(source: Source, reading: Reading, origin: datetime.date | None =
     known = ~np.isnan(values)
     end, count = days[known], values[known]
     begin, before = end - period, None
+    early = count[end <= reading.since]
+    too_early = float((early[-1:] if reading.cumulative else early).sum())
     if reading.cumulative:
-        if (end <= reading.since).any():
-            count = count - count[end <= reading.since][-1]
+        count = count - too_early
         # What came before the first total is not known, unless that total is 0.
         skip = int(count[0] != 0)
         before = np.r_[0, count[:-1]][skip:]
@@ -131,6 +133,7 @@ def load_counts(source: Source, reading: Reading, origin: datetime.date | None =
         end=end[used],
         count=count[used],
         first_total=None if before is None else float(before[used][0]),
+        too_early=too_early if first <= reading.since else 0.0,
     )
     if (missing := days[shown & ~known]).size:
         after = ", and so is the count after each gap" if reading.cumulative else ""

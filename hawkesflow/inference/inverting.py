@@ -24,7 +24,7 @@ from hawkesflow.text import counted
 # A day is incomplete if a smaller share of its infections' deaths than this lies within the data.
 # Spreading is too low by the missing share; deconvolution allows for it, and only grows unsure.
 _SEEN = {"spread": 0.9, "deconvolve": 0.7}
-_MARGIN = 120  # days of deaths, before time.start and after time.end, that are worth reading
+_MARGIN = 120  # days of data, before time.start and after time.end, that are worth reading
 
 
 class Infections(NamedTuple):
@@ -55,7 +55,9 @@ def invert(
     settings = study.document.validate(Invert, ("invert",), study.origin)
     kernel = _kernel(study)
     start = np.ceil(study.time.start)
-    detected = _never_negative(study, study.counts("detected", start - 31, study.time.last + 31))
+    detected = _never_negative(
+        study, study.counts("detected", start - _MARGIN, study.time.last + 31)
+    )
     found = _infections(study, settings, kernel, start)
     last = min(found.days[-1], detected.end[-1], np.floor(study.time.last))
     days = np.arange(start + 1, last + 1)
@@ -68,8 +70,13 @@ def invert(
 
     infections = here(found.daily, 0)
     detections, filled = _detections(detected, days, settings.smooth)
-    before = np.r_[np.full(_MARGIN, found.daily[0]), found.daily[found.days <= start]]
-    warm_up = settings.warm_up or marching.warm_up_days(kernel, before, infections)
+    history = np.arange(start + 1 - _MARGIN, last + 1)
+    warm_up = settings.warm_up or marching.warm_up_days(
+        kernel,
+        np.interp(history, found.days, found.daily),
+        _detections(detected, history, settings.smooth)[0],
+        _MARGIN,
+    )
     controls = marching.march(kernel, infections, detections, warm_up)
     warming = days <= start + warm_up
     flags = {
@@ -249,6 +256,11 @@ def _doubts(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[st
         for flag, reason in reasons.items()
         if len(found := days[flags[flag] & ~unsure])
     ]
+    if flags["warm_up"].sum() > len(days) / 3:
+        notes.append(
+            f"the warm-up takes {flags['warm_up'].sum()} of the {len(days)} days, since cases from "
+            "before time.start still matter. Start earlier, before the wave."
+        )
     if len(late := days[flags["incomplete"] & (np.cumsum(~unsure) > 0)]):
         notes.append(
             f"deaths cannot yet speak for the infections from {counts.show(late[:1])} on. "

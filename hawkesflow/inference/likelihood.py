@@ -78,10 +78,10 @@ class Likelihood:
 
     def residuals(self, observed: Observed, point: np.ndarray) -> np.ndarray:
         infected, detected = self.problem.curves(point)
-        mean = self.span_means(detected, observed.count)
+        mean = self.span_means(detected, observed.cases)
         return np.concatenate(
             (
-                deviance_residuals(observed.count, mean, self.overdispersion),
+                deviance_residuals(observed.cases, mean, self.overdispersion),
                 self.problem.anchor_residuals(infected, observed.anchors),
             )
         )
@@ -92,7 +92,7 @@ def fit_likelihood(
 ) -> tuple[Likelihood, list[Minimum]]:
     """The likelihood with its best φ, and the minimum from each start, best first."""
     problem, points = likelihood.problem, starts
-    count = problem.observed.count
+    count = problem.observed.cases
     for _ in range(10):
         residuals = partial(likelihood.residuals, problem.observed)
         found = sorted((descend(residuals, each) for each in points), key=lambda m: m.cost)

@@ -29,14 +29,16 @@ class Controls(NamedTuple):
     too_many: np.ndarray  # the detections exceed what testing can find
 
 
-def warm_up_days(kernel: Kernel, before: np.ndarray, infections: np.ndarray) -> int:
-    """The days until the infections from `before` the start exert under 5% of the pressure."""
-    everything = np.r_[before, infections]
-    weights = course(kernel, 1.0, len(everything)).spread_offspring
-    pressure = np.convolve(everything, weights)[len(before) : len(everything)]
-    own = np.convolve(infections, weights)[: len(infections)]
-    (settled,) = np.nonzero((own >= 0.95 * pressure) & (own > 0))
-    return max(int(settled[0]), 1) if len(settled) else len(infections)
+def warm_up_days(kernel: Kernel, infections: np.ndarray, detections: np.ndarray, lead: int) -> int:
+    """How long it matters that a march starts from nobody infected, and not `lead` days earlier.
+
+    That is until the two marches' μ and ρ have agreed within 5% for a fortnight.
+    """
+    full = march(kernel, infections, detections, 1)
+    cold = march(kernel, infections[lead:], detections[lead:], 1)
+    agree = np.isclose(cold.modulation, full.modulation[lead:], rtol=0.05) & (cold.modulation > 0)
+    agree &= np.isclose(cold.detection, full.detection[lead:], rtol=0.05, atol=0.001)
+    return next((day for day in range(len(agree)) if agree[day : day + 14].all()), len(agree))
 
 
 def march(kernel: Kernel, infections: np.ndarray, detections: np.ndarray, warm_up: int) -> Controls:

@@ -79,6 +79,11 @@ def pose(study: Study, fit: Fit, model: Model) -> tuple[Problem, np.ndarray]:
 def _usable_counts(study: Study, fit: Fit) -> Counts:
     document = study.document
     counts = study.counts("detected", study.time.start, study.time.last)
+    if counts.too_early:
+        study.note(
+            f"the {counts.too_early:,.0f} cases reported up to time.start are left out. If they "
+            "belong to this wave, start the model some weeks before them."
+        )
     if fit.objective == "negative_binomial" and (negative := counts.count < 0).any():
         study.note(f"the negative counts on {counts.show(counts.end[negative])} are not fitted.")
         counts = counts.only(~negative)

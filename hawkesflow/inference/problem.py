@@ -24,7 +24,7 @@ class Curves(NamedTuple):
 
 
 class Observed(NamedTuple):
-    count: np.ndarray  # in each span of the data
+    cases: np.ndarray  # in each span of the data
     anchors: np.ndarray
 
 

@@ -76,7 +76,7 @@ def rough_minima(problem: Problem, guess: np.ndarray, starts: int, seed: int) ->
     way. The starts are `guess` and the best points of a Latin hypercube.
     """
     observed = problem.observed
-    target = np.log1p(np.maximum(observed.count, 0))
+    target = np.log1p(np.maximum(observed.cases, 0))
 
     def residuals(point: np.ndarray) -> np.ndarray:
         infected, detected = problem.curves(point)

@@ -1,5 +1,6 @@
 """Least squares on cumulative detections, as in the paper, and the range that fits as well."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -56,13 +57,11 @@ def _residuals(problem: Problem, noise: float, point: np.ndarray) -> np.ndarray:
 
 def fit_squares(problem: Problem, starts: list[np.ndarray]) -> list[Minimum]:
     """The minimum from each start, best first."""
-    points = starts
-    # The second round weighs the anchors against the misfit that the first one reached.
-    for tolerance in (1e-4, 1e-8):
-        residuals = partial(_residuals, problem, _noise(problem, points[0]))
-        found = sorted((descend(residuals, each, tolerance) for each in points), key=lambda m: m[1])
-        points = [each.point for each in found if each.cost <= 4 * found[0].cost + 1]
-    return found
+    # Anchors are weighed against the misfit that the cases leave when they are fitted alone.
+    free = replace(problem, anchors=())
+    alone = descend(partial(_residuals, free, _noise(free, starts[0])), starts[0], 1e-4)
+    residuals = partial(_residuals, problem, _noise(free, alone.point))
+    return sorted((descend(residuals, each) for each in starts), key=lambda found: found.cost)
 
 
 def nearly_as_good(problem: Problem, point: np.ndarray) -> Ranges:

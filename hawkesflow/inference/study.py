@@ -4,7 +4,7 @@ import datetime
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -46,9 +46,8 @@ class Study:
         self.notes += notes
 
     def source(self, options: FileOptions, path: PathLike, column: str | None) -> Source:
-        names = [each.name for each in fields(Source) if each.name in FileOptions.model_fields]
-        given = {name: getattr(options, name) for name in names}
-        return Source(**given | {"path": path, "column": column})
+        given = {key: getattr(options, key) for key in FileOptions.model_fields if key != "path"}
+        return Source(path, column, **given)
 
     def counts(self, name: str, since: float, until: float) -> Counts:
         """A column of `data`, after day `since` and up to day `until`."""

@@ -29,7 +29,7 @@ def is_url(path: str | os.PathLike[str]) -> bool:
 def public_name(path: str | os.PathLike[str]) -> str:
     """The path as messages and stores show it: a URL loses its password and its query."""
     text = os.fspath(path)
-    return without_credentials(text) if is_url(text) else text
+    return without_credentials(text.replace(" ", "%20")) if is_url(text) else text
 
 
 def fetch(path: str | os.PathLike[str], *, refresh: bool = False) -> bytes:

@@ -1,6 +1,7 @@
 """Finding the table in a sheet: its header below the titles, and its columns by name."""
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,6 +12,7 @@ from hawkesflow.store.tables.dates import is_date
 from hawkesflow.store.tables.numbers import is_number
 
 _TITLE_ROWS = 200
+_YEAR_AND_WEEK = re.compile(r"\d{4}[-/_ ]\d\d?")
 
 
 @dataclass
@@ -83,7 +85,7 @@ def find_table(
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
+    return is_number(cell) or is_date(cell) or bool(_YEAR_AND_WEEK.fullmatch(cell))
 
 
 def _filled(row: Row) -> int:
