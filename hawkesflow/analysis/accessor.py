@@ -16,6 +16,7 @@ from hawkesflow.analysis import comparison, milestones, statistics
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.reading import DAILY, Selection
 from hawkesflow.analysis.selection import take
+from hawkesflow.analysis.wording import long_name
 
 
 @xr.register_dataset_accessor("hawkes")
@@ -135,7 +136,7 @@ class Hawkes:
         selection = self._selection(where)
         if var is None and evidence.has_evidence(self._dataset):
             drawn = evidence.evidence_charts(take(self._dataset, selection.chosen), dates, log)
-            return charts.layout(list(drawn.values()), 1)
+            return charts.layout([draw() for _, draw in drawn.values()], 1)
         look = fans.Look(band, log, solver, dates, observed)
         return fans.fan_chart(selection, var or selection.main_variable(), by, look)
 
@@ -201,7 +202,8 @@ class Hawkes:
         """An index (by default `total`, or `mu_star`) over time, or on one day by parameter."""
         from hawkesflow.analysis.plots.indices import index_chart
 
-        return index_chart(Selection.of(self._dataset, where, day), var, index)
+        about = long_name(Selection.of(self._dataset).read(var))
+        return index_chart(self.sensitivity(var, where=where, day=day), about, index)
 
     def report(self, path: str | os.PathLike[str], *, where: Where = None) -> Path:
         """Write one HTML file that works offline: table, plots, spec and provenance."""

@@ -21,6 +21,13 @@ def value_text(value: Any, digits: int = 10) -> str:
     return str(value)
 
 
+def rounded(value: Any) -> Any:
+    """A result with the digits that `number_text` shows. Other values stay as they are."""
+    if not isinstance(value, float) or not np.isfinite(value):
+        return value
+    return float(number_text(value).replace(",", ""))
+
+
 def number_text(value: float) -> str:
     """A result for reading: whole with separators when large, else four significant digits."""
     if np.isnan(value):
@@ -47,4 +54,14 @@ def axis_label(array: xr.DataArray) -> str:
     """The long name with its units."""
     units = array.attrs.get("units", "")
     units = {"1": "", "1/day": "per day", "cases/day": "cases per day"}.get(units, units)
-    return f"{long_name(array)} ({units})" if units else long_name(array)
+    name = long_name(array)
+    units = units.removeprefix("cases").strip() if name.endswith("cases") else units
+    return f"{name} ({units})" if units else name
+
+
+def swept_label(coordinate: xr.DataArray) -> str:
+    """An axis's own name, with its title or else the path that it sets."""
+    if "long_name" in coordinate.attrs:
+        return f"{coordinate.name}: {axis_label(coordinate)}"
+    about = [coordinate.attrs[key] for key in ("path", "units") if key in coordinate.attrs]
+    return f"{coordinate.name} ({', '.join(about)})" if about else str(coordinate.name)

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from hawkesflow.cli.choosing import Form, Store
+from hawkesflow.cli.choosing import Form
+from hawkesflow.cli.options import StoreArgument
 from hawkesflow.cli.printing import Format, print_rows, say, show
 
 app = typer.Typer(
@@ -36,7 +37,9 @@ def search(
         {
             "name": entry.name,
             "kind": entry.kind,
-            "axes": " ".join(f"{name}[{axis['size']}]" for name, axis in entry.axes.items()),
+            "axes": " ".join(
+                f"{name}[{axis['size']}]".removesuffix("[]") for name, axis in entry.axes.items()
+            ),
             "description": " ".join(entry.description.split()),
             "variables": " ".join(entry.variables),
             "store": entry.store and without_credentials(entry.store),
@@ -53,7 +56,7 @@ def search(
 @app.command()
 def add(
     catalog: Catalog,
-    store: Store,
+    store: StoreArgument,
     name: Annotated[str | None, typer.Option(help="By default, the store's own.")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace another store's entry of that name.")

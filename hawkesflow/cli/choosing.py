@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _MOST_TABLE_ROWS = 100_000
 
-Store = Annotated[str, typer.Argument(metavar="STORE", help="A store's path or URL.")]
 Variables = Annotated[
     list[str] | None,
     typer.Option("--var", metavar="NAME", help="A variable, such as infected. May be repeated."),

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from hawkesflow.cli import choosing
+from hawkesflow.cli.options import StoreArgument
 from hawkesflow.cli.printing import Format, print_rows, say
 
 _STATISTICS = (
@@ -15,7 +16,7 @@ _STATISTICS = (
 
 
 def command(
-    store: choosing.Store,
+    store: StoreArgument,
     var: choosing.Variables = None,
     where: choosing.Conditions = None,
     day: choosing.Days = None,
@@ -33,11 +34,14 @@ def command(
     from hawkesflow.analysis.questions import Question, answer
     from hawkesflow.analysis.reading import DAILY, variable_names
     from hawkesflow.analysis.tables import row_dimensions
+    from hawkesflow.analysis.wording import rounded
 
     selection = choosing.choose(store, where, day).checked()
     if not (var or stat or daily or baseline):
-        caption, table, _ = headline(selection)
+        caption, table, keys = headline(selection)
         say(caption)
+        if form == Format.table:
+            table.iloc[:, keys:] = table.iloc[:, keys:].map(rounded)
         print_rows(list(table.columns), table.itertuples(index=False, name=None), form)
         say(f"For more, add --var and one of: {', '.join(variable_names(selection.dataset))}.")
         return

@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 from hawkesflow.cli import choosing
+from hawkesflow.cli.options import StoreArgument
 from hawkesflow.cli.printing import show
 
 
 def command(
-    store: choosing.Store,
+    store: StoreArgument,
     output: Annotated[
         Path | None,
         typer.Option(

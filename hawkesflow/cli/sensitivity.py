@@ -5,11 +5,12 @@ from typing import Annotated
 import typer
 
 from hawkesflow.cli import choosing
+from hawkesflow.cli.options import StoreArgument
 from hawkesflow.cli.printing import Format
 
 
 def command(
-    store: choosing.Store,
+    store: StoreArgument,
     var: Annotated[
         str | None, typer.Option(metavar="NAME", help="The outcome. By default, infected.")
     ] = None,

@@ -13,7 +13,17 @@ if TYPE_CHECKING:
 _INNER_DIMENSIONS = ("replicate", "day", "quantile", "parameter", "draw", "weekday")
 _LISTED_VALUES = 30
 _SHORT_TEXT = 400
-_NOT_PROVENANCE = ("name", "description", "kind", "spec", "model", "time", "anchors", "warnings")
+_NOT_PROVENANCE = (
+    "name",
+    "description",
+    "kind",
+    "spec",
+    "model",
+    "time",
+    "anchors",
+    "warnings",
+    "headline_day",
+)
 
 
 def describe_store(store: str) -> dict[str, Any]:

@@ -27,7 +27,8 @@ class View:
 
     def charts(self) -> list[Any]:
         if has_evidence(self.selection.dataset):
-            return [evidence_charts(self.selection.dataset, log=self.look.log)[self.shown]]
+            _, draw = evidence_charts(self.selection.dataset, log=self.look.log)[self.shown]
+            return [draw()]
         charts = [fan_chart(self.selection, self.shown, self.by, self.look)]
         if self.baseline:
             charts.append(comparison_chart(self.selection, self.shown, self.baseline, self.by))
@@ -50,7 +51,7 @@ class View:
 def showable(dataset: xr.Dataset) -> dict[str, str]:
     """What a store can show, by title."""
     if has_evidence(dataset):
-        return {chart.label: name for name, chart in evidence_charts(dataset).items()}
+        return {title: name for name, (title, _) in evidence_charts(dataset).items()}
     whole = Selection.of(dataset)
     arrays = [whole.read(name) for name in variable_names(dataset)]
     curves = [each for each in arrays if "day" in each.dims and "quantile" not in each.dims]

@@ -8,7 +8,7 @@ from bokeh import models
 from bokeh.models.annotations.labels import Title
 from bokeh.models.annotations.legends import ColorBar
 
-from hawkesflow.analysis.plots.marks import GREY, INK
+from hawkesflow.analysis.plots.marks import GREY, INK, log_ticks
 
 _FONT = "system-ui, Helvetica, Arial, sans-serif"
 _GRID, _AXIS = "#e8ebef", "#aab2bd"
@@ -47,10 +47,14 @@ def _style_once(figure: Any, has_note: bool) -> None:
     for bar in figure.select(type=ColorBar):
         bar.update(bar_line_color=None, width=14, major_tick_line_color=None)
         bar.update(title_text_font=_FONT, title_text_font_style="normal", title_standoff=8)
+        if isinstance(bar.color_mapper, models.LogColorMapper):
+            bar.ticker = models.FixedTicker(
+                ticks=log_ticks(bar.color_mapper.low, bar.color_mapper.high)
+            )
         _format_numbers(bar, bar.color_mapper.low, bar.color_mapper.high)
     for legend in figure.legend:
         legend.update(border_line_color=None, location="top_left", label_text_font=_FONT)
-        legend.update(label_text_font_size="12px", label_text_color=INK, margin=0)
+        legend.update(label_text_font_size="12px", label_text_color=INK, margin=0, padding=10)
     if not is_map:
         _add_tooltips(figure)
 
@@ -66,7 +70,8 @@ def _add_tooltips(figure: Any) -> None:
     for item in (item for legend in figure.legend for item in legend.items):
         for renderer in item.renderers:
             renderer.name = item.label.value
-    drawn = [r for r in figure.renderers if isinstance(r.glyph, models.Line | models.Scatter)]
+    glyphs = [each for each in figure.renderers if isinstance(each, models.GlyphRenderer)]
+    drawn = [each for each in glyphs if isinstance(each.glyph, models.Line | models.Scatter)]
     is_dated = isinstance(figure.xaxis[0], models.DatetimeAxis)
     along = ("Date", "@x{%F}") if is_dated else (figure.xaxis[0].axis_label, "@x")
     rows = [along, ("Value", "@value{0,0.[0000]}")]

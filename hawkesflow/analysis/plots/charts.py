@@ -39,13 +39,11 @@ def chart(marks: Sequence[Any], frame: Frame) -> hv.Overlay:
     limits = frame.limits or limits_of(marks, frame.log)
     if frame.log:
         marks = [_above_zero(mark, limits[0]) for mark in marks]
-    # Named axes link charts that a user lays side by side only where they show the same thing.
-    names = {"x": plain(frame.x) or " ", "value": plain(frame.y) or " "}
-    marks = [mark if isinstance(mark, hv.HLine) else mark.redim.label(**names) for mark in marks]
     return framed(
-        hv.Overlay(marks, label=plain(frame.title)),
+        hv.Overlay(marks),
         frame,
         ylim=limits,
+        padding=(0.02 * any(isinstance(mark, hv.Scatter) for mark in marks), 0),
         logy=frame.log,
         logx=frame.log_x,
     )
@@ -66,6 +64,7 @@ def framed(overlay: hv.Overlay, frame: Frame, **options: Any) -> hv.Overlay:
         width=width,
         height=height,
         toolbar="above",
+        shared_axes=False,
         legend_position="right",
         hooks=[partial(bokeh_style.restyle, title=title, note=note)],
         **options,
@@ -114,7 +113,7 @@ def layout(
         shared_axes=False,
         fig_inches=7.5 if columns == 1 else 4.2,
         hspace=0.3,
-        vspace=0.45,
+        vspace=0.6,
         aspect_weight=1,
     )
 
@@ -124,6 +123,7 @@ def limits_of(marks: Sequence[Any], log: bool) -> tuple[float, float]:
     columns = [
         [mark.y] if isinstance(mark, hv.HLine) else mark.dimension_values(name)
         for mark in marks
+        if not isinstance(mark, hv.VSpan)
         for name in (mark.vdims or ["y"])
     ]
     values = np.concatenate([[], *columns]).astype(float)
@@ -139,15 +139,15 @@ def limits_of(marks: Sequence[Any], log: bool) -> tuple[float, float]:
     return low - margin * (low < 0), high + margin
 
 
-def spans_decades(values: np.ndarray) -> bool:
+def spans_decades(values: np.ndarray, factor: float = 20) -> bool:
     """Whether positive values differ so much that only a log scale shows them all."""
     values = values[np.isfinite(values)]
-    return bool(values.size and values.min() > 0 and values.max() > 20 * values.min())
+    return bool(values.size and values.min() > 0 and values.max() > factor * values.min())
 
 
 def _above_zero(mark: Any, floor: float) -> Any:
     """On a log axis a band runs down to the frame, and a line has a gap at zero."""
-    if isinstance(mark, hv.HLine):
+    if isinstance(mark, hv.Annotation):
         return mark
     table = mark.dframe()
     for name in mark.dimensions("value", label="name"):

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ import xarray as xr
 from hawkesflow.analysis.plots import marks
 from hawkesflow.analysis.plots.charts import Frame, chart
 from hawkesflow.analysis.plots.scenarios import time_axis
+from hawkesflow.analysis.tables import flag_texts
 from hawkesflow.analysis.wording import axis_label, long_name
 
 _METHODS = {"cori": "Cori", "wallinga-teunis": "Wallinga-Teunis"}
@@ -21,7 +25,9 @@ _NEEDED = {
     "inversion": {"infections", "detections", "deaths", "deaths_fitted", *_RATES},
     "rt": {"observed_count", "rt", "rt_low", "rt_high"},
 }
-_FLAGGED = "Crosses: flagged days, on which the value is not to be trusted."
+_FLAGGED = "Grey: flagged days, not to be trusted."
+
+Picture = tuple[list[Any], Frame]
 
 
 def has_evidence(dataset: xr.Dataset) -> bool:
@@ -29,18 +35,18 @@ def has_evidence(dataset: xr.Dataset) -> bool:
     return {*dataset.data_vars} >= _NEEDED.get(dataset.attrs.get("kind", ""), {""})
 
 
-def evidence_charts(dataset: xr.Dataset, dates: bool = True, log: bool = False) -> dict[str, Any]:
-    """The charts of a fit, an inversion or an estimate of R, by name."""
+def evidence_charts(
+    dataset: xr.Dataset, dates: bool = True, log: bool = False
+) -> dict[str, tuple[str, Callable[[], Any]]]:
+    """For each chart of a fit, an inversion or an estimate of R, its title and what draws it."""
     data = dataset.compute()
     x, x_label = time_axis(data, dates)
     pictures = {"fit": _fit, "inversion": _inversion, "rt": _rt}[data.attrs["kind"]](data, x)
-    return {
-        name: chart(drawn, Frame(title, x_label, y, note, log=log and "cases" in y))
-        for name, (drawn, title, y, note) in pictures.items()
-    }
-
-
-Picture = tuple[list[Any], str, str, str]
+    charts: dict[str, tuple[str, Callable[[], Any]]] = {}
+    for name, (drawn, frame) in pictures.items():
+        frame = replace(frame, x=x_label, log=log and "cases" in frame.y)
+        charts[name] = (frame.title, partial(chart, drawn, frame))
+    return charts
 
 
 def _fit(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
@@ -63,20 +69,13 @@ def _fit(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     if anchors := json.loads(data.attrs.get("anchors", "[]")):
         at = [np.abs(data["day"].values - anchor["day"]).argmin() for anchor in anchors]
         infected.append(marks.dots(x[at], [a["infected"] for a in anchors], label="Anchor", size=9))
+    counts_note = counts_note and f"Band: where a new count is expected {counts_note}."
+    infected_note = infected_note and f"Band: uncertainty of the mean {infected_note}."
+    seen, total = "detected cases, fitted and observed", "Cumulative count (cases)"
     return {
-        "counts": (
-            counts,
-            f"{period} detected cases, fitted and observed",
-            f"Detected ({units})",
-            counts_note and f"Band: where a new count is expected {counts_note}.",
-        ),
-        "totals": (totals, "Cumulative detected cases, fitted and observed", "Total (cases)", ""),
-        "infections": (
-            infected,
-            "Infections behind the detected cases",
-            "Total (cases)",
-            infected_note and f"Band: uncertainty of the mean, from the fit {infected_note}.",
-        ),
+        "counts": (counts, Frame(f"{period} {seen}", "", f"Detected ({units})", counts_note)),
+        "totals": (totals, Frame(f"Cumulative {seen}", "", total)),
+        "infections": (infected, Frame("Infections behind the cases", "", total, infected_note)),
         "reproduction": _reproduction(data, x),
         "modulation": _rate(data, x, "modulation"),
         "detection": _rate(data, x, "detection_rate"),
@@ -87,25 +86,23 @@ def _inversion(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     infections, note = [], ""
     if "infections_low" in data:
         low, high = data["infections_low"], data["infections_high"]
-        infections, note = (
-            marks.band(x, low, high, marks.BLUE, "Infections"),
-            ("Band: uncertainty of the estimate (90% interval). "),
-        )
-    incomplete = _flagged(data, x, "infections", "inversion_flag", only=("incomplete",))
+        infections = marks.band(x, low, high, marks.BLUE, "Infections")
+        note = "Band: uncertainty of the estimate (90% interval). "
+    incomplete = marks.shading(x, _flagged(data, "inversion_flag", only="incomplete"))
     infections += [
-        marks.dots(x, data["detections"], marks.VERMILION, "Detected cases"),
         marks.line(x, data["infections"], marks.BLUE, "Infections"),
+        marks.dots(x, data["detections"], marks.VERMILION, "Detected cases"),
         *incomplete,
     ]
-    note += "Crosses: days that the deaths so far cannot speak for." * bool(incomplete)
+    note += "Grey: days that the deaths so far cannot speak for." * bool(incomplete)
     deaths = [
         marks.dots(x, data["deaths"], label="Observed"),
         marks.line(x, data["deaths_fitted"], marks.BLUE, "From the infections"),
     ]
     daily = "Daily count (cases per day)"
     return {
-        "infections": (infections, "Infections, worked back from deaths", daily, note),
-        "deaths": (deaths, "Deaths, observed and implied", "Deaths (cases per day)", ""),
+        "infections": (infections, Frame("Infections, worked back from deaths", "", daily, note)),
+        "deaths": (deaths, Frame("Deaths, observed and implied", "", "Deaths (cases per day)")),
         "modulation": _rate(data, x, "modulation"),
         "detection": _rate(data, x, "detection_rate"),
         "reproduction": _reproduction(data, x),
@@ -117,33 +114,47 @@ def _rt(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     cases = [marks.dots(x, data["observed_count"])]
     return {
         "reproduction": _reproduction(data, x),
-        "counts": (cases, f"{period} reported cases", f"Reported ({units})", ""),
+        "counts": (cases, Frame(f"{period} reported cases", "", f"Reported ({units})")),
     }
 
 
 def _reproduction(data: xr.Dataset, x: xr.DataArray) -> Picture:
-    drawn, notes, flagged = [marks.rule(1.0)], [], []
+    drawn, note, trusted = [], "", [np.ones(1)]
+    flagged = _flagged(data, "rt_flag" if "rt" in data else "inversion_flag")
     if "rt" in data:
         method = _METHODS.get(data.attrs.get("rt_method", ""), "From cases")
         drawn += marks.band(x, data["rt_low"], data["rt_high"], marks.VERMILION, method)
         drawn.append(marks.line(x, data["rt"], marks.VERMILION, method))
         level = data.attrs.get("rt_level", 0.95)
-        notes.append(f"Band: uncertainty of the estimate from cases ({level:.0%} interval).")
-        flagged += _flagged(data, x, "rt", "rt_flag")
+        note = f"Band: uncertainty of the estimate from cases ({level:.0%} interval). "
+        trusted.append(data["rt_high"].values[~flagged])
+        flagged &= data["rt"].notnull().values
     if "reproduction_number" in data:
-        drawn.append(marks.line(x, data["reproduction_number"], marks.BLUE, "Model"))
-        flagged += _flagged(data, x, "reproduction_number", "inversion_flag")
-    note = " ".join(notes + [_FLAGGED] * bool(flagged))
-    return drawn + flagged, "Reproduction number R", "Reproduction number R", note
+        label = "Model" * ("rt" in data)
+        drawn.append(marks.line(x, data["reproduction_number"], marks.BLUE, label))
+        trusted.append(data["reproduction_number"].values)
+    title = "Reproduction number R"
+    frame = Frame(title, "", title, note + _FLAGGED * bool(flagged.any()), limits=_room(trusted))
+    return [*drawn, marks.rule(1.0), *marks.shading(x, flagged)], frame
 
 
 def _rate(data: xr.Dataset, x: xr.DataArray, name: str) -> Picture:
-    flagged = _flagged(data, x, name, "inversion_flag")
+    flagged = _flagged(data, "inversion_flag")
     with_mobility = name == "modulation" and "mobility" in data
-    drawn = [marks.line(x, data[name], marks.BLUE, "μ" * with_mobility), *flagged]
+    drawn = [marks.line(x, data[name], marks.BLUE, "μ" * with_mobility)]
+    trusted = [data[name].values[~flagged]]
     if with_mobility:
         drawn.insert(0, marks.line(x, data["mobility"] / 100, marks.ORANGE, "Mobility / 100"))
-    return drawn, long_name(data[name]), axis_label(data[name]), _FLAGGED * bool(flagged)
+        trusted.append(data["mobility"].values / 100)
+    note = _FLAGGED * bool(flagged.any())
+    frame = Frame(long_name(data[name]), "", axis_label(data[name]), note, limits=_room(trusted))
+    return drawn + marks.shading(x, flagged), frame
+
+
+def _room(trusted: list[np.ndarray]) -> tuple[float, float] | None:
+    """Limits that suit the trusted values, so that a wild flagged one does not flatten them."""
+    top = np.nanmax(np.concatenate([[0.0], *trusted]))
+    return (0.0, 1.15 * top) if top > 0 else None
 
 
 def _period(data: xr.Dataset) -> tuple[str, str]:
@@ -164,14 +175,10 @@ def _quantile_bands(
     return bands, f"({low} to {high}; darker, {inner_low} to {inner_high})"
 
 
-def _flagged(
-    data: xr.Dataset, x: xr.DataArray, name: str, flag: str, only: tuple[str, ...] = ()
-) -> list[Any]:
-    """Crosses on the days that carry a flag, if there are any."""
+def _flagged(data: xr.Dataset, flag: str, only: str | None = None) -> np.ndarray:
+    """The days that carry any flag, or a certain one."""
     if flag not in data:
-        return []
-    flags = data[flag]
-    meanings = zip(flags.attrs["flag_masks"], flags.attrs["flag_meanings"].split(), strict=True)
-    mask = sum(bit for bit, meaning in meanings if not only or meaning in only)
-    at = (flags.values & mask).astype(bool) & data[name].notnull().values
-    return [marks.crosses(x[at], data[name][at], "Flagged")] if at.any() else []
+        return np.zeros(data.sizes["day"], dtype=bool)
+    return np.array(
+        [only in text.split() if only else bool(text) for text in flag_texts(data[flag])]
+    )

@@ -11,9 +11,7 @@ import xarray as xr
 from hawkesflow.analysis.plots import marks
 from hawkesflow.analysis.plots.charts import Frame, facets
 from hawkesflow.analysis.plots.scenarios import MOST_LINES, time_axis
-from hawkesflow.analysis.reading import Selection
-from hawkesflow.analysis.sensitivity import sensitivity
-from hawkesflow.analysis.wording import day_text, long_name, scenario_text
+from hawkesflow.analysis.wording import day_text, scenario_text
 from hawkesflow.errors import InputError
 from hawkesflow.text import suggestion
 
@@ -25,9 +23,8 @@ _INDICES = {
 }
 
 
-def index_chart(selection: Selection, var: str, index: str | None, dates: bool = True) -> Any:
-    indices = sensitivity(selection, var, level=0.95)
-    about = long_name(selection.read(var))
+def index_chart(indices: xr.Dataset, about: str, index: str | None) -> Any:
+    """Draw what `sensitivity` returned for the variable that `about` names."""
     present = [name for name in _INDICES if name in indices]
     index = index or present[0]
     if index not in present:
@@ -52,19 +49,19 @@ def index_chart(selection: Selection, var: str, index: str | None, dates: bool =
         note = "Band: uncertainty of the index (95% interval)."
         if (count := indices.sizes["parameter"]) > MOST_LINES:
             note += f" Shown: the {MOST_LINES} of {count} parameters that matter most."
-        frame = replace(frame, x=time_axis(indices, dates)[1], note=note)
+        frame = replace(frame, x=time_axis(indices)[1], note=note)
     elif "day" in indices.dims:
         frame = replace(frame, title=f"{frame.title} on {day_text(indices)}")
     panels = {}
     for at in np.ndindex(*sizes):
         panel = indices.isel(dict(zip(others, at, strict=True)))
         name = scenario_text({axis: panel[axis].values[()] for axis in others})
-        panels[name] = _over_time(panel, index, dates) if over_time else _ranked(panel, index)
+        panels[name] = _over_time(panel, index) if over_time else _ranked(panel, index)
     return facets(panels, frame)
 
 
-def _over_time(indices: xr.Dataset, index: str, dates: bool) -> list[Any]:
-    x = time_axis(indices, dates)[0]
+def _over_time(indices: xr.Dataset, index: str) -> list[Any]:
+    x = time_axis(indices)[0]
     names = indices["parameter"].values[:MOST_LINES]
     bands, lines = [], []
     for name, colour in zip(names, marks.colours(len(names)), strict=True):

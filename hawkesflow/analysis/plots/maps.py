@@ -9,7 +9,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
-from hvplot import hvPlot
+from bokeh.models import HoverTool
 
 from hawkesflow.analysis.plots import marks
 from hawkesflow.analysis.plots.charts import Frame, framed, layout, spans_decades
@@ -19,11 +19,17 @@ from hawkesflow.analysis.plots.scenarios import (
     arrange,
     draw_lines,
     panels_of,
-    swept_label,
     with_widgets,
 )
 from hawkesflow.analysis.reading import Selection
-from hawkesflow.analysis.wording import axis_label, day_text, long_name, number_text, value_text
+from hawkesflow.analysis.wording import (
+    axis_label,
+    day_text,
+    long_name,
+    number_text,
+    swept_label,
+    value_text,
+)
 from hawkesflow.errors import InputError
 from hawkesflow.store.catalog_metadata import axes_of, parameters_of
 from hawkesflow.text import suggestion
@@ -151,23 +157,36 @@ def _colour_scale(values: np.ndarray, log: bool, label: str) -> dict[str, Any]:
 
 def _tiles(cells: xr.DataArray, scale: dict[str, Any], frame: Frame) -> hv.Overlay:
     """Equal tiles, whatever the axes' spacing, with the values written in if they fit."""
-    x, y = np.meshgrid(_labels(cells["_x"].values), _labels(cells["_y"].values))
-    values = cells.transpose("_y", "_x").values.ravel()
-    table = pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "value": values})
-    tiles = hvPlot(table).heatmap("x", "y", "value", hover=False).clone(id=None)
-    tiles = tiles.redim.values(x=list(x[0]), y=list(y[:, 0]))
-    tooltips = [(frame.x, "@x"), (frame.y, "@y"), ("Value", "@value{0,0.[0000]}")]
-    tiles = tiles.opts(backend="bokeh", line_color="white", hover_tooltips=tooltips, **scale)
-    layers = [tiles.opts(backend="matplotlib", show_values=False, **scale)]
-    if x.shape[1] * 80 <= frame.size[0] - 50 and x.shape[0] <= _MOST_WRITTEN:
+    values = cells.transpose("_y", "_x").values.astype(float)
+    rows, columns = values.shape
+    bounds = (-0.5, -0.5, columns - 0.5, rows - 0.5)
+    layers = [_coloured(hv.Image(values[::-1], bounds=bounds, vdims="value"), scale, [])]
+    if columns * 80 <= frame.size[0] - 50 and rows <= _MOST_WRITTEN:
         low, high = scale["clim"]
         middle = np.sqrt(low * high) if scale["logz"] else (low + high) / 2
-        table["text"] = [number_text(value) for value in values]
-        for colour, rows in table.groupby(np.where(values < middle, "white", "black")):
-            written = hv.Labels(rows, ["x", "y"], "text")
-            written = written.opts(backend="bokeh", text_color=colour, text_font_size="12px")
+        y, x = np.indices(values.shape).reshape(2, -1)
+        table = pd.DataFrame({"x": x, "y": y, "text": map(number_text, values.ravel())})
+        is_dark = (values < middle) & ((values > 0) | (not scale["logz"]))
+        for colour, part in table.groupby(np.where(is_dark.ravel(), "white", "black")):
+            written = hv.Labels(part, ["x", "y"], "text")
+            written = written.opts(backend="bokeh", text_color=colour, text_font_size="13px")
             layers.append(written.opts(backend="matplotlib", color=colour, size=9))
-    return framed(hv.Overlay(layers), replace(frame, legend=False))
+    x_ticks, y_ticks = (list(enumerate(_labels(cells[name].values))) for name in ("_x", "_y"))
+    crowded = sum(len(label) + 2 for _, label in x_ticks) * 9 > frame.size[0]
+    return framed(
+        hv.Overlay(layers),
+        replace(frame, legend=False),
+        xticks=x_ticks,
+        yticks=y_ticks,
+        xrotation=45 * crowded,
+    )
+
+
+def _coloured(picture: Any, scale: dict[str, Any], places: list[tuple[str, str]]) -> Any:
+    field = "image" if isinstance(picture, hv.Image) else "value"
+    hover = HoverTool(tooltips=[*places, ("Value", f"@{field}{{0,0.[0000]}}")], visible=False)
+    picture = picture.opts(backend="bokeh", tools=[hover], **scale)
+    return picture.opts(backend="matplotlib", **scale)
 
 
 def _mesh(cells: xr.DataArray, scale: dict[str, Any], frame: Frame) -> hv.Overlay:
@@ -180,8 +199,7 @@ def _mesh(cells: xr.DataArray, scale: dict[str, Any], frame: Frame) -> hv.Overla
         picture = hv.Image((x, y, values), vdims="value", rtol=1e-2)
     else:
         picture = hv.QuadMesh((_edges(x, log_x), _edges(y, log_y), values), vdims="value")
-    picture = picture.opts(backend="bokeh", tools=["hover"], **scale)
-    picture = picture.opts(backend="matplotlib", **scale)
+    picture = _coloured(picture, scale, [(frame.x, "$x"), (frame.y, "$y")])
     return framed(hv.Overlay([picture]), replace(frame, legend=False), logx=log_x, logy=log_y)
 
 

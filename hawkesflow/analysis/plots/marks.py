@@ -11,6 +11,7 @@ import pandas as pd
 from hvplot import hvPlot
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
+from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -28,7 +29,14 @@ def colours(count: int, *, ordered: bool = False) -> list[str]:
         return list(_DISTINCT[:count])
     if not ordered:
         return [_DISTINCT[index % len(_DISTINCT)] for index in range(count)]
-    return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0.03, 0.85, count)]
+    return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0.03, 0.8, count)]
+
+
+def log_ticks(low: Any, high: Any) -> list[float]:
+    """Round values that are spread evenly on a log scale."""
+    steps = (1, 2, 5) if high < 300 * low else (1,)
+    locator = MaxNLocator(6) if high < 4 * low else LogLocator(subs=steps)
+    return [float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high]
 
 
 def plain(text: str) -> str:
@@ -40,11 +48,16 @@ def plain(text: str) -> str:
 def line(x: ArrayLike, y: ArrayLike, colour: str, label: str = "", dash: str = "solid") -> Any:
     curve = hvPlot(_table(x, value=y)).line("x", "value", hover=False)
     width = 2.2 if dash == "solid" else 1.6
+
+    # As an option, a line style makes Matplotlib warn when the x axis has dates.
+    def dashed(plot: Any, _element: Any) -> None:
+        plot.handles["artist"].set_linestyle(dash)
+
     return _styled(
         curve,
         label,
         bokeh={"color": colour, "line_width": width, "line_dash": _DASHES[dash]},
-        matplotlib={"color": colour, "linewidth": 0.8 * width, "linestyle": dash},
+        matplotlib={"color": colour, "linewidth": 0.8 * width, "hooks": [dashed]},
     )
 
 
@@ -57,7 +70,7 @@ def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, label: str 
             hvPlot(stretch).area("x", "value", "high", hover=False),
             label,
             bokeh={"color": colour, "alpha": 0.22, "line_width": 0, "muted_alpha": 0.03},
-            matplotlib={"facecolor": colour, "alpha": 0.22, "linewidth": 0},
+            matplotlib={"color": colour, "facecolor": colour, "alpha": 0.22, "linewidth": 0},
         )
         for _, stretch in table[known].groupby((~known).cumsum()[known])
     ]
@@ -72,13 +85,20 @@ def dots(x: ArrayLike, y: ArrayLike, colour: str = INK, label: str = "", size: f
     )
 
 
-def crosses(x: ArrayLike, y: ArrayLike, label: str) -> Any:
-    return _styled(
-        hvPlot(_table(x, value=y)).scatter("x", "value", hover=False),
-        label,
-        bokeh={"color": INK, "marker": "x", "size": 6},
-        matplotlib={"color": INK, "marker": "x", "s": 14, "linewidth": 0.7},
-    )
+def shading(x: ArrayLike, where: np.ndarray) -> list[Any]:
+    """A grey strip over each stretch of evenly spaced x on which something holds."""
+    places = np.asarray(x)
+    half = (places[1] - places[0]) / 2 if places.size > 1 else 0
+    edges = np.flatnonzero(np.diff(np.r_[False, where, False])).reshape(-1, 2)
+    return [
+        _styled(
+            hv.VSpan(places[first] - half, places[after - 1] + half),
+            "",
+            bokeh={"color": GREY, "alpha": 0.13, "line_width": 0},
+            matplotlib={"color": GREY, "alpha": 0.13, "linewidth": 0},
+        )
+        for first, after in edges
+    ]
 
 
 def rule(level: float) -> Any:

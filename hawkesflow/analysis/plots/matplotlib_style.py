@@ -6,8 +6,9 @@ from typing import Any
 
 import holoviews as hv
 from matplotlib import dates, ticker
+from matplotlib.category import StrCategoryLocator
 
-from hawkesflow.analysis.plots.marks import GREY, INK
+from hawkesflow.analysis.plots.marks import GREY, INK, log_ticks
 
 _GRID, _AXIS = "#e8ebef", "#aab2bd"
 
@@ -15,13 +16,16 @@ _GRID, _AXIS = "#e8ebef", "#aab2bd"
 def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> None:
     """A HoloViews hook."""
     axes = plot.handles["axis"]
+    # HoloViews's own `aspect` goes by the data's ranges, and flattens a chart with a log axis.
+    axes.set_aspect("auto")
+    axes.set_box_aspect(1 / plot.aspect)
     note_lines = len(note.splitlines())
     axes.set_title("")
     axes.set_title(title, loc="left", size=12, weight="bold", color=INK, pad=8 + 12 * note_lines)
     if note and "note" not in plot.handles:
         place = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points"}
         plot.handles["note"] = axes.annotate(note, xytext=(0, 7), size=8.5, color=GREY, **place)
-    is_map = isinstance(element.get(0), hv.Raster | hv.HeatMap | hv.QuadMesh)
+    is_map = isinstance(element.get(0), hv.Raster | hv.QuadMesh)
     axes.set_axisbelow(True)
     if not is_map:
         axes.grid(True, axis="y", color=_GRID)
@@ -35,7 +39,7 @@ def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> 
         if isinstance(axis.get_major_formatter(), dates.DateFormatter | dates.AutoDateFormatter):
             axis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, maxticks=8))
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        elif not isinstance(element.get(0), hv.HeatMap):
+        elif not isinstance(axis.get_major_locator(), ticker.FixedLocator | StrCategoryLocator):
             _format_numbers(axis)
     for mark in plot.subplots.values():
         if bar := mark.handles.get("cbar"):
@@ -53,11 +57,7 @@ def _format_numbers(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}".replace("-", "−"))
     axis.set_minor_formatter(ticker.NullFormatter())
     if axis.get_scale() == "log":
-        low, high = axis.get_view_interval()
-        if high < 3 * low:
-            axis.set_major_locator(ticker.MaxNLocator(6))
-        elif high < 200 * low:
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(ticker.FixedLocator(log_ticks(*axis.get_view_interval())))
 
 
 def _legend(plot: Any, wanted: bool) -> None:

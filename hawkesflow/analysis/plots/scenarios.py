@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import holoviews as hv
@@ -15,7 +15,7 @@ import xarray as xr
 from hawkesflow.analysis.plots import marks
 from hawkesflow.analysis.plots.charts import Frame, facets
 from hawkesflow.analysis.reading import Selection
-from hawkesflow.analysis.wording import axis_label, scenario_text, value_text
+from hawkesflow.analysis.wording import scenario_text, value_text
 from hawkesflow.errors import InputError
 from hawkesflow.store.catalog_metadata import axes_of, parameters_of
 from hawkesflow.text import suggestion
@@ -112,10 +112,17 @@ def draw_lines(
     joined: bool = True,
 ) -> Any:
     """Draw `centre` and, if they exist, `solver`, `low` to `high`, `inner_low` to `inner_high`."""
+    by = arrangement.by
+    if by is not None and curves.sizes[by] > 1 and _coincide(curves, by):
+        frame = replace(frame, note=f"{frame.note} The same for every {by}.".strip())
+        curves, by = curves.isel({by: 0}, drop=True), None
+    # A lone line needs a name only if something else in the chart has one.
+    lone = "Simulated" if "solver" in curves else "Model" * any(mark.label for mark in extra)
     panels = {}
     for name, panel in panels_of(curves, arrangement).items():
         bands, lines = [], []
-        for label, colour, curve in lines_of(panel, arrangement.by):
+        for label, colour, curve in lines_of(panel, by):
+            label = label or lone
             for low, high in (("low", "high"), ("inner_low", "inner_high")):
                 if low in curve:
                     bands += marks.band(x, curve[low], curve[high], colour, label)
@@ -125,10 +132,15 @@ def draw_lines(
                 size = 7 if x.size <= 50 else 4
                 lines.append(marks.dots(x, curve["centre"], colour, label, size))
         if "solver" in panel:
-            solved = [curve["solver"] for _, _, curve in lines_of(panel, arrangement.by)]
+            solved = [curve["solver"] for _, _, curve in lines_of(panel, by)]
             lines += [marks.line(x, each, marks.INK, "Solver's mean", "dashed") for each in solved]
         panels[name] = bands + lines + extra
     return facets(panels, frame)
+
+
+def _coincide(curves: xr.Dataset, by: str) -> bool:
+    values = curves.to_dataarray().transpose(by, ...).values
+    return bool(np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True))
 
 
 def time_axis(data: xr.Dataset | xr.DataArray, dates: bool = True) -> tuple[xr.DataArray, str]:
@@ -139,9 +151,3 @@ def time_axis(data: xr.Dataset | xr.DataArray, dates: bool = True) -> tuple[xr.D
         return data["day"], "Day"
     first = data["date"].values[0] - np.timedelta64(round(86400 * data["day"].item(0)), "s")
     return data["day"], f"Day (0 is {value_text(first)})"
-
-
-def swept_label(coordinate: xr.DataArray) -> str:
-    """An axis's own name, and what it sets."""
-    label = axis_label(coordinate)
-    return label if label.startswith(str(coordinate.name)) else f"{coordinate.name} ({label})"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -20,10 +20,12 @@ from hawkesflow.analysis.files import written
 from hawkesflow.analysis.wording import number_text, value_text
 from hawkesflow.text import terminal_text
 
+Plots = dict[tuple[str, ...], Callable[[], Any]]
+
 
 @dataclass
 class Section:
-    """A part of a page. `plots` maps a choice for each of the `controls` to what it shows.
+    """A part of a page. `plots` maps a choice for each of the `controls` to what draws it.
 
     The first `keys` columns of the table say what a row is about, and are not rounded.
     """
@@ -31,7 +33,7 @@ class Section:
     title: str
     text: str = ""
     controls: tuple[str, ...] = ()
-    plots: dict[tuple[str, ...], Any] = field(default_factory=dict)
+    plots: Plots = field(default_factory=dict)
     table: pd.DataFrame | None = None
     keys: int = 1
     code: str = ""
@@ -46,6 +48,7 @@ def write_page(
     *,
     facts: Sequence[str] = (),
     cautions: Sequence[str] = (),
+    credit: str = "",
 ) -> Path:
     """Write the page. The template escapes every text, so that markup in one stays text."""
     with written(path) as draft:
@@ -53,6 +56,7 @@ def write_page(
             title=title,
             description=description,
             facts=facts,
+            credit=credit,
             cautions=cautions,
             sections=[_prepared(section) for section in sections],
             style=style_sheet(),
@@ -91,6 +95,8 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
         finalize=lambda value: terminal_text(value) if type(value) is str else value,
     )
+    # Bokeh defines an object where it first names it, so the order of keys matters.
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template(name)
 
 
@@ -99,8 +105,8 @@ def _prepared(section: Section) -> dict[str, Any]:
     figures = {
         ",".join(
             str(each.index(choice)) for each, choice in zip(options, key, strict=True)
-        ): json_item(stretched(plot))
-        for key, plot in section.plots.items()
+        ): json_item(stretched(draw()))
+        for key, draw in section.plots.items()
     }
     return vars(section) | {
         "controls": list(zip(section.controls, options, strict=True)),
@@ -117,4 +123,5 @@ def _cells(table: pd.DataFrame, keys: int) -> dict[str, Any]:
         return number_text(float(value)) if is_result else value_text(value)
 
     rows = [[text(v, i) for i, v in enumerate(row)] for row in table.itertuples(index=False)]
-    return {"columns": list(map(str, table)), "numeric": numeric, "rows": rows, "keys": keys}
+    columns = ["±" if str(name).startswith("± ") else str(name) for name in table]
+    return {"columns": columns, "numeric": numeric, "rows": rows, "keys": keys}

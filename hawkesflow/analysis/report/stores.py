@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,10 @@ from hawkesflow.analysis.plots.evidence import evidence_charts, has_evidence
 from hawkesflow.analysis.plots.kernels import kernel_chart
 from hawkesflow.analysis.plots.saving import SUFFIXES, save_plot
 from hawkesflow.analysis.reading import Selection, replicates_of, spec_of
-from hawkesflow.analysis.report.page import Section, write_page
+from hawkesflow.analysis.report.page import Plots, Section, write_page
 from hawkesflow.analysis.report.sweeps import sweep_sections
 from hawkesflow.analysis.selection import take
-from hawkesflow.analysis.wording import value_text
+from hawkesflow.analysis.wording import swept_label, value_text
 from hawkesflow.errors import InputError
 from hawkesflow.store.catalog_metadata import axes_of, provenance_of
 from hawkesflow.text import counted
@@ -44,15 +45,17 @@ def write_report(selection: Selection, path: Path) -> Path:
     else:
         sections = sweep_sections(selection)
     if path.suffix.lower() != ".html":
-        for plot in (plot for section in sections for plot in section.plots.values()):
-            return save_plot(plot, path)
+        for draw in (draw for section in sections for draw in section.plots.values()):
+            return save_plot(draw(), path)
         raise InputError("One scenario on one day makes no plot. `hawkesflow query` prints it.")
     caption, table, keys = headline(selection)
     sections.insert(0, Section("Results", caption, table=table, keys=keys))
     # An estimate of R has no model, and so no kernel.
     with suppress(InputError):
         text = "How infectious a case is, from the day of its own infection."
-        sections.append(Section("Kernel", text, plots={(): kernel_chart(kernels_of(selection))}))
+        sections.append(
+            Section("Kernel", text, plots={(): partial(kernel_chart, kernels_of(selection))})
+        )
     if spec := spec_of(dataset):
         text = "What was asked for, with every default filled in."
         sections.append(Section("Spec", text, code=_spec_text(spec)))
@@ -65,6 +68,7 @@ def write_report(selection: Selection, path: Path) -> Path:
         str(dataset.attrs.get("description") or ""),
         sections,
         facts=facts_of(selection),
+        credit=str(dataset.attrs.get("data_credit") or ""),
         cautions=cautions_of(selection),
     )
 
@@ -74,8 +78,10 @@ def facts_of(selection: Selection) -> list[str]:
     dataset = selection.dataset
     facts = [_KINDS.get(dataset.attrs.get("kind", ""), "Results")]
     if axes := {axis: selection.along(axis).size for axis in axes_of(dataset)}:
-        shape = " × ".join(f"{size:,} {axis}" for axis, size in axes.items())
-        facts.append(f"{counted(math.prod(axes.values()), 'scenario')}: {shape}")
+        facts.append(counted(math.prod(axes.values()), "scenario"))
+        facts += [
+            f"{swept_label(dataset[a])}, {counted(size, 'value')}" for a, size in axes.items()
+        ]
     if runs := replicates_of(dataset):
         facts.append(counted(runs, "run") + " each" * bool(axes))
     for name, word in (("day", "Days "), ("date", "")):
@@ -97,7 +103,7 @@ def _evidence_sections(data: xr.Dataset) -> list[Section]:
     sections = []
     for title, names in _EVIDENCE.items():
         drawn = [charts[name] for name in charts if name in names]
-        plots: dict[tuple[str, ...], Any] = {(chart.label,): chart for chart in drawn}
+        plots: Plots = {(title,): draw for title, draw in drawn}
         if plots:
             place = min(list(charts).index(name) for name in names if name in charts)
             sections.append((place, Section(title, controls=("Show",), plots=plots)))

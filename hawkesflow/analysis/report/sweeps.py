@@ -6,6 +6,7 @@ A report shows a bounded number of views, days and lines, so its size does not g
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from hawkesflow.analysis.models import reference_position
@@ -15,8 +16,8 @@ from hawkesflow.analysis.plots.indices import index_chart
 from hawkesflow.analysis.plots.maps import heat_map, response_chart
 from hawkesflow.analysis.plots.scenarios import MOST_LINES
 from hawkesflow.analysis.reading import DAILY, Selection
-from hawkesflow.analysis.report.page import Section
-from hawkesflow.analysis.sensitivity import indexed_axis
+from hawkesflow.analysis.report.page import Plots, Section
+from hawkesflow.analysis.sensitivity import indexed_axis, sensitivity
 from hawkesflow.analysis.statistics import summarise
 from hawkesflow.analysis.wording import long_name, scenario_text
 from hawkesflow.errors import InputError
@@ -90,8 +91,13 @@ def _final(selection: Selection, name: str) -> Any:
     return summarise(last, name, "mean")["mean"].values
 
 
+def _needs_log(selection: Selection, name: str) -> bool:
+    """Whether the lowest curve would lie flat on a linear axis."""
+    return spans_decades(_final(selection, name), factor=50)
+
+
 def _curves(selection: Selection) -> Section:
-    plots: dict[tuple[str, ...], Any] = {}
+    plots: Plots = {}
     gaps = selection.dataset["day"].diff("day").values
     names = _counts(selection)
     if gaps.max() <= 7:
@@ -99,8 +105,8 @@ def _curves(selection: Selection) -> Section:
     for name in names:
         for label, (view, by) in _views(selection).items():
             total = name.removeprefix(DAILY)
-            look = Look(log=spans_decades(_final(view, total)))
-            plots[long_name(view.read(name)), label] = fan_chart(view, name, by, look)
+            look = Look(log=_needs_log(view, total))
+            plots[long_name(view.read(name)), label] = partial(fan_chart, view, name, by, look)
     return Section("Over time", controls=("Show", "Compare"), plots=plots)
 
 
@@ -109,23 +115,25 @@ def _across_scenarios(selection: Selection) -> Section:
     names = _counts(selection) or [name for name in _RATES if selection.has(name)][:2]
     names += ["growth_rate"] * (selection.has("growth_rate") and "growth_rate" not in names)
     numeric = [axis for axis in grid if dataset[axis].dtype.kind in "iuf"]
-    plots: dict[tuple[str, ...], Any] = {}
+    plots: Plots = {}
     for name in names:
         title = long_name(selection.read(name))
         if len(grid) > 1 and (len(numeric) != 1 or selection.along(numeric[0]).size < 4):
             pairs = [(x, y) for at, x in enumerate(grid) for y in grid[at + 1 :]]
             for x, y in pairs[:3]:
-                plots[title, f"{x} and {y}"] = heat_map(_holding(selection, x, y), name, x, y, None)
+                plots[title, f"{x} and {y}"] = partial(
+                    heat_map, _holding(selection, x, y), name, x, y, None
+                )
         elif grid:
             x = (numeric or grid)[0]
             by = next((axis for axis in grid if axis != x), None)
             view = _holding(selection, x, by)
-            log = spans_decades(_final(view, name))
-            plots[title, x] = response_chart(view, name, x, by, log)
+            log = _needs_log(view, name)
+            plots[title, x] = partial(response_chart, view, name, x, by, log)
         sampled = [p for axis in axes_of(dataset) for p in parameters_of(dataset, axis)]
         for x in sampled[: _MOST_SCATTERS * (not grid)]:
-            log = spans_decades(_final(selection, name))
-            plots[title, x] = response_chart(selection, name, x, None, log)
+            log = _needs_log(selection, name)
+            plots[title, x] = partial(response_chart, selection, name, x, None, log)
     return Section("Across scenarios", controls=("Show", "Against"), plots=plots)
 
 
@@ -137,26 +145,31 @@ def _sensitivity(selection: Selection) -> Section:
     is_sobol = view.dataset[axis].attrs["design"] == "saltelli"
     indices = {"Total": "total", "First-order": "first"} if is_sobol else {"μ*": "mu_star"}
     names = _counts(selection) or [name for name in _RATES if selection.has(name)][:1]
-    try:
-        for name in names:
-            title = long_name(view.read(name))
-            for label, index in indices.items():
-                if view.along("day").size > 1:
-                    section.plots[title, f"{label}, over time"] = index_chart(view, name, index)
-                one_day = index_chart(_holding(selection).on_headline_day(), name, index)
-                section.plots[title, f"{label}, on one day"] = one_day
-    except InputError as error:
-        return replace(section, plots={}, skipped=str(error))
+    for name in names:
+        try:
+            found = sensitivity(view, name, level=0.95)
+            one_day = sensitivity(_holding(selection).on_headline_day(), name, level=0.95)
+        except InputError as error:
+            return replace(section, plots={}, skipped=str(error))
+        title = long_name(view.read(name))
+        for label, index in indices.items():
+            if view.along("day").size > 1:
+                section.plots[title, f"{label}, over time"] = partial(
+                    index_chart, found, title, index
+                )
+            section.plots[title, f"{label}, on one day"] = partial(
+                index_chart, one_day, title, index
+            )
     return section
 
 
 def _solver(selection: Selection) -> Section:
     view, by = next(iter(_views(selection).values()))
-    plots: dict[tuple[str, ...], Any] = {}
+    plots: Plots = {}
     for name in _counts(selection):
         if view.has(f"{name}_mean") and view.resolve(name) != f"{name}_mean":
-            look = Look(band="mean", solver=True, log=spans_decades(_final(view, name)))
-            plots[(long_name(view.read(name)),)] = fan_chart(view, name, by, look)
+            look = Look(band="mean", solver=True, log=_needs_log(view, name))
+            plots[(long_name(view.read(name)),)] = partial(fan_chart, view, name, by, look)
     text = "Two independent methods: the solver's mean should mostly lie in the runs' band."
     return Section("Simulation and solver", text, ("Show",), plots)
 
@@ -164,7 +177,7 @@ def _solver(selection: Selection) -> Section:
 def _rates(selection: Selection) -> Section:
     """Each rate along the first axis that changes it."""
     views = list(_views(selection).values())
-    plots: dict[tuple[str, ...], Any] = {}
+    plots: Plots = {}
     for name in filter(selection.has, _RATES):
         for view, by in views:
             rate = view.read(name) if by is None else view.thinned(by, MOST_LINES).read(name)
@@ -173,5 +186,5 @@ def _rates(selection: Selection) -> Section:
         else:
             view, by = _holding(selection), None
         if name != "detection_rate" or bool(view.read(name).any()):
-            plots[(long_name(view.read(name)),)] = fan_chart(view, name, by, Look())
+            plots[(long_name(view.read(name)),)] = partial(fan_chart, view, name, by, Look())
     return Section("Transmission and testing", controls=("Show",), plots=plots)

@@ -1,0 +1,20 @@
+"""The intake reader behind catalogs/experiments.yaml."""
+
+from typing import Any, ClassVar
+
+from intake.readers import BaseReader
+
+from hawkesflow.analysis.experiments import Setting, obtain
+
+
+class ExperimentReader(BaseReader):
+    """Open a shipped experiment's store, after running it if it is not there yet.
+
+    `read` takes `out` (the folder), `workers`, and the local files `data` and `mobility`.
+    """
+
+    imports: ClassVar[set[str]] = {"hawkesflow"}
+    output_instance = "xarray:Dataset"
+
+    def _read(self, experiment: str, **setting: Any) -> Any:
+        return obtain(experiment, Setting(**setting))
