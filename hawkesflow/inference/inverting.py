@@ -1,21 +1,19 @@
 """`hf.invert`: the μ(t) and ρ(t) that explain a wave's deaths and detected cases."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hawkesflow.engines.solving import solve
-from hawkesflow.errors import InputError
 from hawkesflow.inference import deaths, marching
 from hawkesflow.inference.counts import Counts, on_days, spread_back
 from hawkesflow.inference.datasets import labelled
+from hawkesflow.inference.mobility import read_mobility
 from hawkesflow.inference.sections import Invert
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.model.process import Kernel, Model
-from hawkesflow.store.tables.series import read_column
 from hawkesflow.sweep.document import Document
 from hawkesflow.sweep.loading import Source
 from hawkesflow.sweep.series import read_model
@@ -109,7 +107,7 @@ def invert(
         "detected_mean": solved.values["detected_mean"],
         "inversion_flag": flags,
     }
-    values |= _mobility(study, mobility, days)
+    values |= read_mobility(study, mobility, days)
     study.note(*solved.warnings, *_doubts(detected, days, values))
     result = labelled(values, days, study.origin)
     if study.data.infected is None:
@@ -210,35 +208,6 @@ def _model(kernel: Kernel, start: float, controls: marching.Controls, last: int)
             "detection": steps(controls.detection, controls.detection[week].mean()),
         }
     )
-
-
-def _mobility(study: Study, path: PathLike | None, days: np.ndarray) -> dict[str, np.ndarray]:
-    options = study.data.mobility
-    if path is None and (options is None or options.path is None):
-        return {}
-    if options is None:
-        raise study.document.error(
-            ("data", "mobility"), "is missing. Name the file's column there."
-        )
-    source = study.source(
-        options, path or study.document.location(("data", "mobility", "path")), ""
-    )
-    series = []
-    for name in options.column:
-        column = read_column(replace(source, column=name), whole=False)
-        study.note(*column.notes)
-        if column.dated and study.origin is None:
-            raise InputError(f"{column.place}: has dates, so day 0 needs one. Set time.origin.")
-        zero = study.origin.toordinal() if study.origin and column.dated else 0
-        series.append(on_days(days, column.days - zero, column.values))
-    mean = np.mean(series, axis=0)
-    if np.isnan(mean).all():
-        study.note(f"{column.place}: has no value on any day of the inversion.")
-    # A level of exactly nothing, among levels that are otherwise well above it, is a filler.
-    if (blank := mean == 0).any() and not (mean < 0).any():
-        study.note(f"mobility is exactly 0 on {blank.sum()} of the days, and is left out there.")
-        mean[blank] = np.nan
-    return {"mobility": mean}
 
 
 def _doubts(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[str]:

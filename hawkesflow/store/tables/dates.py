@@ -28,6 +28,7 @@ _WEEKDAY = re.compile(r"^[a-z]{2,10}\.?,? (?=\d+[-/.]\d+[-/.]\d)| \(?[a-z]{2,10}
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. 年] ?(\d\d?)[-/. 月] ?(\d\d?)[.日]?")
 _COMPACT = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
+_SHORT = re.compile(r"(\d\d[-/.]\d\d)[-/.](\d\d)")
 _WEEK = re.compile(r"(\d{4})[-/ ]?(?:w|kw|cw|s|week) ?(\d\d?)(?:-?([1-7]))?")
 _WEEK_FIRST = re.compile(r"(?:w|kw|cw|week) ?(\d\d?)[-/, ]+(\d{4})")
 
@@ -94,6 +95,11 @@ def _with_month_name(text: str) -> datetime.date | None:
 def settle_order(column: Sequence[str], place: str) -> bool:
     """Whether the day comes first in the column's dates."""
     cells = list(dict.fromkeys(column))
+    short = [found for cell in cells if (found := _SHORT.fullmatch(_bare(cell)))]
+    if len({each[2] for each in short}) > 2 * len({each[1] for each in short}):
+        raise InputError(
+            f"{place}: {short[0][0]!r} may have the year first or last. Write years in full."
+        )
     differing = [cell for cell in cells if to_date(cell, True) != to_date(cell, False)]
     day_only = [cell for cell in differing if not to_date(cell, False)]
     month_only = [cell for cell in differing if not to_date(cell, True)]

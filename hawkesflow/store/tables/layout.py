@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import median_low
 
 from hawkesflow.errors import InputError
 from hawkesflow.store.tables.cells import Row, fold
@@ -105,7 +106,7 @@ def _table(rows: list[Row], name: str, column: str | None) -> Table | None:
             dated = [j for j, cell in enumerate(row.cells) if is_date(cell)]
             return _stacked(name, row, rows[i + 1 :], dated, "date")
     # A title such as "Updated, 2020-05-01" holds one value at most; a row of data holds two.
-    first = next((i for i, count in enumerate(values) if count > 1), None)
+    first = next((i for least in (2, 1) for i, n in enumerate(values) if n >= least), None)
     if first is None:
         return None
     if numbered := _day_columns(top[first]):
@@ -114,7 +115,10 @@ def _table(rows: list[Row], name: str, column: str | None) -> Table | None:
         if not any(_filled(row) >= _filled(top[first]) for row in top[:first]):
             return _stacked(name, top[first], rows[first + 1 :], numbered, time)
     above = [i for i in range(first) if _filled(top[i]) > 1 and not any(map(is_date, top[i].cells))]
-    candidates = [i for i in named if i <= first] or above
+    later = [i for i in named if not values[i] and sum(values[i + 1 : i + 2]) > 1]
+    candidates = [i for i in named if i <= first] or later[:1] or above
+    if not candidates and _filled(top[first]) < 2:
+        return None
     if not candidates:
         header = [str(i + 1) for i in range(len(top[first].cells))]
         return Table(name, header, _squared(rows, header, name))
@@ -131,14 +135,19 @@ def _titles(row: Row) -> list[str]:
 
 def _squared(rows: list[Row], header: list[str], name: str) -> list[Row]:
     width = len(header)
+    named = max((i + 1 for i, title in enumerate(header) if title), default=0)
+    usual = median_low([len(row.cells) for row in rows] or [0])
     squared = []
     for row in rows:
         if row.cells[0].startswith("#") and not row.cells[0].upper().startswith("#N/A"):
             continue
-        if any(row.cells[width:]) and sum(map(_is_value, row.cells)) > 1:
+        # An unquoted 1,234 pushes the later cells along, perhaps only into empty ones.
+        pushed = len(row.cells) > max(width, usual) or (any(row.cells[named:]) and named < width)
+        split = pushed and re.search(r"(^|;)\d{1,3};\d{3}(;|$)", ";".join(row.cells[1:]))
+        if (split or any(row.cells[width:])) and sum(map(_is_value, row.cells)) > 1:
             raise InputError(
-                f"{name}:{row.line}: has {len(row.cells)} cells, but the header has {width}. "
-                'Put quotation marks round any cell that holds the separator, as in "1,234".'
+                f"{name}:{row.line}: has {len(row.cells)} cells, but the header names {named}. "
+                'Name every column, and quote any cell that holds the separator, as in "1,234".'
             )
         squared.append(Row(row.line, (row.cells + [""] * width)[:width]))
     return squared

@@ -51,9 +51,10 @@ def settle_mark(
 
     `elsewhere` are the table's other cells. `whole` says that the column should hold counts.
     """
-    if mark := _proven_mark(column):
-        return mark, None
     marked = [cell for cell in column if to_number(cell, ".") != to_number(cell, ",")]
+    if mark := _proven_mark(column):
+        # A spreadsheet that took 1.230 for a fraction has saved it as 1.23.
+        return mark, marked[0] if whole and _thousands_join_up(column, mark) else None
     if not marked:
         return ".", None
     sign = "." if "." in marked[0] else ","

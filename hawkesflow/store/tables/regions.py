@@ -1,5 +1,6 @@
 """Long tables: choosing among the rows that share a date, or adding them up."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,6 +11,12 @@ from hawkesflow.errors import InputError
 from hawkesflow.store.tables.cells import fold
 from hawkesflow.store.tables.layout import Table, choices, listing
 from hawkesflow.store.tables.numbers import is_number, to_number
+
+_TOTAL = re.compile(r"\b((sub)?tota(l|le|al)s?|sum|summe|(ins)?gesamt|all|average|mean)\b")
+
+
+def names_a_total(label: str) -> bool:
+    return _TOTAL.search(fold(label)) is not None
 
 
 def choose_rows(table: Table, where: Mapping[str, Any], notes: list[str]) -> np.ndarray:
@@ -119,9 +126,13 @@ def _keys(rows: pd.DataFrame, labels: pd.DataFrame) -> list[str]:
 def _counted_twice(rows: pd.DataFrame, label: pd.Series) -> str | None:
     """A warning if one part is the total of the others, as "both sexes" or "all regions" is."""
     parts = rows.value.groupby([rows.day, label]).sum().unstack(fill_value=0)
-    largest = parts.sum().idxmax()
+    totals = [each for each in parts if names_a_total(each)]
+    largest = totals[0] if totals else parts.sum().idxmax()
     rest = parts.sum(axis=1) - parts[largest]
-    if parts.shape[1] < 3 or (parts[largest] - rest).abs().sum() >= 0.03 * rest.abs().sum():
+    adds_up = (parts[largest] - rest).abs().sum() < 0.03 * rest.abs().sum()
+    if not (totals and parts[largest].sum() >= parts.sum().max()) and not (
+        adds_up and parts.shape[1] > 2
+    ):
         return None
     return (
         f"{label.name}={largest} looks like the total of the other rows, so the sum counts "

@@ -13,14 +13,18 @@ import numpy as np
 import pandas as pd
 
 from hawkesflow.errors import HawkesflowWarning, InputError
-from hawkesflow.store.tables.cells import fold, read_sheets
+from hawkesflow.store.tables.cells import read_sheets
 from hawkesflow.store.tables.fetching import fetch, public_name
 from hawkesflow.store.tables.layout import Table, choices, find_table, listing
 from hawkesflow.store.tables.numbers import is_missing, is_number, settle_mark, to_number
-from hawkesflow.store.tables.regions import add_up, choose_rows, matching, refuse_repeats
+from hawkesflow.store.tables.regions import (
+    add_up,
+    choose_rows,
+    matching,
+    names_a_total,
+    refuse_repeats,
+)
 from hawkesflow.store.tables.timeline import Timeline, read_timeline
-
-_TOTAL = re.compile(r"\b((sub)?tota(l|le|al)s?|sum|summe|(ins)?gesamt|all|average|mean)\b")
 
 
 @dataclass(frozen=True)
@@ -147,7 +151,7 @@ def _only_numbers(table: Table, timeline: Timeline, source: Source) -> int:
     found = [
         i
         for i in range(len(table.header))
-        if i not in taken and any(map(is_number, table.cells(i)))
+        if i not in taken and table.header[i] and any(map(is_number, table.cells(i)))
     ]
     if len(found) != 1:
         names = listing((repr(table.header[i]) for i in found), 25) or "none"
@@ -174,8 +178,8 @@ def _parse(
         mark, doubt = settle_mark([row.cells[value] for row in timed], elsewhere, whole=whole)
         if doubt:
             notes.append(
-                f"{doubt!r} is read as {to_number(doubt, mark):g}, though no cell shows which sign "
-                "marks decimals. Settle it with --decimal . or --decimal , (decimal: in a spec)."
+                f"{doubt!r} is read as {to_number(doubt, mark):g}, but the decimal mark is in "
+                "doubt. Settle it with --decimal . or --decimal , (decimal: in a spec)."
             )
     parsed = {}
     for i in np.flatnonzero(keep):
@@ -189,8 +193,12 @@ def _parse(
                     "empty, or give --decimal (decimal: in a spec)."
                 )
             parsed[i] = (line, day, np.nan if number is None else number)
-        elif number is not None and not any(_TOTAL.search(fold(cell)) for cell in cells):
-            if written[:1].isdigit() or not timed or timed[0].line < line < timed[-1].line:
+        elif number is not None and not any(names_a_total(cell) for cell in cells):
+            if (
+                re.match(r"\d+[-/.]\d", written)
+                or not timed
+                or timed[0].line < line < timed[-1].line
+            ):
                 raise InputError(
                     f"{table.name}:{line}: {written!r} is not a date like the others. "
                     "Correct it, or check --date and --dayfirst (date: and dayfirst: in a spec)."

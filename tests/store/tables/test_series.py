@@ -41,6 +41,7 @@ def table(dates=DATES, values=VALUES, header="date;cases"):
         PLAIN.replace("\n", "\r"),
         PLAIN.replace("\n", ",,\r\n\r\n"),
         PLAIN.upper(),
+        f"Table 1,2020,2021\n{PLAIN}",
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
         PLAIN.encode("utf-16-be"),
@@ -125,7 +126,9 @@ def test_the_whole_column_settles_the_decimal_mark(read, cells, values):
     assert (column.values.tolist(), column.notes) == (values, ())
 
 
-@pytest.mark.parametrize("cells", [["1.234", "2.345"], ["12.143", "15", "13.286"]])
+@pytest.mark.parametrize(
+    "cells", [["1.234", "2.345"], ["12.143", "15", "13.286"], ["980", "1.234", "1.23"]]
+)
 def test_a_mark_that_nothing_settles_is_reported_with_its_option(read, cells):
     assert "--decimal" in read(table(values=cells)).notes[0]
     assert read(table(values=cells), decimal=".").values.tolist() == list(map(float, cells))
@@ -176,6 +179,8 @@ def test_a_sum_that_lacks_a_region_is_missing_unless_absence_means_zero(read):
 def test_summing_a_total_with_its_parts_is_reported(read):
     content = LONG + "".join(f"{date},All,{111 * (i + 1)},0\n" for i, date in enumerate(DATES))
     assert "--where 'code=All'" in read(content, sum=True).notes[0]
+    assert "code=Total" in read(LONG.replace("NO", "Total"), sum=True).notes[0]
+    assert "code=EU" in read(content.replace("All", "EU"), sum=True).notes[0]
 
 
 def test_a_row_given_twice_counts_once(read):
@@ -227,6 +232,10 @@ def test_workbooks_keep_their_types_and_merged_labels(tmp_path):
         (PLAIN.replace(",29", ',"29'), {}, ":2: a quotation mark"),
         (table(["13/03/2020", "03/14/2020"]), {}, "Write all dates one way"),
         ("a,b,cases\n2020-03-01,2020-03-05,1\n2020-03-02,2020-03-07,1\n", {}, "--date"),
+        ("date,cases,note\n2020-03-01,1,234,\n2020-03-02,6,\n", {}, ":2: has 4 cells"),
+        ("date,cases,\n2020-03-01,1,234\n2020-03-02,6,\n", {}, ":2: has 3 cells"),
+        (table(["20-03-11", "20-03-12", "20-03-13"]), {}, "Write years in full"),
+        (table(["1 Mar", "2 Mar"]), {}, "--date"),
         ("", {}, "holds no table"),
         (b"PK\x03\x04 broken", {}, "damaged"),
         (b"\xd0\xcf\x11\xe0", {}, "Save it as"),
