@@ -147,13 +147,14 @@ def _end(cluster: Any) -> None:
 
 @contextmanager
 def _environment_restored() -> Iterator[None]:
-    """dask limits its workers' threads by changing the environment of the caller."""
+    """Undo changes meant for child processes, such as dask's limits on their threads."""
     before = os.environ.copy()
     try:
         yield
     finally:
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
+        os.environ.update(before)
 
 
 @contextmanager
@@ -180,8 +181,11 @@ def _ctrl_c_held_back() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    # Starting the tracker unblocks signals, so it must not happen later.
-    multiprocessing.resource_tracker.ensure_running()
+    # Starting the tracker unblocks signals, so it must not happen later. It tidies up after
+    # killed workers, and need not tell the user so.
+    with _environment_restored():
+        os.environ["PYTHONWARNINGS"] = "ignore"
+        multiprocessing.resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

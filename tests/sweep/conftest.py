@@ -1,4 +1,11 @@
+import contextlib
 import copy
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -80,3 +87,57 @@ def files(tmp_path):
         return found
 
     return files
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start a process in tmp_path, in a group of its own that is killed after the test."""
+    started = []
+
+    def start(*arguments, **options):
+        command = [sys.executable if each == "python" else str(each) for each in arguments]
+        defaults = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        started.append(
+            subprocess.Popen(command, text=True, start_new_session=True, **defaults | options)
+        )
+        return started[-1]
+
+    yield start
+    for process in reversed(started):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+@pytest.fixture
+def until():
+    """Wait for a condition to hold."""
+
+    def until(condition, seconds=120):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "waited in vain"
+            time.sleep(0.03)
+
+    return until
+
+
+@pytest.fixture
+def free_port():
+    def free_port():
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            return probe.getsockname()[1]
+
+    return free_port
+
+
+@pytest.fixture
+def private_mounts():
+    """The start of a command whose mounts nobody else sees."""
+    prefix = ["unshare", "--map-root-user", "--mount"]
+    try:
+        subprocess.run([*prefix, "true"], check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("this system allows no private mount namespace")
+    return prefix

@@ -13,6 +13,7 @@ from hawkesflow.store.verifying import verify
 from hawkesflow.sweep import recipe
 
 pytestmark = pytest.mark.usefixtures("small_tasks")
+SUMMARY, CAP = {"simulate.summary": True}, {"simulate.max_infections": 99}
 
 
 class Crash(BaseException):
@@ -98,11 +99,11 @@ def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(
         ({"simulate": None}, {}),
         ({"solve": []}, {"simulate.replicates": 9, "sweep.rho.cases.none": {"detection": 0}}),
         ({"sweep": None}, {"sweep": None, "simulate.replicates": 40}),
-        ({"simulate.summary": True}, {"simulate.summary": True, "simulate.replicates": 9}),
-        ({"simulate.summary": True}, {"simulate.summary": True, "sweep.delta.values": [3, 0, -2, 1]}),
-        ({"simulate.max_infections": 99}, {"simulate.max_infections": 99, "solve": ["mean", "growth"]}),
+        (SUMMARY, SUMMARY | {"simulate.replicates": 9}),
+        (SUMMARY, SUMMARY | {"sweep.delta.values": [3, 0, -2, 1]}),
+        (CAP, CAP | {"solve": ["mean", "growth"]}),
     ],
-)  # fmt: skip
+)
 @pytest.mark.filterwarnings("ignore:.*passed the limit")
 def test_other_extensions_equal_a_fresh_run_too(spec, run, files, first, then):
     run(spec, overrides=first)

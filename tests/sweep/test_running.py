@@ -146,7 +146,9 @@ def test_a_point_that_fails_is_recorded_and_only_it_is_tried_again(
     spec, run, failing, calls, files, tmp_path
 ):
     spec["solve"] = ["mean", "growth"]
-    with pytest.raises(hf.RunError, match="2 of 6 points failed:\n.*delta=0, rho=as is and 1 more"):
+    with pytest.raises(
+        hf.RunError, match=r"2 of 6 points failed:\n.*delta=0, rho=as is and 1 more"
+    ):
         run(spec)
     partial = hf.open(tmp_path / "out/small.zarr").isel(rho=0, day=-1)
     assert partial["status"].values.tolist() == [DONE, FAILED, DONE]
@@ -173,7 +175,7 @@ def test_a_sweep_that_cannot_fit_is_refused_and_nothing_is_written(
     spec, run, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(Folder, "free_bytes", lambda _: 2_000_000)
-    with pytest.raises(hf.InputError, match="needs about .* but the disk has 2 MB free"):
+    with pytest.raises(hf.InputError, match=r"needs about .* but the disk has 2 MB free"):
         run(spec, overrides={"simulate.replicates": 20_000})
     assert not list(tmp_path.iterdir())
 

@@ -1,0 +1,119 @@
+import json
+import os
+import threading
+from types import SimpleNamespace
+
+import pytest
+from distributed import Client, KilledWorker
+
+import hawkesflow as hf
+from hawkesflow.store.registry import FAILED
+from hawkesflow.sweep import dispatching, pools, working
+from hawkesflow.sweep.direct import default_threads
+
+pytestmark = pytest.mark.usefixtures("small_tasks")
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Workers as threads, so that patches reach them."""
+    options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with Client(
+        processes=False, n_workers=2, threads_per_worker=1, set_as_default=False, **options
+    ) as client:
+        yield client
+
+
+@pytest.fixture
+def writers(monkeypatch):
+    """Who wrote blocks: the client, the workers, or both."""
+    found, write_block = set(), working.write_block
+
+    def noted(*arguments):
+        is_client = threading.current_thread() is threading.main_thread()
+        found.add("client" if is_client else "worker")
+        write_block(*arguments)
+
+    for module in (working, dispatching):
+        monkeypatch.setattr(module, "write_block", noted)
+    return found
+
+
+def test_a_caller_s_client_is_left_open_and_empty_and_its_workers_write(
+    spec, run, files, client, writers, until
+):
+    run(spec, client=client)
+    assert writers == {"worker"}
+    until(lambda: not client.cluster.scheduler.tasks)
+    assert client.submit(abs, -1).result() == 1
+    run(spec, "fresh")
+    assert files() == files("fresh")
+
+
+def test_workers_that_cannot_reach_the_store_go_through_the_client(
+    spec, run, files, client, writers, calls, monkeypatch, capsys
+):
+    more = {"simulate.replicates": 7}
+    run(spec, "fresh", more)
+    writers.clear()
+    monkeypatch.setattr(working, "reaches", lambda _: False)
+    run(spec, client=client)
+    calls.clear()
+    run(spec, overrides=more, client=client)
+    assert writers == {"client"}
+    assert {what for _, what in calls} == {6}
+    assert "2 workers of 2 cannot reach the store" in capsys.readouterr().err
+    assert files() == files("fresh")
+
+
+def test_a_worker_with_another_hawkesflow_is_refused(spec, run, client, calls, monkeypatch):
+    monkeypatch.setattr(pools, "BUILD", "0.1 (source 0)")
+    with pytest.raises(hf.RunError, match=r"The worker .* but this is 0\.1"):
+        run(spec, client=client)
+    # A worker that joins later is not asked at the start, so each task looks for itself.
+    monkeypatch.setattr(pools.OnDask, "_check", lambda *_: None)
+    with pytest.raises(hf.RunError, match=r"but the client has 0\.1"):
+        run(spec, client=client)
+    assert not calls
+
+
+def test_a_task_that_kills_its_workers_fails_alone(spec, run, client, monkeypatch, tmp_path):
+    perform = working.perform
+
+    def deadly(job, task):
+        if task.block == ("simulate", (1, 0, 0)):
+            raise KilledWorker("task", SimpleNamespace(address="there"), 3)
+        return perform(job, task)
+
+    monkeypatch.setattr(working, "perform", deadly)
+    with pytest.raises(hf.RunError, match=r"1 of 6 points failed:\n.*lack of memory"):
+        run(spec, client=client)
+    assert hf.open(tmp_path / "out/small.zarr")["status"][1, 0] == FAILED
+
+
+def test_simulate_takes_one_core_in_a_worker_and_all_outside(client):
+    assert client.submit(default_threads).result() == 1
+    assert min(2, len(os.sched_getaffinity(0))) <= default_threads() <= os.cpu_count()
+
+
+SCRIPT = """
+import json, os, sys
+import hawkesflow as hf
+print("once")
+before = dict(os.environ)
+for workers in (1, 2):
+    hf.run(json.loads(sys.argv[1]), out=str(workers), workers=workers, progress=False)
+assert before == dict(os.environ)
+"""
+
+
+def test_a_script_without_a_guard_gets_the_same_bytes_from_one_worker_and_two(
+    spec, start, files, tmp_path
+):
+    spec["simulate"] = {"replicates": 1000}
+    (tmp_path / "script.py").write_text(SCRIPT)
+    script = start("python", "script.py", json.dumps(spec))
+    assert script.communicate() == ("once\n", "")
+    assert script.returncode == 0
+    assert sum("_records/simulate" in key for key in files("1")) > 1
+    assert files("1") == files("2")

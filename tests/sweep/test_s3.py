@@ -1,0 +1,109 @@
+"""Stores on a moto S3 server on loopback, with made-up credentials."""
+
+import json
+import os
+import signal
+
+import fsspec
+import pytest
+import s3fs
+from moto.server import ThreadedMotoServer
+
+import hawkesflow as hf
+from hawkesflow.cli.main import main
+from hawkesflow.store.folder import Folder
+
+SECRET = "made-up-secret"
+OUT = "s3://bucket/results"
+STORE = f"{OUT}/small.zarr"
+
+
+@pytest.fixture
+def bucket(monkeypatch, tmp_path):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+        "AWS_ACCESS_KEY_ID": "made-up-key",
+        "AWS_SECRET_ACCESS_KEY": SECRET,
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "NO_PROXY": "127.0.0.1",
+        "no_proxy": "127.0.0.1",
+    }.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setitem(fsspec.config.conf, "s3", {})
+    s3fs.S3FileSystem.clear_instance_cache()
+    filesystem = fsspec.filesystem("s3", use_listings_cache=False)
+    filesystem.mkdir("bucket")
+    yield filesystem
+    filesystem.rm("bucket", recursive=True)
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.stop()
+
+
+def objects(bucket):
+    prefix = STORE.removeprefix("s3://") + "/"
+    return {key.removeprefix(prefix): data for key, data in bucket.cat(bucket.find(STORE)).items()}
+
+
+@pytest.mark.slow
+def test_a_killed_run_resumes_and_no_credential_is_written_or_logged(
+    bucket, spec, start, until, run, files, tmp_path, capsys
+):
+    spec["model"]["immigrants"]["count"] = 10_000
+    spec["simulate"]["replicates"] = 100
+    (tmp_path / "spec.yaml").write_text(json.dumps(spec))
+    first = start("python", "-m", "hawkesflow", "run", "spec.yaml", "--out", OUT, "--workers", 1)
+    until(lambda: bucket.glob(f"{STORE}/_records/simulate*"))
+    os.killpg(first.pid, signal.SIGKILL)
+    said = "".join(first.communicate())
+    assert hf.open(STORE)["infected"].isnull().any()
+    assert main(["run", str(tmp_path / "spec.yaml"), "--out", OUT, "--workers", "0"]) == 0
+    assert main(["verify", STORE]) == main(["status", STORE]) == 0
+    said += "".join(capsys.readouterr())
+    assert "Resuming" in said
+    run(spec, "fresh")
+    assert objects(bucket) == files("fresh")
+    everything = b"".join(bucket.cat(bucket.find("bucket")).values()) + said.encode()
+    assert b"made-up" not in everything
+    assert b"{CATALOG_DIR}/small.zarr" in bucket.cat(f"{OUT}/catalog.yaml")
+
+
+@pytest.mark.slow
+def test_a_crash_while_an_extension_is_copied_into_place_leaves_it_whole(
+    bucket, spec, run, files, monkeypatch
+):
+    more = {"overrides": {"simulate.replicates": 7}, "workers": 0, "progress": False}
+    hf.run(spec, OUT, workers=0, progress=False)
+    copy_to = Folder.copy_to
+
+    def cut_short(draft, store, keys):
+        copy_to(draft, store, keys[:5])
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Folder, "copy_to", cut_short)
+        hf.run(spec, OUT, **more)
+    fresh = run(spec, "fresh", more["overrides"])
+    assert hf.open(STORE).identical(fresh)
+    assert hf.run(spec, OUT, **more).identical(fresh)
+    assert objects(bucket) == files("fresh")
+    assert not bucket.find(f"{OUT}/.small.zarr.work")
+
+
+@pytest.mark.slow
+def test_a_bucket_that_does_not_exist_is_one_message(bucket, spec):
+    with pytest.raises(hf.RunError, match=r"Cannot use s3://nowhere/small\.zarr"):
+        hf.run(spec, "s3://nowhere", workers=0)
+
+
+def test_credentials_in_a_url_are_refused_and_not_repeated(spec):
+    for url in (f"memory://key:{SECRET}@bucket", f"memory://bucket?token={SECRET}"):
+        with pytest.raises(hf.InputError, match="holds a password or a token") as caught:
+            hf.run(spec, url, workers=0)
+        assert SECRET not in str(caught.value)
