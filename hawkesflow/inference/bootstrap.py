@@ -2,7 +2,7 @@
 
 The likelihood takes counts to be independent around the mean. An epidemic's are not: luck in its
 first generations moves every later count. The likelihood's curvature would therefore give
-intervals that are far too narrow, while refitted runs scatter as much as estimates really do.
+intervals that are too narrow, while refitted runs scatter as much as estimates really do.
 """
 
 from typing import NamedTuple

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.engines.solving import solve
-from hawkesflow.errors import RunError
+from hawkesflow.errors import InputError, RunError
 from hawkesflow.inference import bootstrap, doubts, squares
 from hawkesflow.inference.counts import on_days, spread_back
 from hawkesflow.inference.datasets import labelled
@@ -94,6 +94,11 @@ def _optimise(
     last = max([problem.counts.end[-1], *(np.ceil(each.day) for each in problem.anchors)])
     short = replace(problem, end=last)
     points = rough_minima(short, guess, settings.starts, settings.seed)
+    if not short.curves(points[0]).detected.any():
+        raise InputError(
+            "the model detects nobody, so it cannot be fitted to detected cases. "
+            "Give model.detection a rate, or the kernel a class with detected_at_end."
+        )
     short = with_step_for(short, points[0], tolerance)
     likelihood = Likelihood(short, settings.weekday_effects)
     if settings.objective == "least_squares":

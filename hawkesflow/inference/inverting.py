@@ -10,10 +10,11 @@ from hawkesflow.engines.solving import solve
 from hawkesflow.inference import deaths, marching
 from hawkesflow.inference.counts import Counts, on_days, spread_back
 from hawkesflow.inference.datasets import labelled
+from hawkesflow.inference.inverted import inverted_model
 from hawkesflow.inference.mobility import read_mobility
 from hawkesflow.inference.sections import Invert
 from hawkesflow.inference.study import PathLike, Study, open_study
-from hawkesflow.model.process import Kernel, Model
+from hawkesflow.model.process import Kernel
 from hawkesflow.sweep.document import Document
 from hawkesflow.sweep.loading import Source
 from hawkesflow.sweep.series import read_model
@@ -75,24 +76,24 @@ def invert(
         _detections(detected, history, settings.smooth)[0],
         _MARGIN,
     )
-    controls = marching.march(kernel, infections, detections, warm_up)
-    warming = days <= start + warm_up
-    flags = {
-        "warm_up": warming,
-        "incomplete": here(found.incomplete, 1) > 0,
-        "too_few_detections": controls.too_few & ~filled,
-        "too_many_detections": controls.too_many,
-        "no_source": (controls.imports > 0) & ~warming,
-        "filled": filled | (here(found.filled, 0) > 0),
-    }
-    (usable,) = np.nonzero(~warming & ~flags["incomplete"])
+    warming, incomplete = days <= start + warm_up, here(found.incomplete, 1) > 0
+    (usable,) = np.nonzero(~warming & ~incomplete)
     if not len(usable):
         raise study.document.error(
             ("time",),
             f"leaves no day between the warm-up ({warm_up} days) and those that deaths cannot yet "
             "speak for. Start earlier, use more data, or shorten invert.warm_up.",
         )
-    model = _model(kernel, start, controls, usable[-1])
+    wanted = np.array([infections, detections])
+    model, controls = inverted_model(kernel, start, wanted, warm_up, usable[-1])
+    flags = {
+        "warm_up": warming,
+        "incomplete": incomplete,
+        "too_few_detections": controls.too_few & ~filled,
+        "too_many_detections": controls.too_many,
+        "no_source": (controls.imports > 0) & ~warming,
+        "filled": filled | (here(found.filled, 0) > 0),
+    }
     solved = solve(model, start, days, ["mean", "reproduction"], tolerance=study.spec.tolerance)
     values: dict[str, Any] = {name: on_days(days, found.days, v) for name, v in found.more.items()}
     values |= {
@@ -188,26 +189,6 @@ def _detections(counts: Counts, days: np.ndarray, smooth: int) -> tuple[np.ndarr
     )
     span = np.searchsorted(counts.end, days)
     return np.nan_to_num(on_days(days, known_days, sums / weights)), days <= counts.begin[span]
-
-
-def _model(kernel: Kernel, start: float, controls: marching.Controls, last: int) -> Model:
-    """The model with these controls up to day number `last`, and their last week's mean after."""
-
-    def steps(values: np.ndarray, after: float) -> dict[str, Any]:
-        held = np.r_[values[: last + 1], after]
-        changes = np.flatnonzero(np.diff(held, prepend=-1))
-        points = np.c_[start + changes, held[changes]].tolist()
-        return {"type": "piecewise", "interpolation": "step", "points": points}
-
-    week = [day for day in range(max(last - 6, 0), last + 1) if not controls.imports[day]] or [last]
-    return Model.model_validate(
-        {
-            "immigrants": {"rate": steps(controls.imports, 0)},
-            "kernel": kernel,
-            "modulation": steps(controls.modulation, controls.modulation[week].mean()),
-            "detection": steps(controls.detection, controls.detection[week].mean()),
-        }
-    )
 
 
 def _doubts(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[str]:

@@ -154,6 +154,7 @@ def test_a_model_of_the_wrong_shape_is_said_to_fit_badly(write, said):
         ({"anchors": [{"day": 99, "infected": 5}]}, r"anchors.*0.*day must lie between"),
         ({"weekday_effects": True}, "needs objective: negative_binomial"),
         ({"objektive": "least_squares"}, "Did you mean 'objective'"),
+        ({"model": {"detection": 0}}, "detects nobody"),
         ({"data": {"to": 2}}, "only 3 counts"),
         ({"data": {"from": 80}}, r"data\.detected: .*runs from 2021-03-01 to 2021-05-10"),
     ],

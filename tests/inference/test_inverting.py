@@ -116,6 +116,15 @@ def test_days_that_no_rate_explains_are_flagged_and_the_rest_still_hold(write, s
     assert_round_trip(result)
 
 
+def test_the_round_trip_survives_weeks_of_more_detections_than_infections(write):
+    _, infections, detections = epidemic()
+    detections[40:70] = 2 * infections[40:70]
+    path = write(DAYS, infected=infections, cases=detections)
+    result = invert(path, columns=["infected"], warm_up=5)
+    assert len(flagged(result, "too_many_detections")) > 15
+    assert_round_trip(result)
+
+
 def test_the_delay_adds_incubation_presymptomatic_and_onset_to_death():
     kernel, to_death = epidemic()[0].kernel, Gamma(**TO_DEATH)
     for to_onset, mean in ((None, 6 + 2), (Fixed(value=4.5), 4.5)):
