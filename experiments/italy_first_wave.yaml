@@ -7,7 +7,15 @@ model:
   modulation: {type: ramp, start: -3, end: 30, before: 3.71, after: 0.315}
   detection: {type: linear, start: 0, slope: 0.000115}
 sweep:
-  delta: {set: modulation.shift, values: [-7, -3, 0, 3, 7]}
-  alpha: {set: detection.slope, values: [0, 0.000115, 0.00023]}
+  delta:
+    set: modulation.shift
+    values: [-7, -3, 0, 3, 7]
+    long_name: Lockdown shift
+    units: days
+  alpha:
+    set: detection.slope
+    values: [0, 0.000115, 0.00023]
+    long_name: Growth of testing
+    units: 1/day²
 simulate: {replicates: 100, seed: 1, engine: auto}
 solve: [mean, variance, reproduction]

@@ -10,8 +10,6 @@ from hawkesflow.text import bytes_text, counted, duration_text
 if TYPE_CHECKING:
     from hawkesflow.sweep.document import Document
 
-# Measured: importing the libraries here and in local workers, and loading the compiled engines.
-_START_SECONDS = 5.0
 _ACTIONS = {
     "create": "new",
     "resume": "exists: a run computes only what it lacks",
@@ -66,7 +64,7 @@ def command(
             ("Bytes", f"about {bytes_text(expected.bytes)} on disk"),
             (
                 "Time",
-                f"about {duration_text(_START_SECONDS + expected.seconds / cores)} with "
+                f"about {duration_text(expected.wall_seconds(cores))} with "
                 f"{counted(cores, 'worker')} ({duration_text(expected.seconds)} of work in all)",
             ),
         ]

@@ -1,8 +1,8 @@
 """How a sweep is cut into blocks, and each block's variables into files and chunks.
 
 A block is the work of one task: a box of points and, for simulations, of replicates. It owns one
-file of each of its variables. Inside the file, chunks split the days and the points about equally,
-so that one scenario's curve and one day of all scenarios both read a small part of the store.
+file of each of its variables. In a large variable that file is a shard, whose chunks split both the
+days and the points, so that one scenario's curve and one day of all scenarios both read little.
 """
 
 import itertools
@@ -19,6 +19,8 @@ Shape = tuple[int, ...]
 _FEWEST_VALUES = 4096
 _MOST_VALUES = 32768
 _FLAGS_IN_A_CHUNK = 65536
+# A variable up to this size has whole files as chunks, which any web server can serve.
+_UNSHARDED_VALUES = 8_000_000
 
 
 class Block(NamedTuple):
@@ -152,6 +154,8 @@ def box_of(shape: Shape, cells: float) -> Shape:
 
 
 def _chunk(extent: Shape, shape: Shape, has_days: bool) -> Shape:
+    if math.prod(shape) <= _UNSHARDED_VALUES:
+        return extent
     rest, days = (extent[:-1], extent[-1]) if has_days else (extent, 1)
     slabs = max(1, min(math.ceil(math.sqrt(days)), math.prod(extent) // _FEWEST_VALUES))
     slab = -(-days // slabs)

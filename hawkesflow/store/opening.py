@@ -54,6 +54,10 @@ def _source(folder: Folder) -> Any:
         return ZipStore(folder.url, mode="r")
     if folder.url.endswith(".zip") and not folder.is_local:
         return f"zip::{folder.url}"
+    if folder.is_web:
+        from hawkesflow.store.web import web_store
+
+        return web_store(existing(folder).url)
     return existing(folder).url
 
 

@@ -25,6 +25,8 @@ _SHARE = 1 / 12
 _SUMMARY_RUNS = 64
 # Measured: a task's trip through dask with the writing of its files, and bytes of bookkeeping.
 _TASK_SECONDS = 0.04
+# Measured: importing the libraries in the client and in workers, and loading compiled engines.
+_START_SECONDS = 5.0
 _RECEIPT_BYTES, _CHUNK_BYTES, _ARRAY_BYTES = 450, 60, 3500
 
 
@@ -36,6 +38,9 @@ class Forecast:
     files: int
     seconds: float
     errors: tuple[str, ...]
+
+    def wall_seconds(self, workers: int) -> float:
+        return _START_SECONDS + self.seconds / workers
 
 
 def forecast(experiment: Experiment, layout: Layout) -> Forecast:

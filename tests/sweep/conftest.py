@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import hawkesflow as hf
+from hawkesflow.store import layout
 from hawkesflow.sweep import computing, planning
 
 SMALL = {
@@ -50,7 +51,9 @@ def run(tmp_path):
 
 @pytest.fixture
 def small_tasks(monkeypatch):
-    """Cut even the small sweep into several blocks of each kind."""
+    """Cut even the small sweep into several blocks of each kind, with sharded replicates."""
+    monkeypatch.setattr(layout, "_UNSHARDED_VALUES", 100)
+    monkeypatch.setattr(layout, "_FEWEST_VALUES", 16)
     monkeypatch.setattr(planning, "_BLOCK_BYTES", 1200)
 
 

@@ -1,0 +1,155 @@
+"""What a sweep costs beyond its engines: time, memory and files at scale, and a task's overhead.
+
+python benchmarks/sweeps.py                    # 100,000 and 1,000,000 points: some minutes
+python benchmarks/sweeps.py --points 20000     # a quick look
+"""
+
+import argparse
+import contextlib
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+import psutil
+
+import hawkesflow as hf
+from hawkesflow.engines.solving import solve
+from hawkesflow.sweep import planning
+from hawkesflow.sweep.examples import example_paths
+from hawkesflow.sweep.experiment import read_experiment
+from hawkesflow.sweep.forecasting import forecast
+
+MAP, DEMO = (example_paths()[name] for name in ("italy_million_map", "italy_first_wave"))
+WORKERS = 2
+
+
+def bare_seconds(experiment):
+    """The engine's time for one point, with its model built beforehand and nothing stored."""
+    grid, work = experiment.grid, experiment.work
+    models = [grid.model(point) for point in grid.spread(5000)]
+    solve(models[0], work.start, work.days, work.solve)
+    began = time.perf_counter()
+    for model in models:
+        solve(model, work.start, work.days, work.solve)
+    return (time.perf_counter() - began) / len(models)
+
+
+def watched_run(setting, out):
+    """Wall time, the time until a task has ended, and the peak memory of client and scheduler."""
+    command = [sys.executable, "-m", "hawkesflow", "run", MAP, "--out", out, "--set", setting]
+    began, first, peak = time.perf_counter(), None, 0
+    run = psutil.Popen([*command, "--workers", str(WORKERS), "--quiet"], stdout=subprocess.DEVNULL)
+    while run.poll() is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            peak = max(peak, run.memory_info().rss)
+        if first is None and any(out.glob("*.zarr/_records/solve*")):
+            first = time.perf_counter() - began
+        time.sleep(0.1)
+    assert run.returncode == 0
+    return time.perf_counter() - began, first, peak
+
+
+def at_scale(points, out):
+    key, lockdown_dates = "sweep.delta.range.num", max(1, points // 10_000)
+    experiment = read_experiment(MAP, {key: lockdown_dates})
+    points, layout = experiment.grid.size, planning.plan_layout(experiment)
+    bare, expected = bare_seconds(experiment), forecast(experiment, layout)
+    seconds, first, peak = watched_run(f"{key}={lockdown_dates}", out)
+    sizes = [path.stat().st_size for path in out.glob("*.zarr/**/*") if path.is_file()]
+    print(f"{points:,} mean-only points on {WORKERS} workers, in {layout.task_count()} tasks")
+    print(f"  wall time             {seconds:.1f} s, {1e6 * seconds / points:.0f} µs a point")
+    print(f"  first task done after {first:.1f} s")
+    print(f"  client and scheduler  {peak / 1e6:.0f} MB at most")
+    print(f"  store                 {len(sizes):,} files, {sum(sizes) / 1e6:.1f} MB")
+    print(f"  bare engine           {1e6 * bare:.0f} µs a point on one core")
+    print(f"  share of {WORKERS} x its rate  {bare * points / WORKERS / seconds:.0%}")
+    print(
+        f"  predicted / actual    time {expected.wall_seconds(WORKERS) / seconds:.2f}, "
+        f"bytes {expected.bytes / sum(sizes):.2f}, files {expected.files / len(sizes):.2f}"
+    )
+
+
+def curve_seconds(store):
+    """Open a store and read one scenario's curve."""
+    times = []
+    for _ in range(9):
+        began = time.perf_counter()
+        means = hf.open(store)["infected_mean"]
+        means.isel({axis: means.sizes[axis] // 2 for axis in means.dims[:-1]}).load()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def one_core(out):
+    """A δ x α sweep on all 175 days, from the spec to the closed store."""
+    overrides = {
+        "sweep.delta.range": {"start": -7, "stop": 7, "num": 141},
+        "sweep.alpha.range": {"start": 0, "stop": 0.00023, "num": 142},
+        "simulate": None,
+        "solve": ["mean"],
+    }
+    experiment = read_experiment(DEMO, overrides)
+    bare, began = bare_seconds(experiment), time.perf_counter()
+    hf.run(DEMO, out, overrides=overrides, workers=0, progress=False)
+    each = (time.perf_counter() - began) / experiment.grid.size
+    print(f"One point of a δ x α sweep, all told: {1e6 * each:.0f} µs (engine {1e6 * bare:.0f} µs)")
+    return each
+
+
+def task_overhead(out):
+    """The extra time of the same points when each is a task of its own."""
+    overrides = {"sweep.delta.range.num": 1, "sweep.alpha.range.num": 5}
+
+    def seconds(name):
+        began = time.perf_counter(), time.process_time()
+        hf.run(MAP, out / name, overrides=overrides, workers=1, progress=False)
+        return time.perf_counter() - began[0], time.process_time() - began[1]
+
+    seconds("warm")
+    few = seconds("few")
+    with mock.patch.object(planning, "_BLOCK_BYTES", 1):
+        many = seconds("many")
+    wall, client = (1e3 * (more - less) / 500 for more, less in zip(many, few, strict=True))
+    print(
+        f"A task with 6 files: {wall:.1f} ms of a worker, {client:.1f} ms of client and scheduler"
+    )
+
+
+def start_up():
+    def best(*arguments):
+        times = []
+        for _ in range(15):
+            began = time.perf_counter()
+            subprocess.run([sys.executable, *arguments], stdout=subprocess.DEVNULL, check=True)
+            times.append(time.perf_counter() - began)
+        return min(times)
+
+    bare, helped = best("-c", "pass"), best("-m", "hawkesflow", "--help")
+    print(f"hawkesflow --help: {1e3 * helped:.0f} ms, {helped / bare:.1f} bare Python starts")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--points", type=int, nargs="+", default=[100_000, 1_000_000])
+    sizes = parser.parse_args().points
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        start_up()
+        hf.run(DEMO, folder, workers=0, progress=False)
+        one_core(folder / "one core")
+        task_overhead(folder)
+        for points in sizes:
+            at_scale(points, folder / str(points))
+        large = curve_seconds(folder / f"{sizes[-1]}/italy-million-map.zarr")
+        demo = curve_seconds(folder / "italy-first-wave.zarr")
+        print(
+            f"One curve: {1e3 * large:.0f} ms from the last store, {large / demo:.2f} of the demo's"
+        )
+
+
+if __name__ == "__main__":
+    main()
