@@ -31,6 +31,7 @@ class Buckets(NamedTuple):
     share: Array  # of those who finish the parent, the share that enters this stage
     onset_share: Array  # of those who finish this stage, the share that is then detected
     skip: Array  # the chance that the stage is rounded to no time at all
+    fixed_days: Array  # its length before rounding if that is not random, or NaN
     first: Indices  # stage s has the buckets from first[s] to first[s + 1]
     rate: Array  # by bucket, per day
     leaving: Array  # by bucket: the chance of finishing at the cell's end. The last keeps the rest.
@@ -73,10 +74,27 @@ def staged_buckets(kernels: list[Staged], step: float, cells: int) -> tuple[Buck
         share=np.minimum(probabilities / before, 1.0),
         onset_share=np.array([branch.onset_probability for branch in branches]) / probabilities,
         skip=np.array([skip for skip, _ in tables]),
+        fixed_days=np.array(
+            [b.law.expectation() if b.law.is_fixed() else np.nan for b in branches]
+        ),
         first=np.concatenate(([0], np.cumsum(sizes))),
         rate=np.repeat([float(branch.rate) for branch in branches], sizes),
         leaving=np.concatenate([leaving for _, leaving in tables]),
     ), np.array(starts)
+
+
+def entry_chances(tables: Buckets) -> Array:
+    """The chance that a case enters each stage on the very node of its infection."""
+    chances = tables.share.copy()
+    for stage, parent in enumerate(tables.parent):
+        if parent != BIRTH:
+            chances[stage] *= chances[parent] * tables.skip[parent]
+    return chances
+
+
+def entry_rate(tables: Buckets) -> float:
+    """The mean rate of a case in its first cell."""
+    return float(entry_chances(tables) * (1 - tables.skip) @ tables.rate[tables.first[:-1]])
 
 
 def _add_class(
@@ -104,7 +122,7 @@ def _leaving(law: Law, step: float, cells: int) -> tuple[float, Array]:
 
 
 def _from_survival(survival: Array) -> tuple[float, Array]:
-    count = max(min(np.count_nonzero(survival), len(survival) - 1), 1)
+    count = max(min(int(np.count_nonzero(survival)), len(survival) - 1), 1)
     return 1 - survival[0], 1 - survival[1 : count + 1] / np.maximum(survival[:count], 1e-300)
 
 
@@ -122,6 +140,7 @@ def _shape_buckets(kernel: Kernel, step: float, cells: int) -> Buckets:
         share=np.ones(1),
         onset_share=np.zeros(1),
         skip=np.array([skip]),
+        fixed_days=np.full(1, np.nan),
         first=np.array([0, len(leaving)]),
         rate=exposure / step,
         leaving=leaving,

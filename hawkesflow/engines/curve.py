@@ -6,10 +6,8 @@ A curve is an array with one row a piece. Its last row has no end, and holds the
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hawkesflow.engines.compiled import compiled, inlined, inner
 from hawkesflow.model.fields import Array
@@ -193,36 +191,3 @@ def _polish(curve: Array, piece: int, rest: float, since: float) -> float:
             break
         since -= change
     return since if low <= since <= high else (low + high) / 2
-
-
-class Lookup(NamedTuple):
-    """A curve with a guide table, which finds the piece of a random time without a search."""
-
-    curve: Array
-    guide: NDArray[np.uint32]
-    first: float
-    cells_per_unit: float
-
-
-def with_guide(curve: Array, cells: int = 1024) -> Lookup:
-    """Index a curve by `cells` equal steps."""
-    first, last = curve[0, BEGIN], curve[-1, BEGIN]
-    step = (last - first) / cells
-    guide = np.searchsorted(curve[:, BEGIN], first + step * np.arange(cells + 1), side="right") - 1
-    return Lookup(curve, guide.astype(np.uint32), float(first), float(1 / step))
-
-
-@inlined
-def locate(lookup: Lookup, time: float) -> int:
-    """The piece that holds a finite time, which must not come before the curve's beginning."""
-    cell = min((time - lookup.first) * lookup.cells_per_unit, len(lookup.guide) - 1.0)
-    piece = np.uint64(lookup.guide[np.uint32(cell)])
-    while time >= lookup.curve[piece, END]:
-        piece += np.uint64(1)
-    return piece  # type: ignore[return-value]
-
-
-@inlined
-def value_at(lookup: Lookup, time: float) -> float:
-    """The curve's value at a time."""
-    return value_in(lookup.curve, locate(lookup, time), time)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.biography import biography, world
-from hawkesflow.engines.branching import INFECTED, TOO_MANY, empty_tree
-from hawkesflow.engines.exact import run
+from hawkesflow.engines.exact.biography import biography, world
+from hawkesflow.engines.exact.branching import TOO_MANY
+from hawkesflow.engines.exact.engine import empty_tree, run
+from hawkesflow.engines.exact.lives import INFECTED
 from hawkesflow.engines.simulating import checked_keys
 from hawkesflow.engines.solving import checked_days
 from hawkesflow.errors import InputError
@@ -29,7 +30,8 @@ def family_tree(
 
     `case` numbers them in order of `infected`, the day of infection. `parent` is −1 for an
     immigrant, whose `generation` is 0. `detected` is the day of detection, and `ended` the day when
-    the case stopped being active; both are NaN if that was not by `end`. A staged kernel adds `class`.
+    the case stopped being active; both are NaN if that was not by `end`. A staged kernel adds
+    `class`.
     """
     start, days = float(start), checked_days(start, end)
     keys = checked_keys(seed, 0, range(replicate, replicate + 1))
@@ -46,8 +48,8 @@ def family_tree(
     run(life, tables, keys, float(max_events), tree)
 
     # The sort is stable, and parents are recorded first, so they stay before their children.
-    order = np.argsort(tree.cases.time, kind="stable")
-    own_keys, parent_keys = tree.cases.key[order], tree.cases.parent[order]
+    order = np.argsort(tree.time, kind="stable")
+    own_keys, parent_keys = tree.key[order], tree.parent[order]
     by_key = np.argsort(own_keys)
     found = by_key[np.searchsorted(own_keys[by_key], parent_keys)]
     parent = np.where(parent_keys == 0, -1, found)
@@ -56,7 +58,7 @@ def family_tree(
         "case": np.arange(len(order)),
         "parent": parent,
         "generation": _generations(parent),
-        "infected": tree.cases.time[order],
+        "infected": tree.time[order],
         "detected": np.where(tree.detected[order], ended, np.nan),
         "ended": ended,
     }

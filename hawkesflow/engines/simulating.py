@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkesflow.engines.cohort import CohortEngine
-from hawkesflow.engines.exact import SECONDS_PER_INFECTION, ExactEngine
+from hawkesflow.engines.cohort.engine import CohortEngine
+from hawkesflow.engines.cohort.lattice import LatticeCohortEngine
+from hawkesflow.engines.exact.engine import SECONDS_PER_INFECTION, ExactEngine
 from hawkesflow.engines.lattice import is_lattice
-from hawkesflow.engines.lattice_cohort import LatticeCohortEngine
 from hawkesflow.engines.mean import solve_mean
 from hawkesflow.engines.result import MOST_INFECTIONS, Result
 from hawkesflow.engines.solving import checked_days

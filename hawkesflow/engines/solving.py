@@ -14,8 +14,10 @@ from hawkesflow.model.process import Model
 SOLVERS = ("mean", "variance", "reproduction", "growth", "extinction", "distribution")
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 
-# Deviations, chances and quantiles cost far more than means, and are allowed this much more error.
-SPREAD_SLACK = 10
+# The solvers of the whole law cost far more than the mean, and are allowed this much more error.
+# The deviation's estimate is mostly that of a result before extrapolation, and far too high.
+_LAW_SLACK = 10
+_DEVIATION_SLACK = 40
 
 
 def checked_days(start: float, days: ArrayLike) -> Array:
@@ -45,7 +47,7 @@ def solve(
     if not 1e-10 <= tolerance <= 0.01:
         raise InputError(f"tolerance must lie between 1e-10 and 0.01, not at {tolerance:g}")
     start, days = float(start), checked_days(start, days)
-    loose = SPREAD_SLACK * tolerance
+    loose, looser = _LAW_SLACK * tolerance, _DEVIATION_SLACK * tolerance
     values: dict[str, Array] = {}
     warnings: tuple[str, ...] = ()
     capped = False
@@ -71,9 +73,9 @@ def solve(
         from hawkesflow.engines.variance import deviations
 
         (values["infected_sd"], values["detected_sd"]), error = deviations(
-            model, start, days, mean, loose
+            model, start, days, mean, looser
         )
-        warnings += accuracy_warning("the standard deviation", error, loose)
+        warnings += accuracy_warning("the standard deviation", error, looser)
     if "extinction" in what:
         from hawkesflow.engines.extinction import extinction_probability
 

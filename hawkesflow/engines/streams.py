@@ -30,7 +30,7 @@ def derive(key: Key, index: int) -> Key:
 @inlined
 def uniform(bits: Key) -> float:
     """A number strictly between 0 and 1."""
-    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inlined
@@ -43,13 +43,13 @@ def exponential(bits: Key) -> float:
     square = ratio * ratio
     series = 1 / 7 + square * (1 / 9 + square * (1 / 11 + square * (1 / 13 + square / 15)))
     series = 1 + square * (1 / 3 + square * (1 / 5 + square * series))
-    return -twos * math.log(2) - 2 * ratio * series  # type: ignore[return-value]
+    return -twos * math.log(2) - 2 * ratio * series
 
 
 def replicate_keys(seed: int, salt: int, replicates: range) -> Keys:
     """The key of each replicate: a function of the seed, the salt and its number alone."""
     root = np.random.SeedSequence([seed, salt]).generate_state(1, np.uint64)
-    return derive_each(root, np.array(replicates, dtype=np.int64))
+    return derive_each(root.astype(np.uint64), np.array(replicates, dtype=np.int64))
 
 
 @compiled

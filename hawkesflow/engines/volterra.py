@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hawkesflow.engines.compiled import compiled, inlined
+from hawkesflow.engines.compiled import compiled, inlined, unsigned
 from hawkesflow.engines.course import Course
 from hawkesflow.engines.curve import BEGIN, cell_integrals, integral_at
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
@@ -18,8 +18,8 @@ INFECTED, TESTED, ONSETS, ACTIVE = range(4)
 def _convolve(table: Array, history: Array, newest: int) -> float:
     """Σ table[k] · history[newest + k], where the history is stored newest first."""
     total = 0.0
-    for k in range(np.uint64(min(len(table), len(history) - newest))):
-        total += table[k] * history[np.uint64(newest) + k]
+    for k in range(unsigned(min(len(table), len(history) - newest))):
+        total += table[k] * history[unsigned(newest) + k]
     return total
 
 

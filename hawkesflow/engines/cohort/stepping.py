@@ -9,9 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.buckets import BIRTH, Buckets
+from hawkesflow.engines.cohort.samplers import (
+    binomial,
+    burst_size,
+    factor_share,
+    poisson,
+    total_factor,
+)
 from hawkesflow.engines.compiled import compiled, inlined, inner
-from hawkesflow.engines.curve import Lookup
-from hawkesflow.engines.samplers import binomial, burst_size, factor_share, poisson, total_factor
+from hawkesflow.engines.lookup import Lookup
 from hawkesflow.engines.streams import Key, Keys, derive, uniform
 from hawkesflow.engines.volterra import ACTIVE, INFECTED, ONSETS, TESTED
 from hawkesflow.model.fields import Array
@@ -47,7 +53,7 @@ class _State(NamedTuple):
     exits: Array  # onsets, ends, and tests, since they were last collected
 
 
-@inner
+@compiled
 def _new_state(buckets: Buckets) -> _State:
     count, stages = len(buckets.rate), len(buckets.parent) + 1
     return _State(np.zeros(count), np.zeros(count), np.zeros(stages), np.zeros(stages), np.zeros(3))

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from hawkesflow.engines.compiled import inlined, inner
-from hawkesflow.engines.curve import Lookup, fit_curve, value_at, with_guide
+from hawkesflow.engines.curve import fit_curve
+from hawkesflow.engines.lookup import Lookup, value_at, with_guide
 from hawkesflow.engines.streams import Key, derive, exponential, uniform
 
 _LARGE = 16.0

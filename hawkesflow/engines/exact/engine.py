@@ -5,19 +5,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.biography import Biography, World, biography, world
-from hawkesflow.engines.branching import (
-    BATCH,
+from hawkesflow.engines.exact.biography import Biography, World, biography, world
+from hawkesflow.engines.exact.branching import (
+    ROOM,
+    STACK_FULL,
+    TOO_MANY,
+    Queues,
+    Tree,
+    run_replicates,
+)
+from hawkesflow.engines.exact.lives import (
     DETECTED,
     INFECTED,
     OVER,
-    STACK_FULL,
-    TOO_MANY,
-    Tree,
-    empty_spells,
-    empty_tree,
-    run_replicates,
-    scratch,
+    SPARE_DAYS,
+    Scratch,
+    Spells,
+    Tallies,
 )
 from hawkesflow.engines.streams import Keys
 from hawkesflow.model.fields import Array
@@ -29,22 +33,45 @@ SECONDS_PER_INFECTION = 25e-9
 class Runs(NamedTuple):
     """What `run_replicates` fills in."""
 
-    tallies: Array
+    tallies: Tallies
     latest: Array
     outcomes: NDArray[np.int64]
 
 
+def empty_tree(size: int) -> Tree:
+    """Room for a family tree."""
+    (time, exit), (key, parent) = np.empty((2, size)), np.empty((2, size), np.uint64)
+    return Tree(time, exit, key, parent, np.empty(size, np.int64), np.empty(size, bool))
+
+
 def run(life: Biography, tables: World, keys: Keys, most: float, tree: Tree) -> Runs:
     """Run each key to its end or to `most` infections, with as deep a stack as that takes."""
-    shape = (len(keys), 3, len(tables.bins.curve))
-    born, work = scratch(life)
-    depth = 8 * BATCH * (len(work.clock) + 8)
+    classes, stages = len(life.detected_at_end), int(np.diff(life.first_stage).max())
+    traced = len(tree.time) > 0
+    queues = Queues(
+        size=np.zeros(classes, np.uint64),
+        time=np.empty((classes, ROOM)),
+        key=np.empty((classes, ROOM), np.uint64),
+        parent=np.empty((classes * traced, ROOM), np.uint64),
+        nobody=np.zeros(ROOM * traced, np.uint64),
+    )
+    work = Scratch(
+        clock=np.empty((stages + 1, ROOM)),
+        stop=np.empty(ROOM),
+        numbers=np.zeros((4, ROOM)),
+        keys=np.empty(ROOM, np.uint64),
+        indices=np.empty((2, ROOM), np.uint32),
+    )
+    depth = ROOM * (stages + 32)
     while True:
-        runs = Runs(np.zeros(shape), np.empty(len(keys)), np.empty(len(keys), np.int64))
-        run_replicates(life, tables, keys, most, empty_spells(depth), born, work, tree, *runs)
+        owners = np.empty(depth * traced, np.uint64)
+        stack = Spells._make([*np.empty((6, depth)), np.empty(depth, np.uint64), owners])
+        tallies = np.zeros((len(keys), 3, len(tables.bins.curve) - 1 + SPARE_DAYS), np.int64)
+        runs = Runs(tallies, np.empty(len(keys)), np.empty(len(keys), np.int64))
+        run_replicates(life, tables, keys, most, stack, queues, work, tree, *runs)
         if not (runs.outcomes == STACK_FULL).any():
             return runs
-        depth *= 4
+        depth *= 8
 
 
 class ExactEngine:
@@ -85,7 +112,7 @@ class ExactEngine:
                 return
 
 
-def _counts(tallies: Array) -> Array:
-    totals = tallies[..., :-1].cumsum(axis=-1)
+def _counts(tallies: Tallies) -> Array:
+    totals = tallies[..., :-SPARE_DAYS].cumsum(axis=-1)
     infected, detected = totals[:, INFECTED], totals[:, DETECTED]
     return np.stack((infected, detected, infected - detected - totals[:, OVER]))

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.engines.buckets import BIRTH, Buckets, buckets
+from hawkesflow.engines.buckets import buckets, entry_rate
+from hawkesflow.engines.cohort.samplers import normal_quantiles
+from hawkesflow.engines.cohort.stepping import Scheme, calibrate, read_days, run_cohorts
 from hawkesflow.engines.course import course
 from hawkesflow.engines.curve import cell_integrals, profile_curve
 from hawkesflow.engines.lattice import relative_gap
 from hawkesflow.engines.mean import march_model
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS, SMALL_SHARE
-from hawkesflow.engines.samplers import normal_quantiles
-from hawkesflow.engines.stepping import Scheme, calibrate, read_days, run_cohorts
 from hawkesflow.engines.streams import Keys
 from hawkesflow.engines.volterra import ACTIVE, INFECTED, ONSETS, TESTED
 from hawkesflow.model.fields import Array
@@ -107,26 +107,15 @@ def _plan(model: Model, start: float, days: Array, truth: Array, step: float) ->
     # whole run. Scenarios therefore get the very same rates for as long as they are the same.
     half = march_model(model, start, step / 2, 2 * cells)
     quarter = march_model(model, start, step / 4, 4 * cells)
-    entry_rate = _entry_rate(tables)
     target = np.nan_to_num((4 * quarter[:, ::4] - half[:, ::2]) / 3)
-    totals = calibrate(scheme, np.ascontiguousarray(target), entry_rate)
+    totals = calibrate(scheme, np.ascontiguousarray(target), entry_rate(tables))
 
     day_cells, shares = _place_days(quarter, (days - start) / step)
     later = np.minimum(day_cells + 1, cells)
     infected, detected, ended = (1 - shares) * totals[:, day_cells] + shares * totals[:, later]
     bias = relative_gap(np.array([infected, detected, infected - detected - ended]), truth)
-    keeps_spread = _keeps_spread(model, start, step, scheme, totals, entry_rate)
+    keeps_spread = _keeps_spread(model, start, step, scheme, totals)
     return _Plan(scheme, step, day_cells.astype(float), shares, bias, keeps_spread)
-
-
-def _entry_rate(tables: Buckets) -> float:
-    """The mean rate of a case in its first cell."""
-    skipping, rate = {BIRTH: 1.0}, 0.0
-    for stage, parent in enumerate(tables.parent):
-        entering = skipping[parent] * tables.share[stage]
-        skipping[stage] = entering * tables.skip[stage]
-        rate += (entering - skipping[stage]) * tables.rate[tables.first[stage]]
-    return float(rate)
 
 
 def _place_days(quarter: Array, positions: Array) -> tuple[np.ndarray, Array]:
@@ -144,9 +133,7 @@ def _place_days(quarter: Array, positions: Array) -> tuple[np.ndarray, Array]:
     return cells, shares
 
 
-def _keeps_spread(
-    model: Model, start: float, step: float, scheme: Scheme, totals: Array, entry_rate: float
-) -> bool:
+def _keeps_spread(model: Model, start: float, step: float, scheme: Scheme, totals: Array) -> bool:
     """Whether the step is short beside every time scale. Calibration mends only the mean."""
     cells = len(scheme.imports)
     active = totals[0, :-1] - totals[1, :-1] - totals[2, :-1] + np.diff(totals[0])
@@ -160,7 +147,7 @@ def _keeps_spread(
     # The last two ask for a growth of at most 30% a step, and four steps or more to a generation.
     return bool(
         scheme.testing[matters].max() <= 0.25
-        and modulation * step * entry_rate <= 0.5
+        and modulation * step * entry_rate(scheme.buckets) <= 0.5
         and _rounding_share(model, step, modulation) <= 0.03
         and modulation * (offspring @ np.exp(-0.3 * ages)) <= 1
         and (len(offspring) > 4 * cells or offspring @ ages >= 4 * offspring.sum())

@@ -7,18 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.curve import (
-    BEFORE,
-    BEGIN,
-    END,
-    Lookup,
-    cell_maxima,
-    fit_curve,
-    profile_curve,
-    with_guide,
-)
+from hawkesflow.engines.curve import BEFORE, BEGIN, END, cell_maxima, fit_curve, profile_curve
+from hawkesflow.engines.lookup import Lookup, with_guide
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.model.durations import Gamma
+from hawkesflow.model.durations import Exponential, Gamma
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.process import Kernel, Model
@@ -26,13 +18,17 @@ from hawkesflow.model.shapes import Shape
 
 NO_LAW = -1
 _BOUND_CELLS = 128
+_NO_CURVE = np.array([[0.0, 1, 0, 0, 0, 0, 0, 0], [1, np.inf, 0, 0, 0, 0, 0, 0]])
 
 
 class Biography(NamedTuple):
     """A kernel. A shape is one class with one stage, which lasts while the kernel has mass."""
 
     laws: Lookup  # at n + u, the time that a share u of law number n exceeds
-    thresholds: Array  # class c is drawn by a uniform from thresholds[c] to thresholds[c + 1]
+    first_piece: NDArray[np.int64]  # law n has the pieces from this to that of law n + 1
+    exponential_mean: Array  # by law; 0 unless it is exponential, and so needs no table
+    thresholds: Array  # a case's class is the number of these that a uniform draw exceeds
+    commonest: int
     detected_at_end: NDArray[np.bool_]
     first_stage: NDArray[np.int64]  # class c has the stages from this to that of class c + 1
     stage_law: NDArray[np.int64]
@@ -56,10 +52,13 @@ class World(NamedTuple):
     detection: Lookup
     testing: bool
     bins: Lookup  # piece d holds the times that output day d is the first to count
+    days_per_bin: float  # if the output days are evenly spaced, and otherwise 0
     longest: float  # no spell of infectiousness need be followed for longer
 
 
 def _quantile_curve(law: Law) -> Array:
+    if isinstance(law, Exponential):
+        return _NO_CURVE.copy()
     shares = law.survival(np.array(law.corners(), dtype=float))
     edges = np.unique(np.concatenate(([0.0, 1.0], shares)))
     return fit_curve(law.outlived_by, edges, tolerance=1e-7, small=law.expectation() / 100)
@@ -88,17 +87,20 @@ def biography(kernel: Kernel) -> Biography:
             for stage in each.stages:
                 law = NO_LAW if stage.duration.is_fixed() else number(stage.duration)
                 stages.append((law, stage.duration.expectation(), stage.rate))
-    curves = [_quantile_curve(law) for law in laws] or [
-        fit_curve(np.zeros_like, np.arange(2.0), 1, 1)
-    ]
+    curves = [_quantile_curve(law) for law in laws] or [_NO_CURVE.copy()]
     for position, curve in enumerate(curves):
         curve[:, [BEGIN, END]] += position
     joined = np.concatenate([curve[:-1] for curve in curves] + [curves[-1][-1:]])
     probabilities, detected_at_end, counts = zip(*classes, strict=True)
     stage_law, stage_days, stage_rate = zip(*stages, strict=True)
     return Biography(
-        laws=with_guide(joined, 1024 * len(curves)),
-        thresholds=np.concatenate(([0.0], np.cumsum(probabilities)[:-1], [1.0])),
+        laws=with_guide(joined, 4096 * len(curves)),
+        first_piece=np.cumsum([0] + [len(curve) - 1 for curve in curves]),
+        exponential_mean=np.array(
+            [law.mean if isinstance(law, Exponential) else 0.0 for law in laws]
+        ),
+        thresholds=np.cumsum(probabilities)[:-1],
+        commonest=int(np.argmax(probabilities)),
         detected_at_end=np.array(detected_at_end),
         first_stage=np.concatenate(([0], np.cumsum(counts))),
         stage_law=np.array(stage_law),
@@ -122,6 +124,8 @@ def world(model: Model, start: float, days: Array, span: float) -> World:
         np.append(start, days + INSTANT),
         np.append(days + INSTANT, np.inf),
     )
+    spacing = float(days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 1.0
+    is_even = np.abs(days - days[0] - spacing * np.arange(len(days))).max() < INSTANT / 10
     return World(
         start=start,
         end=end,
@@ -134,5 +138,6 @@ def world(model: Model, start: float, days: Array, span: float) -> World:
         detection=with_guide(detection),
         testing=bool(detection[-1, BEFORE] > 0),
         bins=with_guide(bins, max(4096, 8 * len(days))),
+        days_per_bin=spacing if is_even else 0.0,
         longest=2.0 ** math.ceil(math.log2(max(span, 1.0) + 1)),
     )

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from hawkesflow.engines.cohort import SECONDS_PER_DRAW, WANTED_BIAS, bias_warning
-from hawkesflow.engines.compiled import compiled
-from hawkesflow.engines.curve import Lookup
-from hawkesflow.engines.lattice import Lattices, expected_counts, hazard_by, lattices, relative_gap
-from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
-from hawkesflow.engines.samplers import (
+from hawkesflow.engines.cohort.engine import SECONDS_PER_DRAW, WANTED_BIAS, bias_warning
+from hawkesflow.engines.cohort.samplers import (
     binomial,
     burst_size,
     normal_quantiles,
     poisson,
     total_factor,
 )
+from hawkesflow.engines.compiled import compiled
+from hawkesflow.engines.lattice import Lattices, expected_counts, hazard_by, lattices, relative_gap
+from hawkesflow.engines.lookup import Lookup
+from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
 from hawkesflow.engines.streams import Keys, derive
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model

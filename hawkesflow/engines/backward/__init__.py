@@ -1,0 +1,1 @@
+"""The generating function of a case's cluster, solved backward in time."""

@@ -1,0 +1,1 @@
+"""The exact simulator, which draws every case."""

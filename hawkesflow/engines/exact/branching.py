@@ -1,0 +1,242 @@
+"""The exact simulator's main loop: every case is drawn, with no time step and no event queue.
+
+A *spell* is a stretch of a case's life at one rate. Its candidate infections are a Poisson process
+in time and in a height, drawn lowest first; a candidate infects if its height is below μ at its
+time. Candidates do not depend on μ, and every draw is keyed by its case's ancestry, so scenarios
+share their cases and the order of work is free. The loop works in batches from a stack of spells,
+and its memory is that stack, not the epidemic.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkesflow.engines.compiled import compiled, inner, signed, unsigned
+from hawkesflow.engines.curve import time_of_integral
+from hawkesflow.engines.exact.biography import Biography, World
+from hawkesflow.engines.exact.lives import (
+    CLASS,
+    Scratch,
+    Spells,
+    Tallies,
+    draw_positions,
+    draw_stages,
+    draw_tests,
+    push_spells,
+    tally,
+)
+from hawkesflow.engines.lookup import values_at
+from hawkesflow.engines.result import INSTANT
+from hawkesflow.engines.streams import Key, Keys, derive, exponential, uniform
+from hawkesflow.model.fields import Array
+
+BATCH = 768
+# A class's queue holds less than a batch, and then one of children and one of each immigrant.
+ROOM = 4 * BATCH + 8
+FINISHED, STACK_FULL, TOO_MANY = range(3)
+
+
+class Queues(NamedTuple):
+    """New cases, by class, that wait for their lives to be drawn."""
+
+    size: NDArray[np.uint64]
+    time: Array
+    key: Keys
+    parent: Keys
+    nobody: Keys  # zeros, the parents of immigrants; empty, like `parent`, if no tree is wanted
+
+
+class Tree(NamedTuple):
+    """One row a case, parents first. With no rows, nothing is recorded."""
+
+    time: Array
+    exit: Array
+    key: Keys
+    parent: Keys
+    kind: NDArray[np.int64]
+    detected: NDArray[np.bool_]
+
+
+@inner
+def _enqueue(
+    life: Biography, times: Array, count: int, parents: Keys, work: Scratch, queues: Queues
+) -> None:
+    """Queue the cases at `times` with `work.keys` for which `work.indices[0]` is 1, not 0."""
+    keys, is_case, kinds = work.keys, work.indices[0], work.indices[1]
+    draws = work.numbers[3]
+    for i in range(unsigned(count)):
+        kinds[i], draws[i] = 0, uniform(derive(keys[i], CLASS))
+    for threshold in life.thresholds:
+        for i in range(unsigned(count)):
+            kinds[i] += np.uint32(draws[i] > threshold)
+    # The commonest class goes first, with its count in a register.
+    usual, others = life.commonest, unsigned(0)
+    time, key, slot = queues.time[usual], queues.key[usual], queues.size[usual]
+    for i in range(unsigned(count)):
+        time[slot], key[slot], counts, kind = times[i], keys[i], is_case[i], kinds[i]
+        if len(parents):
+            queues.parent[usual, slot] = parents[i]
+        is_case[others] = i
+        slot += unsigned(counts & (kind == usual))
+        others += unsigned(counts & (kind != usual))
+    queues.size[usual] = slot
+    for case in is_case[:others]:
+        kind = kinds[case]
+        slot = queues.size[kind]
+        queues.time[kind, slot], queues.key[kind, slot] = times[case], keys[case]
+        if len(parents):
+            queues.parent[kind, slot] = parents[case]
+        queues.size[kind] += unsigned(1)
+
+
+@inner
+def _try_candidates(
+    life: Biography, world: World, stack: Spells, top: int, work: Scratch, queues: Queues
+) -> int:
+    """Try one candidate of each of the top spells, and return the new top."""
+    base = max(top - BATCH, 0)
+    height, spacing, bound = stack.height[base:], stack.spacing[base:], stack.bound[base:]
+    begin, length, stop = stack.begin[base:], stack.length[base:], stack.stop[base:]
+    key, owner, count = stack.key[base:], stack.owner[base:], unsigned(top - base)
+    times, nudged, modulations = work.numbers[0], work.numbers[1], work.numbers[2]
+    flags = work.indices[0]
+    for i in range(count):
+        work.keys[i] = derive(key[i], 0)
+    draw_positions(life, work.keys[: top - base], nudged, times)
+    for i in range(count):
+        times[i] = begin[i] + times[i] * length[i]
+        nudged[i] = times[i] + INSTANT
+    pieces = len(world.modulation.curve) - 1
+    values_at(world.modulation, signed(0), pieces, nudged, top - base, modulations)
+    for i in range(count):
+        flags[i] = (height[i] < modulations[i]) & (times[i] < stop[i])
+    _enqueue(life, times, top - base, owner, work, queues)
+
+    for i in range(count):
+        height[i] += spacing[i] * exponential(derive(key[i], 1))
+        key[i] = derive(key[i], 2)
+    # Fill the places of the spells that are spent from the top, which moves the fewest.
+    spent = unsigned(0)
+    for i in range(count):
+        flags[spent] = i
+        spent += unsigned(not height[i] < bound[i])
+    for i in range(spent):
+        hole, last = flags[spent - unsigned(1) - i], count - unsigned(1) - i
+        height[hole], spacing[hole], bound[hole] = height[last], spacing[last], bound[last]
+        begin[hole], length[hole], stop[hole] = begin[last], length[last], stop[last]
+        key[hole] = key[last]
+        if len(owner):
+            owner[hole] = owner[last]
+    return top - signed(spent)
+
+
+@inner
+def _record(
+    tree: Tree, row: int, queues: Queues, kind: int, ends: Array, stop: Array, at_end: bool
+) -> None:
+    for i in range(min(signed(queues.size[kind]), len(tree.kind) - row)):
+        tree.time[row + i], tree.exit[row + i] = queues.time[kind, i], min(stop[i], ends[i])
+        tree.key[row + i], tree.parent[row + i] = queues.key[kind, i], queues.parent[kind, i]
+        tree.kind[row + i], tree.detected[row + i] = kind, at_end or stop[i] < ends[i]
+
+
+@inner
+def _burst_size(world: World, key: Key) -> int:
+    if not world.poisson_burst:
+        return int(world.burst) + (uniform(key) < world.burst % 1)
+    size, elapsed = 0, exponential(derive(key, 0))
+    while elapsed < world.burst:
+        size += 1
+        elapsed += exponential(derive(key, size))
+    return size
+
+
+@inner
+def _draw_imports(
+    world: World, key: Key, done: int, total: float, work: Scratch
+) -> tuple[int, float]:
+    """Draw the next imports, at exponential gaps in ∫σ. Returns how many, and ∫σ at the last."""
+    gap_key, case_key, times = derive(key, 0), derive(key, 1), work.numbers[0]
+    for i in range(BATCH):
+        times[i] = exponential(derive(gap_key, done + i))
+        work.keys[i], work.indices[0, i] = derive(case_key, done + i), 1
+    for i in range(BATCH):
+        total += times[i]
+        times[i] = time_of_integral(world.imports, total)
+        if not times[i] < world.end:
+            return i, np.inf
+    return BATCH, total
+
+
+@inner
+def _run_one(
+    life: Biography,
+    world: World,
+    key: Key,
+    most: float,
+    stack: Spells,
+    queues: Queues,
+    work: Scratch,
+    tree: Tree,
+    tallies: Tallies,
+) -> tuple[float, int]:
+    """One replicate: its last infection, and how it ended."""
+    burst, burst_key = _burst_size(world, derive(key, 0)), derive(key, 1)
+    top = infections = tried = imported = signed(0)
+    import_total, latest = 0.0, -np.inf
+    for kind in range(len(queues.size)):
+        queues.size[kind] = 0
+    while top or burst or import_total < np.inf:
+        tried += min(top, BATCH)
+        top = _try_candidates(life, world, stack, top, work, queues)
+        running_dry = top < BATCH
+        if running_dry and burst:
+            count = min(burst, BATCH)
+            burst -= count
+            for i in range(count):
+                work.numbers[0, i], work.indices[0, i] = world.start, 1
+                work.keys[i] = derive(burst_key, burst + i)
+            _enqueue(life, work.numbers[0], count, queues.nobody, work, queues)
+        if running_dry and import_total < np.inf:
+            count, import_total = _draw_imports(world, derive(key, 2), imported, import_total, work)
+            imported += count
+            _enqueue(life, work.numbers[0], count, queues.nobody, work, queues)
+        for kind, at_end in enumerate(life.detected_at_end):
+            count = signed(queues.size[kind])
+            if count < (1 if running_dry else BATCH):
+                continue
+            if top + count * len(work.clock) > len(stack.height):
+                return latest, STACK_FULL
+            times, keys = queues.time[kind, :count], queues.key[kind, :count]
+            draw_stages(life, kind, times, keys, work)
+            ends = work.clock[life.first_stage[kind + 1] - life.first_stage[kind]]
+            draw_tests(world, times, keys, ends, work)
+            latest = max(latest, tally(world, times, ends, at_end, work, tallies))
+            _record(tree, infections, queues, kind, ends, work.stop, at_end)
+            top = push_spells(life, world, kind, keys, work, stack, top)
+            infections, queues.size[kind] = infections + count, 0
+        if infections > most or tried > 100 * most + 1e8:
+            return latest, TOO_MANY
+    return latest if infections else np.nan, FINISHED
+
+
+@compiled
+def run_replicates(
+    life: Biography,
+    world: World,
+    keys: Keys,
+    most: float,
+    stack: Spells,
+    queues: Queues,
+    work: Scratch,
+    tree: Tree,
+    tallies: Tallies,
+    latest: Array,
+    outcomes: NDArray[np.int64],
+) -> None:
+    """Simulate a replicate for each key, adding to `tallies` by replicate, event and day."""
+    for i, key in enumerate(keys):
+        latest[i], outcomes[i] = _run_one(
+            life, world, key, most, stack, queues, work, tree, tallies[i]
+        )
