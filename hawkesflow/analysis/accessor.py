@@ -15,7 +15,6 @@ import xarray as xr
 from hawkesflow.analysis import comparison, milestones, statistics
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.reading import DAILY, Selection
-from hawkesflow.analysis.selection import take
 from hawkesflow.analysis.wording import long_name
 
 
@@ -37,7 +36,7 @@ class Hawkes:
 
     def select(self, where: Where = None, *, day: Any = None) -> xr.Dataset:
         """The chosen scenarios and days. Every dimension stays, even with one value."""
-        return take(self._dataset, self._selection(where, day).chosen)
+        return self._selection(where, day).everything()
 
     def daily(self, var: str = "infected", *, where: Where = None, day: Any = None) -> xr.DataArray:
         """New cases per day since the output day before. The first day has none, and is NaN."""
@@ -135,7 +134,7 @@ class Hawkes:
 
         selection = self._selection(where)
         if var is None and evidence.has_evidence(self._dataset):
-            drawn = evidence.evidence_charts(take(self._dataset, selection.chosen), dates, log)
+            drawn = evidence.evidence_charts(selection.everything(), dates, log)
             return charts.layout([draw() for _, draw in drawn.values()], 1)
         look = fans.Look(band, log, solver, dates, observed)
         return fans.fan_chart(selection, var or selection.main_variable(), by, look)

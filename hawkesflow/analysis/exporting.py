@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hawkesflow.analysis.blocks import in_blocks
 from hawkesflow.analysis.files import written
-from hawkesflow.analysis.reading import Selection, in_blocks
-from hawkesflow.analysis.selection import take
+from hawkesflow.analysis.reading import Selection
 from hawkesflow.analysis.tables import frames
 from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.store.catalog import enter
@@ -74,7 +74,7 @@ def _cell(text: Any) -> str:
 
 def _chosen(selection: Selection, variables: Sequence[str]) -> xr.Dataset:
     dataset = selection.dataset
-    data = take(dataset, selection.chosen)
+    data = selection.everything()
     if variables:
         names = [*variables, *(["status"] if "status" in dataset else [])]
         arrays = [selection.read(name) for name in names]
@@ -121,7 +121,7 @@ def _zarr(data: xr.Dataset, url: str) -> None:
     for name, array in data.data_vars.items():
         if array.chunks:
             # Zarr's chunks are all of one size, and a selection cuts dask's unevenly.
-            sizes = in_blocks(array).chunksizes
+            sizes = in_blocks(array).variable.chunksizes
             data[name] = array.chunk({dimension: max(each) for dimension, each in sizes.items()})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hawkesflow.analysis.reading import CUMULATIVE, DAILY, Selection, in_blocks, needs, spec_of
+from hawkesflow.analysis.blocks import in_blocks
+from hawkesflow.analysis.reading import CUMULATIVE, DAILY, Selection, needs, spec_of
 from hawkesflow.analysis.statistics import share_of
 from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.store.registry import COUNTS

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hawkesflow.analysis.blocks import part_of
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.selection import conditions_of, did_you_mean, positions, take
 from hawkesflow.analysis.wording import long_name
@@ -19,8 +20,6 @@ from hawkesflow.text import counted
 DAILY = "daily_"
 _SOURCES = ("", "_sim_mean", "_mean")
 CUMULATIVE = tuple(count + source for count in ("infected", "detected") for source in _SOURCES)
-# One task's share of an array. Quantiles copy it a few times, in each of dask's threads.
-_BLOCK_BYTES = 16 * 2**20
 _UNFINISHED = {
     "pending": "pending (run the spec again to finish them)",
     "capped": "capped (the epidemic passed the size limit, and is NaN from then on)",
@@ -64,6 +63,11 @@ class Selection:
     def coordinate(self, name: str) -> xr.DataArray:
         return take(self.dataset[name], self.chosen)
 
+    def everything(self) -> xr.Dataset:
+        """Every stored variable, at the chosen positions."""
+        parts = {name: self.read(str(name)).variable for name in self.dataset.data_vars}
+        return take(self.dataset, self.chosen).assign(parts)
+
     def has(self, name: str) -> bool:
         stored = self.dataset.data_vars
         total = name.removeprefix(DAILY)
@@ -95,10 +99,7 @@ class Selection:
         name = self.resolve(name)
         if name not in self.dataset.data_vars:
             return self._daily(name.removeprefix(DAILY))
-        array = take(self.dataset[name], self.chosen)
-        if array.chunks is None and array.nbytes > _BLOCK_BYTES:
-            return in_blocks(array.chunk(_stored_chunks(array)))
-        return array
+        return part_of(self.dataset[name], self.chosen)
 
     def _daily(self, name: str) -> xr.DataArray:
         """The increase since the output day before, per day. The first day has none."""
@@ -121,7 +122,7 @@ class Selection:
         """A sentence on the chosen points that are pending, capped or failed, if there are any."""
         if "status" not in self.dataset:
             return None
-        status = take(self.dataset["status"], self.chosen)
+        status = self.read("status")
         codes = status.values
         meanings = status.attrs.get("flag_meanings", "").split()
         flags = zip(status.attrs.get("flag_values", ()), meanings, strict=False)
@@ -170,23 +171,3 @@ def needs(array: xr.DataArray, dimension: str, purpose: str) -> xr.DataArray:
         f"{purpose} needs a {dimension} dimension, which {array.name} "
         f"({long_name(array).lower()}) lacks. {remedy}"
     )
-
-
-def in_blocks(array: xr.DataArray, *whole: str) -> xr.DataArray:
-    """A lazy array in blocks of a bounded size, with some dimensions in one piece."""
-    if array.chunks is None:
-        return array
-    layout = tuple(-1 if name in whole else "auto" for name in array.dims)
-    return array.copy(data=array.data.rechunk(layout, block_size_limit=_BLOCK_BYTES))
-
-
-def _stored_chunks(array: xr.DataArray) -> dict[Any, int]:
-    """Whole stored chunks, as many as fit a block, so that each is read about once."""
-    from dask.array.core import normalize_chunks
-
-    preferred = array.encoding.get("preferred_chunks", {})
-    stored = tuple(min(preferred.get(name, 1), size) for name, size in array.sizes.items())
-    blocks = normalize_chunks(
-        "auto", array.shape, limit=_BLOCK_BYTES, dtype=array.dtype, previous_chunks=stored
-    )
-    return dict(zip(array.dims, blocks, strict=True))

@@ -59,10 +59,6 @@ def take(data: Data, chosen: dict[str, np.ndarray]) -> Data:
     return data.isel(slices).isel(lists)
 
 
-def select(data: Data, where: Where = None, day: Any = None) -> Data:
-    return take(data, positions(data, conditions_of(where, day)))
-
-
 def did_you_mean(word: str, choices: Iterable[Any]) -> str:
     """The nearest choice if one is near, for messages that go on to list them all."""
     hint = suggestion(word, choices)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hawkesflow.analysis.reading import DAILY, Selection, in_blocks
+from hawkesflow.analysis.blocks import in_blocks
+from hawkesflow.analysis.reading import DAILY, Selection
 from hawkesflow.analysis.statistics import critical_value
 from hawkesflow.errors import InputError
 

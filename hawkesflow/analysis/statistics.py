@@ -12,7 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from hawkesflow.analysis.reading import Selection, in_blocks, needs, replicates_of
+from hawkesflow.analysis.blocks import in_blocks
+from hawkesflow.analysis.reading import Selection, needs, replicates_of
 from hawkesflow.analysis.selection import did_you_mean
 from hawkesflow.errors import InputError
 

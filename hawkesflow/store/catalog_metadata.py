@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +33,10 @@ def describe_store(store: str) -> dict[str, Any]:
 
     dataset = opening.open(store)
     return {
-        "description": str(dataset.attrs.get("description") or ""),
+        # intake takes any text that begins with `data(` for a reference to another entry.
+        "description": re.sub(
+            r"^(\{?data)\(", r"\1 (", str(dataset.attrs.get("description") or "")
+        ),
         "kind": str(dataset.attrs.get("kind", "sweep")),
         "axes": {name: _describe_axis(dataset, name) for name in axes_of(dataset)},
         "variables": sorted(str(name) for name in dataset.data_vars),

@@ -1,10 +1,16 @@
+import io
+import shutil
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.image import imread
 
 import hawkesflow as hf
-import hawkesflow.analysis.accessor  # noqa: F401
+import hawkesflow.analysis.accessor
 from hawkesflow.store.registry import VARIABLES
+from hawkesflow.sweep.examples import example_paths
 
 MARKUP = "<img src=x onerror=\"document.title='run'\"> </script> [red]$$x$$ {y}"
 
@@ -55,7 +61,7 @@ def sweep(results):
         },
         "simulate": {"replicates": 20, "seed": 1, "engine": "exact"},
     }
-    return hf.run(spec, out=results, workers=0)
+    return hf.run(spec, out=results, workers=0, progress=False)
 
 
 @pytest.fixture(scope="session")
@@ -73,4 +79,57 @@ def sampled(results):
         "sweep": {"sample": {"design": "saltelli", "n": 128, "parameters": parameters}},
         "solve": ["mean"],
     }
-    return hf.run(spec, out=results, workers=0)
+    return hf.run(spec, out=results, workers=0, progress=False)
+
+
+@pytest.fixture(scope="session")
+def fitted(results):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hf.HawkesflowWarning)
+        return hf.fit(example_paths()["synthetic_fit"], out=results)
+
+
+@pytest.fixture(scope="session")
+def inverted(results):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hf.HawkesflowWarning)
+        return hf.invert(example_paths()["synthetic_inversion"], out=results)
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("chromium is not on PATH")
+    return path
+
+
+@pytest.fixture
+def page(chromium):
+    """A browser tab that notes its requests and errors, and can reach nothing but loopback."""
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        tab = browser.new_page(viewport={"width": 1300, "height": 1000})
+        tab.set_default_timeout(30_000)
+        tab.requests_made, tab.errors = [], []
+        tab.on("request", lambda request: tab.requests_made.append(request.url))
+        tab.on("pageerror", lambda error: tab.errors.append(str(error)))
+        tab.on("console", lambda note: note.type == "error" and tab.errors.append(note.text))
+        yield tab
+        browser.close()
+
+
+@pytest.fixture
+def colour_share():
+    """How much of a PNG is neither white, grey nor black, as only the data are."""
+
+    def share(png):
+        pixels = imread(io.BytesIO(png))[..., :3]
+        return float((np.ptp(pixels, axis=-1) > 0.2).mean())
+
+    return share

@@ -23,7 +23,8 @@ from hawkesflow.store import opening
 from hawkesflow.store.catalog_metadata import axes_of, parameters_of
 
 _WIDTH = 250
-_BANDS = {"Spread of runs": "runs", "Uncertainty of the mean": "mean", "None": None}
+_BANDS = {"Spread of runs": "runs", "Uncertainty of the mean": "mean", "None": ""}
+_LOG, _COMPARE = "Log scale", "Compare with a baseline"
 
 
 class Explorer:
@@ -40,7 +41,7 @@ class Explorer:
         side.styles = side.styles | {"padding": "20px 10px", "min-height": "100vh"}
         main = pn.Column(self.heading, self.plots, self.table, sizing_mode="stretch_width")
         main.param.update(margin=(16, 24), max_width=1100)
-        self.page = pn.Row(side, main, sizing_mode="stretch_width")
+        self.page = pn.Row(side, main, sizing_mode="stretch_both")
         self.store.param.watch(lambda _: self._open(), "value")
         self._open()
 
@@ -63,37 +64,36 @@ class Explorer:
         dataset, whole = self.dataset, Selection.of(self.dataset)
         grid = [axis for axis in axes_of(dataset) if not parameters_of(dataset, axis)]
         self.shown = _menu("Show", showable(dataset))
-        self.by = _menu("One line for each", {axis: axis for axis in grid} | {"(one line)": None})
+        self.by = _menu("One line for each", {axis: axis for axis in grid} | {"(one line)": ""})
         self.axes = {axis: _chooser(whole, axis, axis) for axis in grid}
         self.band = _menu("Band", _BANDS)
-        self.log = pn.widgets.Checkbox(name="Log scale")
-        self.comparing = pn.widgets.Checkbox(name="Compare with a baseline")
+        self.options = pn.widgets.CheckBoxGroup(options=[_LOG] + [_COMPARE] * bool(grid))
         self.baseline = {axis: _chooser(whole, axis, f"Baseline {axis}") for axis in grid}
         self.download = pn.widgets.FileDownload(
             callback=self._csv, label="Download the selection (CSV)", width=_WIDTH, margin=(20, 10)
         )
         self.download.filename = f"{self.store.value}.csv"
-        self.by.visible = self.comparing.visible = bool(grid)
+        self.by.visible = bool(grid)
         self.band.visible = not has_evidence(dataset)
-        choices = [self.shown, self.by, *self.axes.values(), self.band, self.log]
-        return [*choices, self.comparing, *self.baseline.values(), self.download]
+        choices = [self.shown, self.by, *self.axes.values(), self.band, self.options]
+        return [*choices, *self.baseline.values(), self.download]
 
     def view(self) -> View:
-        by = self.by.value
+        by = self.by.value or None
         held = {axis: widget.value for axis, widget in self.axes.items() if axis != by}
         baseline = {a: self.dataset[a].values[widget.value] for a, widget in self.baseline.items()}
         return View(
             Selection.of(self.dataset).at(**held),
             self.shown.value,
             by,
-            Look(band=self.band.value, log=self.log.value),
-            baseline if self.comparing.value else None,
+            Look(band=self.band.value or None, log=_LOG in self.options.value),
+            baseline if _COMPARE in self.options.value else None,
         )
 
     def _redraw(self) -> None:
         for axis, widget in self.axes.items():
             widget.visible = axis != self.by.value
-            self.baseline[axis].visible = self.comparing.value
+            self.baseline[axis].visible = _COMPARE in self.options.value
         view = self.view()
         cautions, charts, table = cautions_of(view.selection), [], ""
         try:
@@ -118,7 +118,7 @@ class Explorer:
 
 
 def _menu(name: str, options: Any, **settings: Any) -> pn.widgets.Select:
-    return pn.widgets.Select(name=name, options=options, width=_WIDTH, **settings)
+    return pn.widgets.Select(label=name, options=options, width=_WIDTH, **settings)
 
 
 def _chooser(whole: Selection, axis: str, name: str) -> Any:
@@ -128,7 +128,7 @@ def _chooser(whole: Selection, axis: str, name: str) -> Any:
     if values.dtype.kind not in "iuf" or values.size < 2:
         return _menu(name, options, value=start)
     # Unlike a menu's, a slider's name is HTML.
-    return pn.widgets.DiscreteSlider(name=escape(name), options=options, value=start, width=_WIDTH)
+    return pn.widgets.DiscreteSlider(label=escape(name), options=options, value=start, width=_WIDTH)
 
 
 def _text() -> pn.pane.HTML:
@@ -138,4 +138,5 @@ def _text() -> pn.pane.HTML:
 
 
 def _cautions(messages: list[str]) -> str:
-    return "".join(f"<p class='caution'>{escape(message)}</p>" for message in messages)
+    items = "".join(f"<li>{escape(message)}</li>" for message in messages)
+    return items and f"<ul class='caution'>{items}</ul>"

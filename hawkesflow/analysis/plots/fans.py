@@ -47,7 +47,8 @@ def fan_chart(selection: Selection, name: str, by: str | None, look: Look) -> An
     if "quantile" in array.dims:
         raise InputError(f"{array.name} is drawn as the band of the mean. Plot that variable.")
     arrangement = arrange(selection.thinned("day", MOST_DAYS), by)
-    if moving := with_widgets(arrangement, lambda one: fan_chart(one, name, arrangement.by, look)):
+    moving = with_widgets(arrangement, lambda one: fan_chart(one, name, arrangement.by, look))
+    if moving is not None:
         return moving
     selection = arrangement.selection
     curves, note = centre_and_band(arrangement, name, look.band)
@@ -112,7 +113,8 @@ def rates_chart(selection: Selection, by: str | None, dates: bool) -> Any:
     if not names:
         raise InputError("This store has no R, μ or ρ. Add `mean` or `reproduction` to `solve`.")
     arrangement = arrange(selection, by)
-    if moving := with_widgets(arrangement, lambda one: rates_chart(one, arrangement.by, dates), 1):
+    moving = with_widgets(arrangement, lambda one: rates_chart(one, arrangement.by, dates), 1)
+    if moving is not None:
         return moving
     charts = [fan_chart(selection, name, by, Look(dates=dates)) for name in names]
     return layout([each.opts(backend="bokeh", height=280) for each in charts], 1)
@@ -124,9 +126,10 @@ def comparison_chart(
     """The ratio of each scenario's mean to the baseline's, over time."""
     array = needs(selection.read(name), "day", "A plot over time")
     arrangement = arrange(selection.thinned("day", MOST_DAYS), by)
-    if moving := with_widgets(
+    moving = with_widgets(
         arrangement, lambda one: comparison_chart(one, name, baseline, arrangement.by, dates)
-    ):
+    )
+    if moving is not None:
         return moving
     compared = compare(arrangement.selection, name, baseline, level=0.95)
     if arrangement.pooled:

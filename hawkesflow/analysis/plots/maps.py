@@ -62,7 +62,8 @@ def heat_map(
     others = tuple(axis for axis in spare if selection.along(axis).size > 1)
     arrangement = replace(arrangement, by=None, panels=others)
     arrangement = replace(arrangement, selection=_restored(arrangement, selection))
-    if moving := with_widgets(arrangement, lambda one: heat_map(one, name, x, y, log)):
+    moving = with_widgets(arrangement, lambda one: heat_map(one, name, x, y, log))
+    if moving is not None:
         return moving
     array = selection.read(name)
     cells, note = centre_and_band(arrangement, name, None)
@@ -93,9 +94,10 @@ def response_chart(selection: Selection, name: str, x: str, by: str | None, log:
         raise InputError(f"{x!r} is not an axis or a sampled parameter. {suggestion(x, choices)}")
     along = choices[x]
     arrangement = arrange(selection.thinned(along, _MOST_POINTS), by, used=[along])
-    if moving := with_widgets(
+    moving = with_widgets(
         arrangement, lambda one: response_chart(one, name, x, arrangement.by, log)
-    ):
+    )
+    if moving is not None:
         return moving
     array = selection.read(name)
     numeric = dataset[x].dtype.kind in "iuf"
@@ -185,6 +187,7 @@ def _tiles(cells: xr.DataArray, scale: dict[str, Any], frame: Frame) -> hv.Overl
 def _coloured(picture: Any, scale: dict[str, Any], places: list[tuple[str, str]]) -> Any:
     field = "image" if isinstance(picture, hv.Image) else "value"
     hover = HoverTool(tooltips=[*places, ("Value", f"@{field}{{0,0.[0000]}}")], visible=False)
+    picture = picture.redim.range(value=scale["clim"])
     picture = picture.opts(backend="bokeh", tools=[hover], **scale)
     return picture.opts(backend="matplotlib", **scale)
 

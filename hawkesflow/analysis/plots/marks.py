@@ -95,7 +95,7 @@ def shading(x: ArrayLike, where: np.ndarray) -> list[Any]:
             hv.VSpan(places[first] - half, places[after - 1] + half),
             "",
             bokeh={"color": GREY, "alpha": 0.13, "line_width": 0},
-            matplotlib={"color": GREY, "alpha": 0.13, "linewidth": 0},
+            matplotlib={"color": None, "facecolor": GREY, "alpha": 0.13, "linewidth": 0},
         )
         for first, after in edges
     ]

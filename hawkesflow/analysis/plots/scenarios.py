@@ -27,8 +27,12 @@ _MOST_SAMPLES = 2048
 
 @dataclass(frozen=True)
 class Arrangement:
-    """`by` gives the colours, `panels` the small charts, and `pooled` dimensions make the bands."""
+    """`by` gives the colours, `panels` the small charts, and `pooled` dimensions make the bands.
 
+    `selection` is what is drawn of the one that was `given`.
+    """
+
+    given: Selection
     selection: Selection
     by: str | None
     panels: tuple[str, ...]
@@ -38,7 +42,7 @@ class Arrangement:
 
 def arrange(selection: Selection, by: str | None, used: Sequence[str] = ()) -> Arrangement:
     """Give each axis that is not `used` for something else its part in the picture."""
-    dataset = selection.dataset
+    given, dataset = selection, selection.dataset
     free = [axis for axis in axes_of(dataset) if axis not in used]
     if by is not None and by not in free:
         hint = suggestion(by, free) if free else "There is none to spare here, so leave `by` out."
@@ -54,14 +58,14 @@ def arrange(selection: Selection, by: str | None, used: Sequence[str] = ()) -> A
     for axis in pooled:
         selection = selection.thinned(axis, _MOST_SAMPLES)
     panels = tuple(axis for axis in grid if axis != by)
-    return Arrangement(selection, by, panels, tuple(pooled), note)
+    return Arrangement(given, selection, by, panels, tuple(pooled), note)
 
 
 def with_widgets(
     arrangement: Arrangement, draw: Callable[[Selection], Any], most: int = _MOST_PANELS
 ) -> hv.DynamicMap | None:
     """If the panels are too many, one chart that widgets move, reading a scenario at a time."""
-    selection, axes = arrangement.selection, arrangement.panels
+    selection, axes = arrangement.given, arrangement.panels
     if math.prod(selection.along(axis).size for axis in axes) <= most:
         return None
     values = {axis: selection.coordinate(axis).values.tolist() for axis in axes}

@@ -109,7 +109,7 @@ def _prepared(section: Section) -> dict[str, Any]:
         for key, draw in section.plots.items()
     }
     return vars(section) | {
-        "controls": list(zip(section.controls, options, strict=True)),
+        "controls": list(zip(section.controls, options, strict=False)),
         "figures": figures,
         "table": None if section.table is None else _cells(section.table, section.keys),
     }

@@ -20,7 +20,6 @@ from hawkesflow.analysis.plots.saving import SUFFIXES, save_plot
 from hawkesflow.analysis.reading import Selection, replicates_of, spec_of
 from hawkesflow.analysis.report.page import Plots, Section, write_page
 from hawkesflow.analysis.report.sweeps import sweep_sections
-from hawkesflow.analysis.selection import take
 from hawkesflow.analysis.wording import swept_label, value_text
 from hawkesflow.errors import InputError
 from hawkesflow.store.catalog_metadata import axes_of, provenance_of
@@ -41,7 +40,7 @@ def write_report(selection: Selection, path: Path) -> Path:
         raise InputError(f"Cannot write a report to {path}. End it with {', '.join(SUFFIXES)}.")
     dataset = selection.dataset
     if has_evidence(dataset):
-        sections = _evidence_sections(take(dataset, selection.chosen))
+        sections = _evidence_sections(selection.everything())
     else:
         sections = sweep_sections(selection)
     if path.suffix.lower() != ".html":

@@ -1,0 +1,155 @@
+# An intake 2 catalog of the shipped experiments. Reading an entry runs it, if its store is not
+# in results/ yet. Made by: python -m hawkesflow.analysis.experiments > catalogs/experiments.yaml
+version: 2
+aliases: {italy-both-waves: italy-both-waves, italy-first-wave: italy-first-wave, italy-first-wave-fit: italy-first-wave-fit,
+  italy-fitted-what-if: italy-fitted-what-if, italy-million-map: italy-million-map, italy-model: italy-model,
+  italy-second-wave: italy-second-wave, italy-second-wave-deconvolved: italy-second-wave-deconvolved,
+  italy-sobol: italy-sobol, synthetic-fit: synthetic-fit, synthetic-inversion: synthetic-inversion, synthetic-model: synthetic-model,
+  synthetic-what-if: synthetic-what-if}
+entries:
+  italy-both-waves:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-both-waves, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Italy's deaths, detected cases and infections through 2020, at a mortality of 1%.
+      kind: inversion
+      provenance: {spec: experiments/italy_both_waves.yaml}
+    user_parameters: {}
+  italy-first-wave:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-first-wave, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: What if the lockdown had come earlier, or testing had grown faster?
+      kind: sweep
+      axes:
+        delta: {size: 5}
+        alpha: {size: 3}
+      variables: [active, active_mean, detected, detected_mean, detected_sd, detection_rate, infected,
+        infected_mean, infected_sd, last_infection, modulation, reproduction_number]
+      provenance: {spec: experiments/italy_first_wave.yaml}
+    user_parameters: {}
+  italy-first-wave-fit:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-first-wave-fit, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Italy's first wave by least squares, and the model's R(t) beside Wallinga-Teunis.
+      kind: fit
+      provenance: {spec: experiments/italy_first_wave_fit.yaml}
+    user_parameters: {}
+  italy-fitted-what-if:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-fitted-what-if, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: The fitted first wave, had the lockdown come earlier or testing grown faster.
+      kind: sweep
+      axes:
+        delta: {}
+        testing: {}
+      provenance: {spec: experiments/italy_fitted_what_if.yaml}
+    user_parameters: {}
+  italy-million-map:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-million-map, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: A million scenarios of the lockdown's date and strength, and of testing.
+      kind: sweep
+      axes:
+        delta: {size: 100}
+        alpha: {size: 100}
+        mu_b: {size: 100}
+      variables: [active_mean, detected_mean, detection_rate, infected_mean, modulation]
+      provenance: {spec: experiments/italy_million_map.yaml}
+    user_parameters: {}
+  italy-model:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-model, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: The mean course of Italy's first COVID-19 wave, with the paper's parameters.
+      kind: sweep
+      axes: {}
+      variables: [active_mean, detected_mean, detection_rate, infected_mean, modulation, reproduction_number]
+      provenance: {spec: experiments/italy_model.yaml}
+    user_parameters: {}
+  italy-second-wave:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-second-wave, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Mobility and testing in Italy's second wave, from deaths spread back as in the paper.
+      kind: inversion
+      provenance: {spec: experiments/italy_second_wave.yaml}
+    user_parameters: {}
+  italy-second-wave-deconvolved:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-second-wave-deconvolved, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Italy's second wave by deconvolution, with deaths up to March 2021.
+      kind: inversion
+      provenance: {spec: experiments/italy_second_wave_deconvolved.yaml}
+    user_parameters: {}
+  italy-sobol:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: italy-sobol, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Which of ten uncertain parameters decide the size of Italy's first wave?
+      kind: sweep
+      axes:
+        sample:
+          size: 12288
+          parameters: [first_cases, mu_a, mu_b, delta, alpha, incubation, residual, low_rate, p_symptomatic,
+            p_superspreader]
+      variables: [active_mean, detected_mean, detection_rate, infected_mean, modulation]
+      provenance: {spec: experiments/italy_sobol.yaml}
+    user_parameters: {}
+  synthetic-fit:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: synthetic-fit, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: A negative binomial fit to synthetic daily cases, with intervals and a forecast.
+      kind: fit
+      provenance: {spec: experiments/synthetic_fit.yaml}
+    user_parameters: {}
+  synthetic-inversion:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: synthetic-inversion, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: "Infections, \u03BC and \u03C1 from synthetic deaths and cases."
+      kind: inversion
+      provenance: {spec: experiments/synthetic_inversion.yaml}
+    user_parameters: {}
+  synthetic-model:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: synthetic-model, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: An invented outbreak that restrictions turn round between days 35 and 50.
+      kind: sweep
+      axes: {}
+      variables: [active_mean, detected_mean, detection_rate, infected_mean, modulation, reproduction_number]
+      provenance: {spec: experiments/synthetic_model.yaml}
+    user_parameters: {}
+  synthetic-what-if:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: synthetic-what-if, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: The synthetic outbreak with earlier or later restrictions, over the fit's uncertainty.
+      kind: sweep
+      axes:
+        delta: {}
+        draw: {}
+      provenance: {spec: experiments/synthetic_what_if.yaml}
+    user_parameters: {}
+data: {}
+metadata: {}
+user_parameters: {}
