@@ -50,13 +50,12 @@ def command(
     from hawkesflow.sweep.clusters import Where
     from hawkesflow.sweep.experiment import read_experiment
     from hawkesflow.sweep.loading import parse_overrides
-    from hawkesflow.sweep.running import Options, raise_for_failures, run_experiment
+    from hawkesflow.sweep.running import Options, run_experiment
 
     experiment = read_experiment(spec, parse_overrides(settings), out)
     store = store_path(out, experiment.name)
     where = Where(workers, scheduler, scheduler_file, cluster)
-    ledger = run_experiment(experiment, store, Options(where, overwrite, fail_fast, not quiet))
-    raise_for_failures(experiment, store, ledger)
+    run_experiment(experiment, store, Options(where, overwrite, fail_fast, not quiet))
     _print_headline(open_store(store.url))
     print_facts([("Store", store), ("Catalog", store.parent / "catalog.yaml")])
 

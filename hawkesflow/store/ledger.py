@@ -44,6 +44,7 @@ class Ledger:
         windows = self.layout.windows(block)[: len(self.layout.axes)]
         box = (*windows, ...)
         self._blocks_left[box] -= 1
+        self._blocks_left[box].flat[receipt.untried] += 1
         worst = self._worst[box]
         worst.flat[receipt.capped] = np.maximum(worst.flat[receipt.capped], CAPPED)
         for tallies, messages in ((self.errors, receipt.errors), (self.warnings, receipt.warnings)):

@@ -21,6 +21,8 @@ class Receipt:
     engines: dict[str, Points] = field(default_factory=dict)
     errors: dict[str, Points] = field(default_factory=dict)
     warnings: dict[str, Points] = field(default_factory=dict)
+    # Those that a run with --fail-fast did not come to.
+    untried: Points = field(default_factory=list)
 
     def failed(self) -> Points:
         return [point for points in self.errors.values() for point in points]

@@ -44,6 +44,8 @@ class Where:
                 f"There is no scheduler file {self.scheduler_file}. "
                 "Start the scheduler first: dask scheduler --scheduler-file FILE"
             )
+        if self.scheduler is not None:
+            _check_address(self.scheduler)
         if self.cluster is not None:
             read_batch_file(Path(self.cluster))
         if self.client is not None and getattr(self.client, "status", None) != "running":
@@ -52,6 +54,17 @@ class Where:
     @property
     def is_local(self) -> bool:
         return all(value is None for key, value in vars(self).items() if key != "workers")
+
+
+def _check_address(address: str) -> None:
+    from distributed.comm import get_address_host_port
+
+    try:
+        get_address_host_port(address)
+    except (ValueError, TypeError, NotImplementedError):
+        raise InputError(
+            f"--scheduler {without_credentials(str(address))} is not like tcp://HOST:8786."
+        ) from None
 
 
 def local_workers(asked: int | None, tasks: int) -> int:
@@ -101,6 +114,8 @@ def _local(workers: int) -> Iterator[Any]:
 
     settings = {
         "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.admin.system-monitor.interval": "5s",
         "distributed.scheduler.worker-ttl": None,
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         "distributed.admin.system-monitor.gil.enabled": False,
@@ -137,7 +152,7 @@ def _end(cluster: Any) -> None:
         nannies = [nanny for nanny in cluster.workers.values() if nanny.process is not None]
         for nanny in nannies:
             nanny.close_gracefully()
-        await asyncio.gather(*(n.process.kill(timeout=2, executor_wait=False) for n in nannies))
+        await asyncio.gather(*(n.process.kill(timeout=1, executor_wait=False) for n in nannies))
 
     with suppress(Exception):
         cluster.sync(stop_workers, callback_timeout=10)

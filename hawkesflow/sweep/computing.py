@@ -23,11 +23,12 @@ def compute(work: Work, box: Grid, results: Results, *, fail_fast: bool = False)
     """Fill in a block, whose points are `box`. A point that fails is recorded, and left NaN."""
     fill: Callable[[Work, Model, Results, int], None] = _KINDS[results.block.kind]
     wanting = (~results.known.all(axis=1)).tolist()
-    for number, point in enumerate(box.points()):
+    for number, point in box.by_kernel():
         if not wanting[number]:
             continue
         if fail_fast and results.errors:
-            return
+            results.untried.append(number)
+            continue
         try:
             fill(work, box.model(point), results, number)
         except Exception as error:

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -71,6 +71,13 @@ class Grid:
     def points(self) -> Iterator[Point]:
         return itertools.product(*map(range, self.shape))
 
+    def by_kernel(self) -> list[tuple[int, Point]]:
+        """The points with their numbers, those that share a kernel, and so its tables, together."""
+        numbered = list(enumerate(self.points()))
+        if axes := self.varied.get("kernel"):
+            numbered.sort(key=lambda pair: [pair[1][axis] for axis in axes])
+        return numbered
+
     def spread(self, count: int) -> list[Point]:
         """Up to `count` points that cover each axis evenly, always the same ones."""
         if self.size <= count:
@@ -118,11 +125,12 @@ class Grid:
         """One part with values set in it. Raises PathError or pydantic's ValidationError."""
         value = with_settings(self.base, settings, self.origin)[name]
         fields = self._unvaried | {name: value}
-        return getattr(Model.model_validate(fields, context={"origin": self.origin}), name)
+        part = getattr(Model.model_validate(fields, context={"origin": self.origin}), name)
+        return _interned(part) if name == "kernel" else part
 
     @cached_property
     def _unvaried(self) -> dict[str, Any]:
-        return dict(Model.model_validate(self.base))
+        return {name: _interned(part) for name, part in Model.model_validate(self.base)}
 
     @cached_property
     def _built(self) -> dict[tuple[Any, ...], Part]:
@@ -130,3 +138,9 @@ class Grid:
 
 
 _ALL_SET = set(PARTS)
+
+
+@lru_cache(maxsize=1024)
+def _interned(part: Part) -> Part:
+    """One object for equal parts in all tasks: the engines' caches then find it by identity."""
+    return part

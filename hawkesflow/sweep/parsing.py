@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -45,7 +46,7 @@ def read_yaml(path: Path) -> Document:
             "`hawkesflow examples` lists some to start from."
         )
     places = {keys: Place(f"{path}:{line}", path.parent) for keys, line in node.lines()}
-    return Document(node.plain(), places, path.stem)
+    return Document(node.plain(), places, unicodedata.normalize("NFC", path.stem))
 
 
 def read_value(text: str, label: str) -> Any:
@@ -202,6 +203,8 @@ class _Builder:
         mend = "Check the indentation, brackets and quotes"
         if "\t" in "".join(self.text.split("\n")[line - 1 : line]):
             mend = "Use spaces instead of tabs"
+        elif "'`'" in problem:
+            mend = "Remove the ``` lines of Markdown, or put the text in quotes"
         elif "mapping values are not allowed" in problem:
             mend = "Check the indentation, and put text that has a colon in quotes"
         elif begun and begun.line + 1 < line:

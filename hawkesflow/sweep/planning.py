@@ -18,16 +18,17 @@ _SHORTEST, _USUAL_LONGEST, _LONGEST = 0.25, 5.0, 60.0
 _WANTED_FILES = 4000
 _BLOCK_BYTES = 64 * 2**20
 
-# Seconds on one core for 175 days of the first wave.
+# Seconds on one core for the first wave's 175 days: in all, and for each day that is recorded.
 _SOLVE_SECONDS = {
-    "mean": 2.5e-4,
-    "reproduction": 2e-4,
-    "growth": 2e-3,
-    "variance": 1.5e-2,
-    "extinction": 2e-2,
-    "distribution": 0.5,
+    "mean": (2e-4, 3e-7),
+    "reproduction": (1e-4, 5e-7),
+    "growth": (5e-3, 0.0),
+    "variance": (1e-3, 3e-5),
+    "extinction": (2e-3, 6e-5),
+    "distribution": (3e-3, 2e-3),
 }
-_SET_UP_SECONDS = 5e-3
+_KERNEL_SECONDS = 3e-3
+_SET_UP_SECONDS = 2e-3
 _COHORT_SECONDS = 1e-3
 _INFECTION_SECONDS = 3e-8
 _MOST_EXACT_INFECTIONS = 1e9
@@ -73,13 +74,13 @@ def _layout(experiment: Experiment, costs: dict[str, float], seconds: float) -> 
 
 def _unit_seconds(experiment: Experiment) -> dict[str, float]:
     """The cost of solving or summarising a point, and of simulating a replicate."""
-    work = experiment.work
+    work, grid = experiment.work, experiment.grid
     length = max((work.end - work.start) / 175, 0.25)
-    costs = {
-        "solve": sum(_SOLVE_SECONDS[item] for item in work.solve) * length ** (1 + (length > 1))
-    }
-    if "kernel" in experiment.grid.varied and any(a.parameters for a in experiment.grid.axes):
-        costs["solve"] += _SET_UP_SECONDS / 5
+    items = (_SOLVE_SECONDS[item] for item in work.solve)
+    costs = {"solve": length * sum(fixed + daily * len(work.days) for fixed, daily in items)}
+    # A task builds the tables of each kernel that it meets, and holds about a thousand points.
+    kernels = math.prod(grid.shape[axis] for axis in grid.varied.get("kernel", ()))
+    costs["solve"] += _KERNEL_SECONDS * min(1, (kernels - 1) / min(grid.size, 1000))
     if work.simulate is not None:
         replicate = _COHORT_SECONDS * length
         if work.simulate.engine == "exact":

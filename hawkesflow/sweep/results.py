@@ -32,6 +32,7 @@ class Results:
         self.items = tuple(dict.fromkeys(VARIABLES[name].asked_by for name in names))
         self.known = np.zeros((points, *(replicates or [len(self.items)])), bool)
         self.capped: set[int] = set()
+        self.untried: list[int] = []
         self.engines: dict[str, set[int]] = defaultdict(set)
         self.errors: dict[str, set[int]] = defaultdict(set)
         self.warnings: dict[str, set[int]] = defaultdict(set)
@@ -57,4 +58,5 @@ class Results:
             {message: sorted(points) for message, points in each.items() if points}
             for each in (self.engines, self.errors, self.warnings)
         )
-        return files, Receipt(checksums(files), sorted(self.capped), engines, errors, warnings)
+        capped = sorted(self.capped)
+        return files, Receipt(checksums(files), capped, engines, errors, warnings, self.untried)

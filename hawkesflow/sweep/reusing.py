@@ -64,7 +64,7 @@ def _copy(
     lengths = tuple(window.stop - window.start for window in windows)
     theirs = [p[o] - w.start for p, o, w in zip(donor.positions, ours, windows, strict=True)]
     new, old = _flat(ours[:axes], results.box), _flat(theirs[:axes], lengths[:axes])
-    sound = ~np.isin(old, receipt.failed())
+    sound = ~np.isin(old, receipt.failed() + receipt.untried)
     new, old = new[sound], old[sound]
     into, out_of = np.ix_(new, *ours[axes:]), np.ix_(old, *theirs[axes:])
     for name in layout.variables[block.kind]:

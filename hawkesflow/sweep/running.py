@@ -63,44 +63,45 @@ def run(
     options = Options(Where(workers, scheduler, client=client), overwrite, fail_fast, progress)
     experiment = read_experiment(spec, overrides, out)
     store = store_path(out, experiment.name)
-    raise_for_failures(experiment, store, run_experiment(experiment, store, options))
+    run_experiment(experiment, store, options)
     return open_store(store.url)
 
 
-def run_experiment(experiment: Experiment, store: Folder, options: Options) -> Ledger:
-    """Bring a store up to date with an experiment, and warn of what its user should know."""
+def run_experiment(experiment: Experiment, store: Folder, options: Options) -> None:
+    """Bring a store up to date with an experiment. Raises if any point failed."""
     options.where.check()
     if store.is_local and not store.parent.names():
         # Taking the lock would make the folder, and a refusal should leave nothing behind.
         refuse_if_too_large(experiment, plan_layout(experiment), store)
     try:
-        with claimed(store) as lock:
+        with ExitStack() as stack:
+            if options.where.scheduler is not None or options.where.scheduler_file is not None:
+                client = stack.enter_context(connected(options.where, tasks=0))
+                options = replace(options, where=Where(client=client))
+            lock = stack.enter_context(claimed(store))
             site = prepare(experiment, store, options.overwrite)
             if site.folder == store:
                 enter_in_catalog(store)
             grid = replace(experiment.grid, axes=())
             job = Job(grid, experiment.work, site.plan.layout, site.folder, lock, options.fail_fast)
             _work(experiment, job, site, options)
+            counts = site.ledger.counts()
+            is_worth_it = not counts["pending"] and counts["failed"] < experiment.grid.size
             is_whole = len(site.ledger.finished) == job.layout.task_count()
-            if site.folder != store and is_whole:
+            if site.folder != store and is_whole and is_worth_it:
                 swap_in(site.folder, store)
+                site.folder = store
                 enter_in_catalog(store)
     except KeyboardInterrupt:
         tell("Stopped. Finished work is kept: run the same command again to resume.")
         raise
     _warn(experiment, site.ledger)
-    return site.ledger
-
-
-def raise_for_failures(experiment: Experiment, store: Folder, ledger: Ledger) -> None:
-    counts = ledger.counts()
     if counts["failed"]:
         lines = [f"{counts['failed']:,} of {counted(experiment.grid.size, 'point')} failed:"]
-        lines += [f"  {line}" for line in _summary(experiment, ledger.errors)]
-        rest = (
-            f"{counts['pending']:,} are pending" if counts["pending"] else f"The rest is in {store}"
-        )
-        raise RunError("\n".join([*lines, f"{rest}. Running again retries what is not done."]))
+        lines += [f"  {line}" for line in _summary(experiment, site.ledger.errors)]
+        lines += [f"{counts['pending']:,} more are pending."] * bool(counts["pending"])
+        state = "holds all that was computed" if site.folder == store else "is unchanged"
+        raise RunError("\n".join([*lines, f"{store} {state}. Running again retries the rest."]))
 
 
 def _work(experiment: Experiment, job: Job, site: Site, options: Options) -> None:

@@ -69,10 +69,6 @@ def perform(job: Job, task: Task) -> Outcome:
     except OSError:
         return Outcome(None)
     compute(job.work, replace(job.grid, axes=task.axes), results, fail_fast=job.fail_fast)
-    if job.fail_fast and results.errors:
-        last = max(max(points) for points in results.errors.values())
-        untried = [n for n in range(last + 1, len(results.known)) if not results.known[n].all()]
-        results.errors["not tried, after the failure before it (--fail-fast)"].update(untried)
     files, receipt = results.encoded()
     # The lock is looked at just before writing, so a dead run's task cannot write into the next.
     if reaches(job.lock):

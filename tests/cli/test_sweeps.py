@@ -1,6 +1,7 @@
 import functools
 import http.server
 import json
+import socket
 import subprocess
 import sys
 import threading
@@ -66,7 +67,7 @@ def test_the_headline_suits_any_sweep(cli, setting, expected):
     [
         (("--set", "modulation.after=-1"), "must be at least 0"),
         (("--set", "name=../outside"), "must be a plain file name"),
-        (("--scheduler", "tcp://127.0.0.1:1"), "each say where to run"),
+        (("--scheduler-file", "none.json"), "each say where to run"),
         (("--workers", "-1"), "--workers must be 0 to"),
         (("--out", "italy_first_wave.yaml"), "is a file, so it cannot hold results"),
         (("--out", "nowhere://bucket"), "Cannot use nowhere://bucket"),
@@ -78,6 +79,19 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, more, message):
     assert message in printed.err
     assert not printed.out
     assert [path.name for path in Path().iterdir()] == ["italy_first_wave.yaml"]
+
+
+def test_an_address_that_is_none_is_bad_input(cli):
+    assert "is not like tcp://" in cli(*RUN[:2], "--scheduler", "nonsense://x", code=2).err
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_does_not_answer_fails_the_run_before_anything_is_written(cli):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        assert "Cannot connect" in cli(*RUN[:2], "--scheduler", address, code=1).err
+    assert not Path("results").exists()
 
 
 def test_check_predicts_and_writes_nothing(cli):

@@ -162,13 +162,25 @@ def test_a_point_that_fails_is_recorded_and_only_it_is_tried_again(
     assert files() == files("fresh")
 
 
-def test_fail_fast_leaves_the_rest_pending(spec, run, failing, small_tasks, tmp_path):
-    spec["solve"] = ["mean", "growth"]
+def test_fail_fast_leaves_the_rest_pending_for_the_next_run(spec, run, failing, files, tmp_path):
+    spec |= {"solve": ["mean", "growth"], "simulate": None}
     with pytest.raises(hf.RunError, match="ZeroDivisionError: no luck"):
         run(spec, fail_fast=True)
     status = hf.open(tmp_path / "out/small.zarr")["status"]
-    assert status.sel(delta=0, rho="as is") == FAILED
-    assert (status.sel(delta=3) == PENDING).all()
+    assert status.values.ravel().tolist() == [DONE, DONE, FAILED, PENDING, PENDING, PENDING]
+    failing.clear()
+    run(spec)
+    run(spec, "fresh")
+    assert files() == files("fresh")
+
+
+def test_a_replacement_in_which_every_point_fails_replaces_nothing(spec, run, failing, files):
+    run(spec)
+    before = files()
+    failing.update([-2, 3])
+    with pytest.raises(hf.RunError, match=r"6 of 6 points failed(.|\n)*is unchanged"):
+        run(spec, overrides={"solve": ["growth"]}, overwrite=True)
+    assert files() == before
 
 
 def test_a_sweep_that_cannot_fit_is_refused_and_nothing_is_written(
