@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,8 @@ class Ledger:
         """Count a finished block."""
         self.finished.add(block)
         windows = self.layout.windows(block)[: len(self.layout.axes)]
-        box = (*windows, ...)
+        # With the ellipsis, even a sweep of no axes gives a view.
+        box: Any = (*windows, ...)
         self._blocks_left[box] -= 1
         self._blocks_left[box].flat[receipt.untried] += 1
         worst = self._worst[box]

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-import zarr
 from zarr.storage import MemoryStore
 
 from hawkesflow.errors import HawkesflowError, HawkesflowWarning, InputError
@@ -51,7 +50,7 @@ def write_store(dataset: "xr.Dataset", store: Folder, *, overwrite: bool = False
 
 
 @contextmanager
-def zarr_in_memory(files: dict[str, Any]) -> Iterator[zarr.abc.store.Store]:
+def zarr_in_memory(files: dict[str, Any]) -> Iterator[MemoryStore]:
     """A Zarr store whose files end up in `files`, as bytes."""
     with warnings.catch_warnings():
         # zarr calls consolidated metadata an extension, yet HTTP readers cannot do without it.

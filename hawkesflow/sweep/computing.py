@@ -22,9 +22,9 @@ _LONGEST_MESSAGE = 500
 def compute(work: Work, box: Grid, results: Results, *, fail_fast: bool = False) -> None:
     """Fill in a block, whose points are `box`. A point that fails is recorded, and left NaN."""
     fill: Callable[[Work, Model, Results, int], None] = _KINDS[results.block.kind]
-    wanting = (~results.known.all(axis=1)).tolist()
+    wanting = set(np.flatnonzero(~results.known.all(axis=1)).tolist())
     for number, point in box.by_kernel():
-        if not wanting[number]:
+        if number not in wanting:
             continue
         if fail_fast and results.errors:
             results.untried.append(number)
@@ -38,7 +38,8 @@ def compute(work: Work, box: Grid, results: Results, *, fail_fast: bool = False)
 
 
 def _solve(work: Work, model: Model, results: Results, point: int) -> None:
-    items = [i for i, known in zip(results.items, results.known[point], strict=True) if not known]
+    known = results.known[point].tolist()
+    items = [item for number, item in enumerate(results.items) if not known[number]]
     try:
         _solve_items(work, model, results, point, items)
     except Exception:

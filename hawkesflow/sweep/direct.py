@@ -67,7 +67,12 @@ def solve(
     from hawkesflow.engines import solving
 
     model, time = prepared(model, origin, start=start, end=end, every=every, days=days)
-    settings = {"time": {}, "solve": what, "tolerance": tolerance, "quantiles": quantiles}
+    settings: dict[str, Any] = {
+        "time": {},
+        "solve": what,
+        "tolerance": tolerance,
+        "quantiles": quantiles,
+    }
     spec = document_of(settings).validate(Spec, ())
     levels = tuple(sorted(spec.quantiles or solving.QUANTILES))
     recorded = time.recorded()

@@ -39,7 +39,7 @@ class Document:
         node: Any = self.tree
         for key in keys:
             try:
-                node = node[key] if isinstance(node, dict | list) else None
+                node = None if isinstance(node, str) else node[key]
             except (KeyError, IndexError, TypeError):
                 return None
         return node

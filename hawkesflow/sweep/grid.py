@@ -97,13 +97,13 @@ class Grid:
 
     def model(self, point: Point) -> Model:
         """The model at a point. Each distinct part is validated once, not once a point."""
-        parts = dict(self._unvaried)
+        parts = {}
         for name, numbers in self.varied.items():
             key = (name, *[point[number] for number in numbers])
             if (part := self._built.get(key)) is None:
                 part = self._built[key] = self.part(name, self.settings(name, point))
             parts[name] = part
-        return Model.model_construct(_ALL_SET, **parts)
+        return self._unvaried.model_copy(update=parts)
 
     @cached_property
     def varied(self) -> dict[str, tuple[int, ...]]:
@@ -124,20 +124,18 @@ class Grid:
     def part(self, name: str, settings: dict[str, Any]) -> Part:
         """One part with values set in it. Raises PathError or pydantic's ValidationError."""
         value = with_settings(self.base, settings, self.origin)[name]
-        fields = self._unvaried | {name: value}
+        fields = {each: getattr(self._unvaried, each) for each in PARTS} | {name: value}
         part = getattr(Model.model_validate(fields, context={"origin": self.origin}), name)
         return _interned(part) if name == "kernel" else part
 
     @cached_property
-    def _unvaried(self) -> dict[str, Any]:
-        return {name: _interned(part) for name, part in Model.model_validate(self.base)}
+    def _unvaried(self) -> Model:
+        model = Model.model_validate(self.base)
+        return model.model_copy(update={name: _interned(part) for name, part in model})
 
     @cached_property
     def _built(self) -> dict[tuple[Any, ...], Part]:
         return {}
-
-
-_ALL_SET = set(PARTS)
 
 
 @lru_cache(maxsize=1024)

@@ -42,12 +42,10 @@ def size_probabilities(
     model: ModelLike, start: DayOrDate, day: DayOrDate, up_to: int
 ) -> xr.DataArray:
     """The chance that exactly 0, 1, ..., `up_to` people are infected by `day`."""
-    from hawkesflow.engines import distribution
+    from hawkesflow.engines.distribution import size_probabilities as probabilities
 
     model, time = prepared(model, None, start=start, days=[day])
-    values = distribution.size_probabilities(
-        model, time.start, time.last, _whole("up_to", up_to, 0)
-    )
+    values = probabilities(model, time.start, time.last, _whole("up_to", up_to, 0))
     return _along("size", np.arange(up_to + 1), values, "probability")
 
 

@@ -162,7 +162,7 @@ class _Builder:
         return _Node(items, line)
 
     def mapping(self, line: int, depth: int) -> _Node:
-        node, inherited = _Node({}, line), {}
+        node, inherited = _Node({}, line), dict[str, _Node]()
         while not isinstance(event := next(self.events), events.MappingEndEvent):
             at = event.start_mark.line + 1
             if not isinstance(event, events.ScalarEvent):

@@ -87,7 +87,9 @@ def _axis_recipe(axis: Axis) -> dict[str, Any]:
         return {"name": axis.name, "labels": axis.labels.tolist(), "cases": axis.cases}
     if not axis.parameters:
         return {"name": axis.name, "labels": axis.labels.tolist(), "set": axis.paths[0]}
-    about = {key: axis.attrs[key] for key in ("design", "seed", "levels") if key in axis.attrs}
+    about: dict[str, Any] = {
+        key: axis.attrs[key] for key in ("design", "seed", "levels") if key in axis.attrs
+    }
     named = {name: {"set": path} for name, path in zip(axis.parameters, axis.paths, strict=True)}
     about["parameters"] = json.loads(axis.attrs.get("parameters") or json.dumps(named))
     return {"name": axis.name, "rows": len(axis), "digest": _digest(axis, len(axis))} | about

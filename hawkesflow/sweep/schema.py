@@ -87,7 +87,7 @@ def _rewritten(node: Any, is_partial: bool) -> Any:
         elif key == "default":
             result[key] = value
         elif key not in ("discriminator", "title") and (key != "required" or not is_partial):
-            result[renamed.get(key, key)] = _rewritten(value, is_partial)
+            result[renamed.get(key) or key] = _rewritten(value, is_partial)
     if "discriminator" in node and not is_partial:
         result |= {"type": "object", "required": ["type"]}
     return result

@@ -141,7 +141,9 @@ class Simulate(Part):
         tuple[Literal["infected", "detected", "active", "last_infection"], ...],
         Field(min_length=1),
         *_LIST,
-    ] = Field(COUNTS, description="The counts to store or to summarise.")
+    ] = Field(
+        ("infected", "detected", "active"), description="The counts to store or to summarise."
+    )
     summary: Annotated[
         tuple[Literal["mean", "sd", "quantiles"], ...],
         *_LIST,
