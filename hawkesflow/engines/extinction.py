@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hawkesflow.engines.backward.clusters import Questions, refine
+from hawkesflow.engines.backward.clusters import Questions
+from hawkesflow.engines.backward.refining import refined
 from hawkesflow.engines.curve import integral_at, profile_curve
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
@@ -19,7 +20,7 @@ def extinction_probability(
     if not no_imports.any():
         return no_imports, 0.0
     nothing = np.zeros(len(days), complex)
-    chances, errors = refine(
+    chances, errors = refined(
         model,
         start,
         Questions(days, nothing, nothing, extinct=True),

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from hawkesflow.engines.backward.clusters import about_infections, clusters, refine
+from hawkesflow.engines.backward.clusters import about_infections, clusters
 from hawkesflow.engines.backward.lanes import Complex
+from hawkesflow.engines.backward.refining import Refinement, Which, refined
 from hawkesflow.engines.mean import solve_mean
 from hawkesflow.engines.result import MOST_INFECTIONS
 from hawkesflow.engines.solving import checked_days
@@ -35,7 +36,8 @@ def log_mgf(model: Model, start: float, day: float, z: ArrayLike) -> Complex:
             f"E[exp(zN)] diverges on day {day:g} for Re z = {largest:g}: it is finite only "
             f"below about {_abscissa(model, start, day, largest):.3g}"
         )
-    logs, errors = _solve(model, start, day, points.ravel())
+    questions = about_infections(day, points.ravel())
+    logs, errors = refined(model, start, questions, _unchanged, _modulus, _TOLERANCE)
     if errors.max() > 10 * _TOLERANCE:
         raise RunError(
             f"E[exp(zN)] cannot be found accurately for z = {points.ravel()[errors.argmax()]:g}, "
@@ -63,15 +65,17 @@ def cumulants(model: Model, start: float, day: float, order: int = 4) -> Array:
     orders, turns = np.arange(1, order + 1), np.exp(2j * np.pi * np.arange(_CIRCLE) / _CIRCLE)
     factorials = special.factorial(orders)
 
-    def taylor(logs: Complex, which: np.ndarray) -> Array:
+    def taylor(logs: Complex) -> Array:
         return np.fft.fft(logs).real[orders] / _CIRCLE * factorials / radius**orders
 
-    def size(estimates: Array, which: np.ndarray) -> Array:
-        # Below this, a cumulant is lost in the rounding errors of the values on the circle.
-        return np.abs(estimates) + 1e-8 * mean.infected[0] * factorials / radius ** (orders - 1)
-
+    # Below this, a cumulant is lost in the rounding errors of the values on the circle.
+    noise = 1e-8 * mean.infected[0] * factorials / radius ** (orders - 1)
     questions = about_infections(days[0], radius * turns)
-    values, errors = refine(model, start, questions, taylor, size, _TOLERANCE, together=True)
+    circle = Refinement(model, start, questions, _unchanged, _modulus)
+    values, errors = taylor(circle.answers), np.full(order, np.inf)
+    while errors.max() > _TOLERANCE and circle.halve(circle.everything):
+        earlier, values = values, taylor(circle.answers)
+        errors = np.nan_to_num(np.abs(values - earlier) / (np.abs(values) + noise), nan=np.inf)
     if errors.max() > 50 * _TOLERANCE:
         raise RunError(
             f"the cumulant of order {errors.argmax() + 1} cannot be found accurately, because the "
@@ -80,15 +84,12 @@ def cumulants(model: Model, start: float, day: float, order: int = 4) -> Array:
     return values
 
 
-def _solve(model: Model, start: float, day: float, z: Complex) -> tuple[Complex, Array]:
-    return refine(
-        model,
-        start,
-        about_infections(day, z),
-        measure=lambda logs, which: logs,
-        size=lambda logs, which: np.abs(logs) + 1e-300,
-        tolerance=_TOLERANCE,
-    )
+def _unchanged(logs: Complex, which: Which) -> Complex:
+    return logs
+
+
+def _modulus(logs: Complex, which: Which) -> Array:
+    return np.abs(logs) + 1e-300
 
 
 def _is_finite(model: Model, start: float, day: float, z: Array) -> np.ndarray:

@@ -52,7 +52,7 @@ def _refine(model: Model, start: float, grid: Grid, tolerance: float) -> tuple[A
             before, limit = ((4 * passes[i + 1] - passes[i]) / 3 for i in (-3, -2))
             size = np.maximum(limit, 1e-3)
             error = float((np.abs(limit - before) / size).max())
-            if error <= tolerance or 2 * (nodes[-1] + len(offspring)) > _MOST_CELLS:
+            if error <= tolerance / 2 or 2 * (nodes[-1] + len(offspring)) > _MOST_CELLS:
                 return np.maximum(limit, 0.0), max(error, float((doubt / size).max()))
         level += 1
 

@@ -15,7 +15,7 @@ SOLVERS = ("mean", "variance", "reproduction", "growth", "extinction", "distribu
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 
 # The solvers of the whole law cost far more than the mean, and are allowed this much more error.
-# The deviation's estimate is mostly that of a result before extrapolation, and far too high.
+# The deviation's estimate is mostly of its error before extrapolation, which is far larger.
 _LAW_SLACK = 10
 _DEVIATION_SLACK = 40
 

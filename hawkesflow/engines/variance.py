@@ -1,10 +1,10 @@
 """Standard deviations of the numbers infected and detected."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hawkesflow.engines.backward.clusters import Questions, refine
+from hawkesflow.engines.backward.clusters import Questions
 from hawkesflow.engines.backward.lanes import Complex
+from hawkesflow.engines.backward.refining import Refinement, Which
 from hawkesflow.engines.mean import Mean
 from hawkesflow.engines.result import SMALL_SHARE
 from hawkesflow.model.fields import Array
@@ -12,6 +12,8 @@ from hawkesflow.model.process import Model
 
 # log E[exp(iεN)] = iε·mean − ε²·variance/2, and at this ε nothing else, for any count in range.
 EPSILON = 1e-40
+_EARLY_DAYS = 20
+_PROBES = 8
 
 
 def deviations(
@@ -26,7 +28,7 @@ def deviations(
     questions = Questions(days[day], 1j * EPSILON * (1 - is_detected), 1j * EPSILON * is_detected)
     small, expected = SMALL_SHARE * mean.infected[day], means[is_detected, day]
 
-    def variance(logs: Complex, which: NDArray[np.intp]) -> Array:
+    def variance(logs: Complex, which: Which) -> Array:
         # Most of the step's error is one of scale, which the accurate mean takes out. The
         # variance goes with the mean where it is Poisson's, and with its square beyond that.
         own_mean, own_variance = logs.imag / EPSILON, -2 * logs.real / EPSILON**2
@@ -34,12 +36,18 @@ def deviations(
         mended = scale * own_variance + scale * (scale - 1) * np.maximum(own_variance - own_mean, 0)
         return np.where(own_mean > 0, mended, own_variance)
 
-    variances[is_detected, day], errors = refine(
-        model,
-        start,
-        questions,
-        measure=variance,
-        size=lambda estimates, which: 2 * np.maximum(estimates, small[which]),
-        tolerance=tolerance,
-    )
-    return np.sqrt(np.maximum(variances, 0.0)), float(errors.max())
+    def size(estimates: Array, which: Which) -> Array:
+        return 2 * np.maximum(estimates, small[which])
+
+    found = Refinement(model, start, questions, variance, size)
+    # A third pass costs twice the first two. It goes to the early days, where it is cheap and
+    # errors are erratic, and to a few others, which show whether the rest need it.
+    is_early = questions.days <= start + _EARLY_DAYS
+    later = np.flatnonzero(~is_early)
+    probes = later[np.linspace(0, len(later) - 1, min(_PROBES, len(later))).round().astype(int)]
+    found.halve(np.append(np.flatnonzero(is_early), probes))
+    if (found.errors[probes] > tolerance / 2).any():
+        found.halve(np.setdiff1d(later, probes))
+    found.reach(tolerance)
+    variances[is_detected, day] = found.answers
+    return np.sqrt(np.maximum(variances, 0.0)), float(found.errors.max())

@@ -134,6 +134,12 @@ class Exponential(BaseProfile):
     def formula(self, day: Array) -> Array:
         return self.value * np.exp(np.minimum(self.rate * (day - self.start), 200.0))
 
+    def corners(self, first: float, last: float) -> ArrayLike:
+        # Without them, a fast decay could fall between the samples of a long piece.
+        if self.rate == 0:
+            return ()
+        return np.sort(self.start + np.arange(-200, 201, 4) / self.rate)
+
 
 class Seasonal(BaseProfile):
     """mean · (1 + amplitude · cos(2π (t − peak) / period))."""

@@ -116,44 +116,6 @@ def is_affordable(model: Model, start: float, questions: Questions, level: int) 
     return bool(work <= _MOST_WORK and cells.max() <= _MOST_CELLS)
 
 
-def refine(
-    model: Model,
-    start: float,
-    questions: Questions,
-    measure: Callable[[Complex, NDArray[np.intp]], Array],
-    size: Callable[[Array, NDArray[np.intp]], Array],
-    tolerance: float,
-    together: bool = False,
-) -> tuple[Array, Array]:
-    """`measure` of each log transform, extrapolated to a step of 0, and its estimated error.
-
-    The step is halved for those questions whose last two extrapolations differ by more than
-    `tolerance` times their `size`. After two passes there is only one, which is held against the
-    finer pass. `measure` and `size` are also told which of the questions their values answer.
-    With `together`, the measures each rest on all the questions, which are refined as one.
-    """
-
-    def measured(values: Complex) -> Array:
-        return measure(log_transform(model.immigrants, values), asked)
-
-    asked, level = np.arange(len(questions.days)), 2
-    with np.errstate(all="ignore"):
-        coarse, fine = (clusters(model, start, questions, each) for each in (0, 1))
-        answers = measured(richardson(model, coarse, fine))
-        errors = np.abs(answers - measured(coarse if is_lattice(model) else fine)) / size(
-            answers, asked
-        )
-        while len(poor := np.flatnonzero(~(errors <= tolerance))):
-            asked, poor = (asked, np.arange(len(errors))) if together else (poor, poor)
-            if level > 2 and not is_affordable(model, start, questions.take(asked), level):
-                break
-            finer = clusters(model, start, questions.take(asked), level)
-            better = measured(richardson(model, fine[:, asked], finer))
-            errors[poor] = np.abs(better - answers[poor]) / size(better, asked)
-            answers[poor], fine[:, asked], level = better, finer, level + 1
-    return answers, np.nan_to_num(errors, nan=np.inf)
-
-
 def richardson(model: Model, coarse: Complex, fine: Complex) -> Complex:
     """The limit of `clusters` from two successive levels. Gauss rules need no extrapolation."""
     return fine if is_lattice(model) else (4 * fine - coarse) / 3

@@ -150,4 +150,5 @@ def passes(feedback: float) -> int:
     """How often to iterate on a node's own value, if a pass shrinks its error by `feedback`."""
     if feedback < 1e-12:
         return 0
-    return min(math.ceil(math.log(3e-3) / math.log(min(feedback, 0.7))), 12)
+    # Two passes or more leave an error of third order, which does not disturb the extrapolation.
+    return min(max(math.ceil(math.log(3e-3) / math.log(min(feedback, 0.7))), 2), 12)

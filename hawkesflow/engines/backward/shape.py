@@ -84,29 +84,40 @@ def _case_value(
         put(total, lane, get(total, lane) + scaled(untested, times(get(exposure, lane), reward)))
 
 
+@inner
+def _mend_first_cell(
+    lanes: Lanes, node: int, feedback: float, born: Array, count: int, work: Array
+) -> None:
+    """Find `born`, the node's own value, from `work[0]`, which rests on a guess at it."""
+    total, change, guess = work[0], work[1], work[2]
+    for lane in range(count):
+        put(total, lane, times(get(total, lane), get(lanes.infected, lane)))
+        put(guess, lane, get(born, lane))
+        put(born, lane, get(total, lane))
+    for _ in range(passes(feedback) + 1):
+        for lane in range(count):
+            gap = scaled(feedback, get(born, lane) - get(guess, lane))
+            put(change, lane, gap if node < lanes.horizon[lane] else 0j)
+        expm1_lanes(change, count)
+        for lane in range(count):
+            put(born, lane, times(get(total, lane), get(change, lane)))
+
+
 @compiled
 def shape_clusters(ages: Ages, cells: Cells, lanes: Lanes) -> Array:
     """The rows of G − 1 for a case of the burst, and of ∫σ(G − 1)."""
     history = np.zeros((len(cells.found) + 1, ROW))
     work, result = np.zeros((3, ROW)), np.zeros((2, ROW))
-    total, change, imported = work[0], work[1], result[1]
+    imported = result[1]
     for node in range(int(lanes.horizon[0]), -1, -1):
         count, born, later = lanes_from(lanes, node), history[node], history[node + 1]
         for lane in range(count):
             put(born, lane, get(later, lane))
-        _case_value(ages, cells, lanes, history, node, count, work)
-        for lane in range(count):
-            put(total, lane, times(get(total, lane), get(lanes.infected, lane)))
-            put(born, lane, get(total, lane))
-        # That took the next node's value for the case's own first cell. Mend it by iteration.
         feedback = cells.modulation[node] * ages.early[0]
-        for _ in range(passes(feedback) + 1):
-            for lane in range(count):
-                gap = scaled(feedback, get(born, lane) - get(later, lane))
-                put(change, lane, gap if node < lanes.horizon[lane] else 0j)
-            expm1_lanes(change, count)
-            for lane in range(count):
-                put(born, lane, times(get(total, lane), get(change, lane)))
+        # The mending is exact for a plain exponential, but with a gamma factor only nearly so.
+        for _ in range(2 if ages.dispersion < np.inf and feedback > 0 else 1):
+            _case_value(ages, cells, lanes, history, node, count, work)
+            _mend_first_cell(lanes, node, feedback, born, count, work)
         for lane in range(count):
             part = scaled(cells.imports[node] / 2, get(born, lane) + get(later, lane))
             put(imported, lane, get(imported, lane) + (part if node < lanes.horizon[lane] else 0j))

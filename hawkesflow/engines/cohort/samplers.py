@@ -53,7 +53,7 @@ def binomial(normal: Lookup, key: Key, trials: float, chance: float) -> float:
 @inner
 def _count_rare(share: float, trials: float, chance: float) -> float:
     count, mass, odds = 0.0, math.exp(trials * math.log1p(-chance)), chance / (1 - chance)
-    while share > mass and count < trials and mass > 1e-17:
+    while share > mass and count < trials and (mass > 1e-17 or count < trials * chance):
         share -= mass
         count += 1
         mass *= odds * (trials - count + 1) / count

@@ -28,6 +28,7 @@ from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
 SECONDS_PER_INFECTION = 25e-9
+_FIRST_DEPTH = 40 * ROOM
 
 
 class Runs(NamedTuple):
@@ -62,7 +63,7 @@ def run(life: Biography, tables: World, keys: Keys, most: float, tree: Tree) -> 
         keys=np.empty(ROOM, np.uint64),
         indices=np.empty((2, ROOM), np.uint32),
     )
-    depth = ROOM * (stages + 32)
+    depth = _FIRST_DEPTH
     while True:
         owners = np.empty(depth * traced, np.uint64)
         stack = Spells._make([*np.empty((6, depth)), np.empty(depth, np.uint64), owners])

@@ -138,12 +138,12 @@ def tally(
     infected_on, left_on, days = work.indices[0], work.indices[1], np.uint32(tallies.shape[1])
     never = days - SPARE_DAYS
     for i in range(count):
-        exits[i] = min(stop[i], ends[i])
+        exits[i] = stop[i] if stop[i] < world.end else ends[i]
     _find_days(world, times, len(times), infected_on)
     _find_days(world, exits, len(times), left_on)
     for i in range(count):
         spare = np.uint32(i % unsigned(SPARE_DAYS)) if left_on[i] == never else np.uint32(0)
-        left_on[i] += spare + days * (DETECTED if at_end or stop[i] < ends[i] else OVER)
+        left_on[i] += spare + days * (DETECTED if at_end or stop[i] < world.end else OVER)
     flat, latest = tallies.flat, -np.inf
     for i in range(count):
         flat[infected_on[i]] += 1

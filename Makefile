@@ -1,0 +1,47 @@
+# Every target sets up .venv first. PYTHON is the interpreter to build it from.
+PYTHON ?= python3
+VENV ?= .venv
+# Empty it (make test PINS=) to try the newest libraries.
+PINS ?= -c constraints.txt
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint bench paper pins
+
+demo: $(VENV)/.base
+	$(BIN)/hawkesflow run experiments/italy_first_wave.yaml --out results
+	@$(BIN)/hawkesflow report results/italy-first-wave.zarr -o results/italy-first-wave.html
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -q -m slow
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/engines.py
+
+paper: $(VENV)/.base
+	$(BIN)/python -m hawkesflow.analysis.paper --out results \
+		$(if $(DATA),--data "$(DATA)") $(if $(MOBILITY),--mobility "$(MOBILITY)")
+
+# Records what is installed. Run it on the oldest Python that the project supports.
+pins: $(VENV)/.test $(VENV)/.lint $(VENV)/.bench
+	$(BIN)/pip list --format=freeze --exclude hawkesflow --exclude pip > constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hawkesflow needs Python 3.11 or later; name one with PYTHON=")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -q $(PINS) -e .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/pip install -q $(PINS) -e ".[$*]"
+	@touch $@
