@@ -1,12 +1,44 @@
 # An intake 2 catalog of the shipped experiments. Reading an entry runs it, if its store is not
 # in results/ yet. Made by: python -m hawkesflow.analysis.experiments > catalogs/experiments.yaml
 version: 2
-aliases: {italy-both-waves: italy-both-waves, italy-first-wave: italy-first-wave, italy-first-wave-fit: italy-first-wave-fit,
-  italy-fitted-what-if: italy-fitted-what-if, italy-million-map: italy-million-map, italy-model: italy-model,
-  italy-second-wave: italy-second-wave, italy-second-wave-deconvolved: italy-second-wave-deconvolved,
-  italy-sobol: italy-sobol, synthetic-fit: synthetic-fit, synthetic-inversion: synthetic-inversion, synthetic-model: synthetic-model,
-  synthetic-what-if: synthetic-what-if}
+aliases: {constant-modulation: constant-modulation, growth-rates: growth-rates, italy-both-waves: italy-both-waves,
+  italy-first-wave: italy-first-wave, italy-first-wave-fit: italy-first-wave-fit, italy-fitted-what-if: italy-fitted-what-if,
+  italy-million-map: italy-million-map, italy-model: italy-model, italy-second-wave: italy-second-wave,
+  italy-second-wave-deconvolved: italy-second-wave-deconvolved, italy-sobol: italy-sobol, synthetic-fit: synthetic-fit,
+  synthetic-inversion: synthetic-inversion, synthetic-model: synthetic-model, synthetic-what-if: synthetic-what-if,
+  two-waves: two-waves}
 entries:
+  constant-modulation:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: constant-modulation, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: "With the same mean generation time and a constant \u03BC, does the kernel's shape\
+        \ change the epidemic? Below 1 every shape ends at the same size; above 1 each grows at its own\
+        \ rate."
+      kind: sweep
+      axes:
+        kernel: {size: 5}
+        mu: {size: 2}
+      variables: [active_mean, detected_mean, detected_sd, detection_rate, growth_rate, infected_mean,
+        infected_sd, modulation, reproduction_number]
+      provenance: {spec: experiments/constant_modulation.yaml}
+    user_parameters: {}
+  growth-rates:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: growth-rates, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: "How does the growth rate at \u03BC = 1.2 depend on the spread z of a hyperexponential\
+        \ kernel with a mean of 10 days? It levels off in family 1, and rises without bound in family\
+        \ 2."
+      kind: sweep
+      axes:
+        family: {size: 2}
+        z: {size: 39}
+      variables: [growth_rate]
+      provenance: {spec: experiments/growth_rates.yaml}
+    user_parameters: {}
   italy-both-waves:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader
     kwargs: {experiment: italy-both-waves, out: results}
@@ -149,6 +181,20 @@ entries:
         delta: {}
         draw: {}
       provenance: {spec: experiments/synthetic_what_if.yaml}
+    user_parameters: {}
+  two-waves:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: two-waves, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: A lockdown for two months, then a release. Kernels with the same mean give very different
+        second waves, and very different chances that there is none.
+      kind: sweep
+      axes:
+        kernel: {size: 3}
+      variables: [active, active_mean, detected, detected_mean, detected_sd, detection_rate, extinction_probability,
+        infected, infected_mean, infected_sd, last_infection, modulation, reproduction_number]
+      provenance: {spec: experiments/two_waves.yaml}
     user_parameters: {}
 data: {}
 metadata: {}

@@ -15,7 +15,7 @@ from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.milestones import day_below
 from hawkesflow.analysis.reading import Selection, replicates_of
 from hawkesflow.analysis.statistics import summarise
-from hawkesflow.analysis.tables import flag_texts, frames
+from hawkesflow.analysis.tables import flag_texts, frames, row_dimensions
 from hawkesflow.analysis.wording import day_text, long_name
 from hawkesflow.errors import HawkesflowWarning
 from hawkesflow.store.catalog_metadata import axes_of
@@ -54,9 +54,14 @@ def _outcomes(last: Selection) -> dict[str, xr.DataArray]:
     names = [n for n in ("infected", "detected") if last.has(n) or last.has(f"{n}_sim_mean")]
     names += [n for n in ("infected_mean", "detected_mean", *_SCALARS) if last.has(n)]
     if not names:
-        stored = last.dataset.data_vars
-        names = [str(n) for n in stored if not {"quantile", "parameter"} & {*stored[n].dims}]
-    return {name: summarise(last, name, "mean")["mean"] for name in names}
+        stored = last.dataset.data_vars.items()
+        names = [str(name) for name, each in stored if "flag_meanings" not in each.attrs]
+    outcomes = {name: summarise(last, name, "mean")["mean"].compute() for name in names}
+    # A model that detects nobody needs no column of zeros.
+    detected = [name for name in outcomes if name.startswith("detected")]
+    if len(detected) < len(outcomes) and not any((outcomes[name] > 0).any() for name in detected):
+        outcomes = {name: values for name, values in outcomes.items() if name not in detected}
+    return outcomes
 
 
 def _by_scenario(selection: Selection, last: Selection, caption: str, baseline: Where) -> Headline:
@@ -88,7 +93,7 @@ def _by_scenario(selection: Selection, last: Selection, caption: str, baseline: 
     if selection.unfinished():
         columns["Status"] = selection.read("status")
     data = xr.Dataset(columns).drop_vars(["day", "date"], errors="ignore")
-    table = next(frames(data, [axis for axis in axes_of(selection.dataset) if axis in data.dims]))
+    table = next(frames(data, row_dimensions(data, selection.dataset)))
     return Headline(caption, table, table.shape[1] - len(columns))
 
 

@@ -62,10 +62,15 @@ def kernels_of(selection: Selection, most: int = 8) -> dict[str, Kernel]:
 
 
 def reference_position(selection: Selection, axis: str) -> int:
-    """Where along an axis the model is as the spec wrote it; failing that, the middle."""
+    """Where along an axis the model is nearest to what the spec wrote; failing that, the middle."""
     at, base = selection.along(axis), _base_model(selection.dataset)
     if base is not None and axis in _grid_axes(selection.dataset):
-        with suppress(PathError, KeyError):
+        with suppress(PathError, KeyError, TypeError, ValueError):
+            values = selection.coordinate(axis)
+            if values.dtype.kind in "iuf":
+                usual = float(get_path(base, split(values.attrs["path"])))
+                if values.min() <= usual <= values.max():
+                    return int(at[np.abs(values.values - usual).argmin()])
             for position, settings in zip(at, _settings(selection, axis), strict=True):
                 if all(get_path(base, split(path)) == value for path, value in settings.items()):
                     return int(position)

@@ -38,7 +38,7 @@ def frames(data: xr.Dataset, dimensions: list[str] | None = None) -> Iterator[pd
 def flag_texts(flags: xr.DataArray) -> np.ndarray:
     """What CF flags mean, in place of their codes."""
     meanings = flags.attrs["flag_meanings"].split()
-    codes, inverse = np.unique(flags.values, return_inverse=True)
+    codes, inverse = np.unique(flags.values.ravel(), return_inverse=True)
     if "flag_masks" in flags.attrs:
         bits = list(zip(flags.attrs["flag_masks"], meanings, strict=True))
         texts = [" ".join(meaning for bit, meaning in bits if code & bit) for code in codes]

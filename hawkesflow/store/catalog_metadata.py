@@ -54,7 +54,8 @@ def axes_of(dataset: xr.Dataset) -> list[str]:
 def parameters_of(dataset: xr.Dataset, axis: str) -> list[str]:
     """The parameters that vary along a sampled axis. A grid axis has none."""
     along = [str(name) for name, each in dataset.coords.items() if each.dims == (axis,)]
-    return [name for name in along if name != axis]
+    in_order = json.loads(dataset[axis].attrs.get("parameters", "{}"))
+    return [name for name in dict.fromkeys([*in_order, *along]) if name in along and name != axis]
 
 
 def provenance_of(dataset: xr.Dataset) -> dict[str, str]:

@@ -20,8 +20,8 @@ import json, sys, warnings
 sys.modules.update(dict.fromkeys(["hawkesflow", "numba", "pydantic", "hvplot", "h5netcdf"]))
 import intake
 warnings.simplefilter("error", UserWarning)
-found = [intake.open_catalog(at)["small"].read().infected.sel(delta=0, day=30) for at in sys.argv[1:]]
-print(json.dumps([float(each.sum()) for each in found]))
+found = [intake.open_catalog(at)["small"].read() for at in sys.argv[1:]]
+print(json.dumps([float(each.infected.sel(delta=0, day=30).sum()) for each in found]))
 """
 
 

@@ -123,6 +123,14 @@ def test_each_plot_draws_in_both_back_ends(request, tmp_path, colour_share, name
     assert colour_share(hf.save_plot(plot, tmp_path / "a.png").read_bytes()) > 2e-4
 
 
+def test_panels_saved_as_a_page_draw_offline(sweep, tmp_path, page, colour_share):
+    path = hf.save_plot(sweep.hawkes.plot(), tmp_path / "a.html")
+    page.goto(path.as_uri())
+    assert colour_share(page.locator(".bk-Figure").last.screenshot()) > 2e-4
+    assert (page.title(), page.errors) == ("hawkesflow", [])
+    assert [url for url in page.requests_made if not url.startswith("data:")] == [path.as_uri()]
+
+
 def test_an_svg_has_the_labels_as_they_were_written(ensemble, tmp_path):
     ensemble = ensemble.assign_coords(policy=["$5 or $x^", "{b}"])
     plot = ensemble.hawkes.plot(by="policy", where="delta=7")

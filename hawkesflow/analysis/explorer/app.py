@@ -97,7 +97,7 @@ class Explorer:
         view = self.view()
         cautions, charts, table = cautions_of(view.selection), [], ""
         try:
-            charts = view.charts()
+            charts = view.charts() if view.shown else []
             caption, rows, keys = headline(view.selection, view.baseline)
             table = f"<p>{escape(caption)}</p>{table_html(rows, keys)}"
         except HawkesflowError as error:

@@ -54,11 +54,13 @@ def showable(dataset: xr.Dataset) -> dict[str, str]:
         return {title: name for name, (title, _) in evidence_charts(dataset).items()}
     whole = Selection.of(dataset)
     arrays = [whole.read(name) for name in variable_names(dataset)]
-    curves = [each for each in arrays if "day" in each.dims and "quantile" not in each.dims]
+    curves = [each for each in arrays if "day" in each.dims]
 
     def rank(array: xr.DataArray) -> tuple[bool, bool, bool, str]:
         name = str(array.name).removeprefix(DAILY)
-        counts = name.startswith(("infected", "detected")) and not name.endswith("_sd")
+        counts = name.startswith(("infected", "detected")) and not name.endswith(
+            ("_sd", "_quantile")
+        )
         return not counts, "replicate" not in array.dims, not name.startswith("infected"), name
 
     return {long_name(each): str(each.name) for each in sorted(curves, key=rank)}

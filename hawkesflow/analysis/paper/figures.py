@@ -44,7 +44,7 @@ def _fan(store: xr.Dataset, var: str, **options: Any) -> Callable[[], Any]:
 
 
 def _constant(store: xr.Dataset) -> Plots:
-    mean = store["infected_mean"].compute()
+    mean = store["infected_mean"].sel(day=slice(None, 200)).compute()
     kernels = mean["kernel"].values
     lines = [
         marks.line(

@@ -12,6 +12,7 @@ from hawkesflow.analysis.plots.marks import GREY, INK, log_ticks
 
 _FONT = "system-ui, Helvetica, Arial, sans-serif"
 _GRID, _AXIS = "#e8ebef", "#aab2bd"
+_NARROW = 600
 
 
 def restyle(plot: Any, _element: Any, *, title: str, note: str) -> None:
@@ -41,7 +42,9 @@ def _style_once(figure: Any, has_note: bool) -> None:
         axis.update(axis_label_text_font_size="13px", axis_label_text_color=INK)
         axis.update(major_label_text_font=_FONT, major_label_text_font_size="12px")
         if isinstance(axis, models.DatetimeAxis):
-            axis.formatter = models.DatetimeTickFormatter(days="%d %b %Y", months="%b %Y")
+            year = " %Y" if figure.width > _NARROW else ""
+            axis.formatter = models.DatetimeTickFormatter(days="%d %b" + year, months="%b" + year)
+            axis.ticker.desired_num_ticks = 6 if year else 4
         elif isinstance(scale, models.Range1d):
             _format_numbers(axis, scale.start, scale.end)
     for bar in figure.select(type=ColorBar):
@@ -54,7 +57,7 @@ def _style_once(figure: Any, has_note: bool) -> None:
         _format_numbers(bar, bar.color_mapper.low, bar.color_mapper.high)
     for legend in figure.legend:
         legend.update(border_line_color=None, location="top_left", label_text_font=_FONT)
-        legend.update(label_text_font_size="12px", label_text_color=INK, margin=0, padding=10)
+        legend.update(label_text_font_size="12px", label_text_color=INK, margin=6, padding=6)
     if not is_map:
         _add_tooltips(figure)
 

@@ -83,7 +83,7 @@ def facets(panels: dict[str, list[Any]], frame: Frame) -> Any:
     if len(panels) == 1:
         ((name, marks),) = panels.items()
         return chart(marks, replace(frame, title=f"{frame.title}, {name}" if name else frame.title))
-    columns = 2 if len(panels) in (2, 4) else 3
+    columns = panel_columns(len(panels))
     every = [mark for marks in panels.values() for mark in marks]
     small = replace(frame, note="", limits=frame.limits or limits_of(every, frame.log))
     labelled = any(mark.label for mark in every)
@@ -96,6 +96,10 @@ def facets(panels: dict[str, list[Any]], frame: Frame) -> Any:
     return layout(charts, columns, frame.title, frame.note, aspect=1.2)
 
 
+def panel_columns(count: int) -> int:
+    return 2 if count in (2, 4) else 3
+
+
 def layout(
     charts: Sequence[Any], columns: int, title: str = "", note: str = "", aspect: float = 2.6
 ) -> Any:
@@ -104,11 +108,15 @@ def layout(
     heading = f"{html.escape(plain(title))}<br><small style='font-weight: normal; color: #66717e'>"
     heading += f"{html.escape(plain(note))}</small>"
     charts = [each.opts(backend="matplotlib", aspect=aspect) for each in charts]
+    if title:
+        hooks = charts[0].opts.get(backend="matplotlib").kwargs["hooks"]
+        head = partial(matplotlib_style.head, title=plain(title), note=plain(note))
+        charts[0].opts(backend="matplotlib", hooks=[*hooks, head])
     grid = hv.Layout(charts).cols(columns)
     grid = grid.opts(backend="bokeh", title=_literal(heading) if title else "", shared_axes=False)
     return grid.opts(
         backend="matplotlib",
-        title=_literal(f"{plain(title)}\n{plain(note)}".strip()),
+        title="",
         sublabel_format="",
         shared_axes=False,
         fig_inches=7.5 if columns == 1 else 4.2,

@@ -44,8 +44,6 @@ class Look:
 
 def fan_chart(selection: Selection, name: str, by: str | None, look: Look) -> Any:
     array = needs(selection.read(name), "day", "A plot over time")
-    if "quantile" in array.dims:
-        raise InputError(f"{array.name} is drawn as the band of the mean. Plot that variable.")
     arrangement = arrange(selection.thinned("day", MOST_DAYS), by)
     moving = with_widgets(arrangement, lambda one: fan_chart(one, name, arrangement.by, look))
     if moving is not None:
@@ -72,6 +70,8 @@ def centre_and_band(
         raise InputError(f"band is {band!r}. Use 'runs' (their spread), 'mean' (its CI) or None.")
     selection = arrangement.selection
     array = selection.read(name)
+    if "quantile" in array.dims:
+        return _between_quantiles(array, arrangement.pooled, band)
     if arrangement.pooled:
         return _over_samples(array, arrangement.pooled, band)
     stem = str(array.name).removesuffix("_mean")
@@ -143,7 +143,8 @@ def comparison_chart(
     curves = curves.compute()
     x, x_label = time_axis(curves, dates)
     against = ", ".join(str(each).replace("=", " = ", 1) for each in parse_conditions(baseline))
-    frame = Frame(f"{long_name(array)} against {against}", x_label, "Ratio to the baseline")
+    frame = Frame(f"{long_name(array)} over the baseline", x_label, "Ratio to the baseline")
+    note = f"Baseline: {against}. {note}"
     log = spans_decades(curves["centre"].values)
     frame = replace(frame, note=f"{note} {arrangement.note}".strip(), log=log)
     return draw_lines(curves, x, arrangement, frame, [marks.rule(1.0)])
@@ -164,6 +165,21 @@ def _over_samples(
     if band:
         note += " Band: their spread (5% to 95%; darker, 25% to 75%)."
     return curves.rename({"median": "centre"} | ends), note
+
+
+def _between_quantiles(
+    array: xr.DataArray, pooled: tuple[str, ...], band: str | None
+) -> tuple[xr.Dataset, str]:
+    """Stored quantiles as a fan: the one nearest the median, between the outer two."""
+    if pooled:
+        raise InputError(f"Quantiles cannot be pooled over {pooled[0]}. Choose one with `where`.")
+    levels = array["quantile"].values
+    parts = {"centre": int(np.abs(levels - 0.5).argmin())}
+    note = f"Line: the {100 * levels[parts['centre']]:g}% quantile."
+    if band == "runs" and levels.size > 1:
+        parts |= {"low": 0, "high": -1}
+        note += f" Band: spread of runs ({100 * levels[0]:g}% to {100 * levels[-1]:g}%)."
+    return xr.Dataset({key: array.isel(quantile=at, drop=True) for key, at in parts.items()}), note
 
 
 def _solver_mean(arrangement: Arrangement, name: str) -> xr.DataArray:

@@ -12,7 +12,7 @@ import xarray as xr
 from bokeh.models import HoverTool
 
 from hawkesflow.analysis.plots import marks
-from hawkesflow.analysis.plots.charts import Frame, framed, layout, spans_decades
+from hawkesflow.analysis.plots.charts import Frame, framed, layout, panel_columns, spans_decades
 from hawkesflow.analysis.plots.fans import centre_and_band
 from hawkesflow.analysis.plots.scenarios import (
     Arrangement,
@@ -80,9 +80,12 @@ def heat_map(
         ((point, panel),) = panels.items()
         title = f"{frame.title}, {point}" if point else frame.title
         return draw(panel["centre"], scale, replace(frame, title=title))
-    small = replace(frame, note="", size=(480, 340))
-    charts = [draw(p["centre"], scale, replace(small, title=at)) for at, p in panels.items()]
-    return layout(charts, 2, frame.title, frame.note, aspect=1.2)
+    columns, charts = panel_columns(len(panels)), []
+    for index, (point, panel) in enumerate(panels.items()):
+        has_bar = index == columns - 1
+        small = replace(frame, title=point, note="", size=(960 // columns + 110 * has_bar, 340))
+        charts.append(draw(panel["centre"], scale | {"colorbar": has_bar}, small))
+    return layout(charts, columns, frame.title, frame.note, aspect=1.2)
 
 
 def response_chart(selection: Selection, name: str, x: str, by: str | None, log: bool) -> Any:
@@ -93,6 +96,11 @@ def response_chart(selection: Selection, name: str, x: str, by: str | None, log:
     if x not in choices:
         raise InputError(f"{x!r} is not an axis or a sampled parameter. {suggestion(x, choices)}")
     along = choices[x]
+    if dataset[along].attrs.get("design") == "saltelli":
+        # Only the first and last row of each group are independent; the rest would draw stripes.
+        rows, group = selection.along(along), len(parameters_of(dataset, along)) + 2
+        independent = rows[np.isin(dataset[along].values[rows] % group, (0, group - 1))]
+        selection = selection.at(**{along: independent}) if independent.size else selection
     arrangement = arrange(selection.thinned(along, _MOST_POINTS), by, used=[along])
     moving = with_widgets(
         arrangement, lambda one: response_chart(one, name, x, arrangement.by, log)
@@ -122,8 +130,6 @@ def _restored(arrangement: Arrangement, selection: Selection) -> Selection:
 
 def _on_one_day(selection: Selection, name: str) -> Selection:
     array = selection.read(name)
-    if "quantile" in array.dims:
-        raise InputError(f"{array.name} has several values a scenario. Plot the mean, or query it.")
     return selection.on_headline_day() if "day" in array.dims else selection
 
 

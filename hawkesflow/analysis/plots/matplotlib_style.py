@@ -7,10 +7,13 @@ from typing import Any
 import holoviews as hv
 from matplotlib import dates, ticker
 from matplotlib.category import StrCategoryLocator
+from matplotlib.transforms import Bbox
 
 from hawkesflow.analysis.plots.marks import GREY, INK, log_ticks
 
 _GRID, _AXIS = "#e8ebef", "#aab2bd"
+_BAR = Bbox.from_bounds(1.025, 0, 0.03, 1)
+_CORNER = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points"}
 
 
 def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> None:
@@ -23,10 +26,10 @@ def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> 
     axes.set_title("")
     axes.set_title(title, loc="left", size=12, weight="bold", color=INK, pad=8 + 12 * note_lines)
     if note and "note" not in plot.handles:
-        place = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points"}
-        plot.handles["note"] = axes.annotate(note, xytext=(0, 7), size=8.5, color=GREY, **place)
+        plot.handles["note"] = axes.annotate(note, xytext=(0, 7), size=8.5, color=GREY, **_CORNER)
     is_map = isinstance(element.get(0), hv.Raster | hv.QuadMesh)
-    axes.set_axisbelow(True)
+    # HoloViews stacks marks from 0, under where Matplotlib puts its grid.
+    axes.yaxis.set_zorder(-1)
     if not is_map:
         axes.grid(True, axis="y", color=_GRID)
         axes.grid(False, axis="x")
@@ -43,6 +46,9 @@ def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> 
             _format_numbers(axis)
     for mark in plot.subplots.values():
         if bar := mark.handles.get("cbar"):
+            bar.ax.set_axes_locator(
+                lambda *_: _BAR.transformed(axes.transAxes - axes.figure.transFigure)
+            )
             bar.outline.set_visible(False)
             bar.ax.tick_params(which="both", length=0, labelsize=9)
             bar.ax.yaxis.label.set(size=10, color=INK)
@@ -50,6 +56,15 @@ def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> 
     _legend(plot, legend)
     for text in axes.figure.findobj(lambda artist: hasattr(artist, "set_parse_math")):
         text.set_parse_math(False)
+
+
+def head(plot: Any, _element: Any, *, title: str, note: str) -> None:
+    """A hook for the first of several panels, which writes the heading of them all."""
+    axes, style = plot.handles["axis"], {"parse_math": False, **_CORNER}
+    axes.annotate(
+        title, xytext=(0, 34 + 16 * bool(note)), size=15, weight="bold", color=INK, **style
+    )
+    axes.annotate(note, xytext=(0, 34), size=10, color=GREY, **style)
 
 
 def _format_numbers(axis: Any) -> None:

@@ -34,10 +34,15 @@ def save_plot(plot: Any, path: str | os.PathLike[str]) -> Path:
 
 
 def _page(plot: Any) -> bytes:
-    from bokeh.embed import file_html
-    from bokeh.resources import INLINE
+    """Bokeh's own `file_html` would add Panel's scripts, one of which is fetched from a server."""
+    from bokeh.embed import components
+    from bokeh.resources import Resources
 
-    return file_html(hv.render(plot, backend="bokeh"), INLINE, "hawkesflow").encode()
+    script, holder = components(hv.render(plot, backend="bokeh"))
+    libraries = Resources("inline", components=["bokeh", "bokeh-widgets"]).js_raw
+    head = '<meta charset="utf-8"><title>hawkesflow</title><link rel="icon" href="data:,">'
+    head += "".join(f"<script>{library}</script>" for library in libraries)
+    return f"<!DOCTYPE html><html><head>{head}</head><body>{holder}{script}</body></html>".encode()
 
 
 def _picture(plot: Any, form: str) -> bytes:

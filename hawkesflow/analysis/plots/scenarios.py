@@ -102,7 +102,7 @@ def lines_of(panel: xr.Dataset, by: str | None) -> list[tuple[str, str, xr.Datas
     ranks = values.argsort().argsort() if ordered else range(values.size)
     palette = marks.colours(values.size, ordered=ordered)
     labels = [scenario_text({by: value}) if ordered else value_text(value) for value in values]
-    if len(set(labels)) < len(labels):
+    if len(set(labels)) < len(labels) or {*labels} <= {"true", "false"}:
         labels = [f"{by} = {value_text(value)}" for value in values]
     return [(labels[i], palette[rank], panel.isel({by: i})) for i, rank in enumerate(ranks)]
 

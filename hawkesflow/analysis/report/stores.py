@@ -46,7 +46,7 @@ def write_report(selection: Selection, path: Path) -> Path:
     if path.suffix.lower() != ".html":
         for draw in (draw for section in sections for draw in section.plots.values()):
             return save_plot(draw(), path)
-        raise InputError("One scenario on one day makes no plot. `hawkesflow query` prints it.")
+        raise InputError("This store has too little to plot. `hawkesflow query` prints it.")
     caption, table, keys = headline(selection)
     sections.insert(0, Section("Results", caption, table=table, keys=keys))
     # An estimate of R has no model, and so no kernel.

@@ -22,8 +22,10 @@ from hawkesflow.analysis.statistics import summarise
 from hawkesflow.analysis.wording import long_name, scenario_text
 from hawkesflow.errors import InputError
 from hawkesflow.store.catalog_metadata import axes_of, parameters_of
+from hawkesflow.store.registry import COUNTS
 
-_MOST_DAYS, _MOST_VIEWS, _MOST_SCATTERS = 300, 4, 8
+_MOST_DAYS, _MOST_VIEWS, _MOST_SCATTERS = 300, 4, 12
+_FEW_DAYS = 12
 _RATES = (
     "reproduction_number",
     "modulation",
@@ -36,13 +38,15 @@ View = tuple[Selection, str | None]
 
 
 def sweep_sections(selection: Selection) -> list[Section]:
-    if "day" in selection.dataset.dims:
-        sections = [_across_scenarios(selection), _sensitivity(selection)]
-        if selection.along("day").size > 1:
-            selection = selection.thinned("day", _MOST_DAYS)
-            sections = [_curves(selection), *sections, _solver(selection), _rates(selection)]
-        return [section for section in sections if section.plots or section.skipped]
-    return []
+    """What the sweep was made for comes first: indices, a map if it has few days, or curves."""
+    if "day" not in selection.dataset.dims:
+        return []
+    sections = [_sensitivity(selection), _across_scenarios(selection)]
+    if (days := selection.along("day").size) > 1:
+        selection = selection.thinned("day", _MOST_DAYS)
+        sections.insert(1 if days > _FEW_DAYS else 2, _curves(selection))
+        sections += [_solver(selection), _rates(selection)]
+    return [section for section in sections if section.plots or section.skipped]
 
 
 def _grid(selection: Selection) -> list[str]:
@@ -81,19 +85,22 @@ def _counts(selection: Selection) -> list[str]:
     names = [name for name in ("infected", "detected") if selection.offers(name)]
     if len(names) == 2 and (_final(selection, "detected") == 0).all():
         return ["infected"]
-    return names or ["active"] * selection.offers("active")
+    others = ["active", "infected_quantile", *(f"{count}_sim_quantile" for count in COUNTS)]
+    return names or [name for name in others if selection.offers(name)][:1]
 
 
 def _final(selection: Selection, name: str) -> Any:
     for axis in axes_of(selection.dataset):
-        selection = selection.thinned(axis, MOST_LINES)
+        is_sampled = parameters_of(selection.dataset, axis)
+        selection = selection.thinned(axis, 200 if is_sampled else MOST_LINES)
     last = selection.at(day=selection.along("day")[-1])
     return summarise(last, name, "mean")["mean"].values
 
 
 def _needs_log(selection: Selection, name: str) -> bool:
     """Whether the lowest curve would lie flat on a linear axis."""
-    return spans_decades(_final(selection, name), factor=50)
+    is_capped = "capped" in (selection.unfinished() or "")
+    return is_capped or spans_decades(_final(selection, name), factor=50)
 
 
 def _curves(selection: Selection) -> Section:
@@ -105,7 +112,7 @@ def _curves(selection: Selection) -> Section:
     for name in names:
         for label, (view, by) in _views(selection).items():
             total = name.removeprefix(DAILY)
-            look = Look(log=_needs_log(view, total))
+            look = Look(log=by is not None and _needs_log(view, total))
             plots[long_name(view.read(name)), label] = partial(fan_chart, view, name, by, look)
     return Section("Over time", controls=("Show", "Compare"), plots=plots)
 
@@ -152,14 +159,12 @@ def _sensitivity(selection: Selection) -> Section:
         except InputError as error:
             return replace(section, plots={}, skipped=str(error))
         title = long_name(view.read(name))
+        spans = {"on one day": one_day} | ({"over time": found} if found.sizes["day"] > 1 else {})
         for label, index in indices.items():
-            if view.along("day").size > 1:
-                section.plots[title, f"{label}, over time"] = partial(
-                    index_chart, found, title, index
+            for span, values in spans.items():
+                section.plots[title, f"{label}, {span}"] = partial(
+                    index_chart, values, title, index
                 )
-            section.plots[title, f"{label}, on one day"] = partial(
-                index_chart, one_day, title, index
-            )
     return section
 
 
