@@ -11,6 +11,7 @@ import numpy as np
 
 from hawkesflow.engines.compiled import compiled, inlined, inner
 from hawkesflow.model.fields import Array
+from hawkesflow.model.process import Model
 from hawkesflow.model.profiles import BaseProfile
 
 # Columns: where the piece begins and ends, the integral before it, and four coefficients in the
@@ -91,6 +92,15 @@ def profile_curve(profile: BaseProfile, first: float, last: float) -> Array:
     """A profile from day `first` to a little past `last`, so that a jump on `last` is in it."""
     edges = np.concatenate(((first,), profile.breaks(first, last + 1), (last + 1,)))
     return fit_curve(profile, edges, tolerance=1e-8, small=1e-12)
+
+
+def profile_curves(model: Model, first: float, last: float) -> tuple[Array, Array, Array]:
+    """The curves of μ, ρ and σ."""
+    return (
+        profile_curve(model.modulation, first, last),
+        profile_curve(model.detection, first, last),
+        profile_curve(model.immigrants.rate, first, last),
+    )
 
 
 @inlined

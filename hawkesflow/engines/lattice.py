@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.compiled import compiled
-from hawkesflow.engines.curve import BEFORE, BEGIN, integral_at, profile_curve
+from hawkesflow.engines.curve import BEFORE, BEGIN, integral_at, profile_curve, profile_curves
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS, SMALL_SHARE
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
@@ -43,8 +43,7 @@ def lattices(
     period = model.kernel.generation_time().expectation()
     generations = int((days[-1] - start + INSTANT) / period) + 2
     end = start + (generations + 1) * period
-    profiles = (model.modulation, model.detection, model.immigrants.rate)
-    curves = [profile_curve(profile, start, end) for profile in profiles]
+    curves = profile_curves(model, start, end)
     phases, weights = np.zeros(1), np.zeros(1)
     if curves[2][-1, BEFORE] > 0:
         corners = [curve[:-1, BEGIN] for curve in curves if cut_at_corners]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hawkesflow.engines.compiled import compiled, inlined
 from hawkesflow.engines.course import course, reach
-from hawkesflow.engines.curve import profile_curve
+from hawkesflow.engines.curve import profile_curves
 from hawkesflow.engines.grid import Grid, extrapolate, grids
 from hawkesflow.engines.lattice import is_lattice, lattice_mean
 from hawkesflow.engines.result import MOST_INFECTIONS, SMALL_SHARE
@@ -55,16 +55,8 @@ def solve_mean(
 
 def march_model(model: Model, start: float, step: float, cells: int) -> Array:
     """`march` for a model: one pass at a fixed step."""
-    end = start + step * cells
-    return march(
-        course(model.kernel, step, cells),
-        profile_curve(model.modulation, start, end),
-        profile_curve(model.detection, start, end),
-        profile_curve(model.immigrants.rate, start, end),
-        float(model.immigrants.count),
-        step,
-        cells,
-    )
+    tables, burst = course(model.kernel, step, cells), float(model.immigrants.count)
+    return march(tables, *profile_curves(model, start, start + step * cells), burst, step, cells)
 
 
 def _refine(
@@ -72,9 +64,11 @@ def _refine(
 ) -> tuple[Array, float, int]:
     passes: list[Array] = []
     level = 0 if held is None else max(held - 2, 0)
+    last_node, burst = int(grid.nodes[-1]), float(model.immigrants.count)
+    curves = profile_curves(model, start, start + grid.step * last_node)
     while True:
-        step, cells = grid.step / 2**level, int(grid.nodes[-1]) << level
-        passes.append(march_model(model, start, step, cells))
+        step, cells = grid.step / 2**level, last_node << level
+        passes.append(march(course(model.kernel, step, cells), *curves, burst, step, cells))
         if len(passes) >= 3:
             counts, error = _limit(passes[-3], passes[-2], passes[-1], grid.nodes << (level - 2))
             if error <= tolerance or held is not None:

@@ -24,6 +24,16 @@ def _convolve(table: Array, history: Array, newest: int) -> float:
 
 
 @inlined
+def _convolve_both(one: Array, other: Array, history: Array, newest: int) -> tuple[float, float]:
+    """`_convolve` with two tables of one length, in one pass over the history."""
+    first = second = 0.0
+    for k in range(unsigned(min(len(one), len(history) - newest))):
+        first += one[k] * history[unsigned(newest) + k]
+        second += other[k] * history[unsigned(newest) + k]
+    return first, second
+
+
+@inlined
 def _entry(table: Array, cell: int) -> float:
     return table[cell] if cell < len(table) else 0.0
 
@@ -76,24 +86,31 @@ def march(
         found = min(hazards[cell] * kept, 1.0)
         missed = 1 - found if found < 0.5 else math.exp(-hazards[cell])
 
-        pressure = scale * _convolve(course.spread_offspring, history, now)
-        born = factor * (pressure + first * _entry(course.offspring, cell)) + arrivals[cell] / kept
+        if course.endless:
+            pressure, older = _convolve(course.spread_offspring, history, now), later
+            first_during = first_after = first
+        else:
+            pressure, older = _convolve_both(course.spread_offspring, course.ongoing, history, now)
+            older *= scale
+            first_during = first * _entry(course.ongoing, cell)
+            first_after = first * _entry(course.ongoing_after, cell)
+        onsets = scale * _convolve(course.spread_onsets, history, now)
+
+        born = (
+            factor * (scale * pressure + first * _entry(course.offspring, cell))
+            + arrivals[cell] / kept
+        )
         feedback = factor * course.spread_offspring[0]
         if (born > 0 and feedback > 0.5) or counts[INFECTED, cell] > 1e6 * MOST_INFECTIONS:
             break
         born /= max(1 - feedback, 0.5)
 
-        if course.endless:
-            older, first_during, first_after = later, first, first
-        else:
-            older = scale * _convolve(course.ongoing, history, now)
-            first_during = first * _entry(course.ongoing, cell)
-            first_after = first * _entry(course.ongoing_after, cell)
         history[now] = born / scale
         tested = found * ((later + older) / 2 + first_during)
         tested += born * newborn_ongoing * (kept - missed)
-        onsets = scale * _convolve(course.spread_onsets, history, now)
-        onsets = kept * (onsets + first * _entry(course.onsets, cell))
+        onsets = kept * (
+            onsets + born * _entry(course.spread_onsets, 0) + first * _entry(course.onsets, cell)
+        )
         for atom, age in enumerate(course.atom_ages):
             if max(math.ceil((age - INSTANT) / step), 1) == cell + 1:
                 onsets += burst * course.atom_shares[atom] * math.exp(-atom_survivals[atom])

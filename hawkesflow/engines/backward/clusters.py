@@ -15,7 +15,7 @@ from hawkesflow.engines.backward.shape import Ages, shape_clusters
 from hawkesflow.engines.backward.staged import Stages, staged_clusters
 from hawkesflow.engines.buckets import BIRTH, entry_chances, entry_rate, staged_buckets
 from hawkesflow.engines.course import cell_survival, course, reach
-from hawkesflow.engines.curve import cell_integrals, profile_curve
+from hawkesflow.engines.curve import cell_integrals, profile_curves
 from hawkesflow.engines.grid import grids
 from hawkesflow.engines.lattice import hazard_by, is_lattice, lattices
 from hawkesflow.engines.reproduction import LOOK_AHEAD
@@ -139,8 +139,8 @@ def _solver(
         margin += math.ceil(min(reach(model.kernel), LOOK_AHEAD) / step)
     count = horizon + margin
     modulation, hazards, imports = (
-        cell_integrals(profile_curve(profile, start, start + step * count), step, count)
-        for profile in (model.modulation, model.detection, model.immigrants.rate)
+        cell_integrals(curve, step, count)
+        for curve in profile_curves(model, start, start + step * count)
     )
     cells = Cells(modulation / step, -np.expm1(-hazards), imports)
     # Tables are built for a round number of cells, so that other horizons find them cached.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.curve import BEFORE, BEGIN, END, cell_maxima, fit_curve, profile_curve
+from hawkesflow.engines.curve import BEFORE, BEGIN, END, cell_maxima, fit_curve, profile_curves
 from hawkesflow.engines.lookup import Lookup, with_guide
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.model.durations import Exponential, Gamma
@@ -114,8 +114,7 @@ def biography(kernel: Kernel) -> Biography:
 def world(model: Model, start: float, days: Array, span: float) -> World:
     """The tables of a run to the last of `days`. Runs with one `span` share their history."""
     end = float(days[-1]) + INSTANT
-    modulation = profile_curve(model.modulation, start, float(days[-1]))
-    detection = profile_curve(model.detection, start, float(days[-1]))
+    modulation, detection, imports = profile_curves(model, start, float(days[-1]))
     # The cells reach a little past the end, where μ is read for an infection on the last instant.
     cell = (end - start + 1e-6) / _BOUND_CELLS
     maxima = cell_maxima(modulation, cell, _BOUND_CELLS)
@@ -131,7 +130,7 @@ def world(model: Model, start: float, days: Array, span: float) -> World:
         end=end,
         burst=float(model.immigrants.count),
         poisson_burst=model.immigrants.poisson,
-        imports=profile_curve(model.immigrants.rate, start, float(days[-1])),
+        imports=imports,
         modulation=with_guide(modulation),
         bounds=np.maximum.accumulate(np.triu(np.tile(maxima, (_BOUND_CELLS, 1))), axis=1),
         bound_cells_per_day=1 / cell,

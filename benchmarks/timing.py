@@ -1,0 +1,46 @@
+"""The yardstick and the models that the benchmarks share."""
+
+import time
+
+import hawkesflow as hf
+
+FIRST_WAVE = {
+    "immigrants": {"count": 370},
+    "kernel": {"type": "covid19"},
+    "modulation": {"type": "ramp", "start": -3, "end": 30, "before": 3.71, "after": 0.315},
+    "detection": {"type": "linear", "start": 0, "slope": 0.000115},
+}
+TIMES = {"start": -20, "end": 154}
+
+
+def first_wave(**parts):
+    return hf.Model(**(FIRST_WAVE | parts))
+
+
+def seconds(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def best(work, rounds=5):
+    """The least time of several rounds, after one that compiles."""
+    work()
+    return min(seconds(work) for _ in range(rounds))
+
+
+def tick_seconds():
+    """T: one run of tick's exponential Hawkes process, which makes about 1.2 million events."""
+    from tick.hawkes import SimuHawkesExpKernels
+
+    process = SimuHawkesExpKernels(
+        adjacency=[[0.9]], decays=[[0.1]], baseline=[1000.0], end_time=200, seed=1, verbose=False
+    )
+    return seconds(process.simulate)
+
+
+def beside_tick(work, rounds=7):
+    """The least times of the work and of tick, run in turn so that both meet the same noise."""
+    work()
+    pairs = [(seconds(work), tick_seconds()) for _ in range(rounds)]
+    return min(own for own, _ in pairs), min(tick for _, tick in pairs)
