@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import Any
 
-from hawkesflow.text import spreadsheet_text, terminal_text
+from hawkesflow.text import spreadsheet_text, terminal_text, without_credentials
 
 
 class Format(StrEnum):
@@ -22,7 +22,7 @@ class Format(StrEnum):
 
 def say(message: str) -> None:
     """Tell the user something on standard error."""
-    print(terminal_text(message), file=sys.stderr, flush=True)
+    print(terminal_text(without_credentials(message)), file=sys.stderr, flush=True)
 
 
 def show(text: str = "") -> None:

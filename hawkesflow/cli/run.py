@@ -90,5 +90,9 @@ def _headline_columns(day: "xr.Dataset") -> dict[str, "xr.DataArray"]:
             columns[f"{count} (simulated)"] = day[count].mean("replicate", skipna=False)
         elif f"{count}_sim_mean" in day:
             columns[f"{count} (simulated)"] = day[f"{count}_sim_mean"]
+    if not columns and "quantile" in day.dims:
+        day = day.sel(quantile=0.5, method="nearest")
+        level = day["quantile"].item()
+        day = day.rename({n: f"{n} {level:g}" for n in map(str, day) if n.endswith("_quantile")})
     by_point = [n for n in day.data_vars if day[n].dims == day["status"].dims]
     return columns or {str(name): day[name] for name in by_point if day[name].dtype.kind == "f"}

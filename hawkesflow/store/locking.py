@@ -26,6 +26,7 @@ from hawkesflow.store.folder import Folder
 
 HEARTBEAT_SECONDS = 5.0
 MISSED_BEATS = 6
+_ATTEMPTS = 10
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ def running_holder(folder: Folder) -> str | None:
 
 
 def _acquire(folder: Folder, store: Folder, holder: dict[str, Any]) -> Lock:
-    while True:
+    trouble = OSError("other runs keep taking its lock")
+    for _ in range(_ATTEMPTS):
         numbers = _numbers(folder)
         if numbers and (other := _living_holder(folder, f"lock.{numbers[-1]}")):
             raise InputError(
@@ -96,9 +98,8 @@ def _acquire(folder: Folder, store: Folder, holder: dict[str, Any]) -> Lock:
         number = max(numbers, default=0) + 1
         try:
             folder.create(f"lock.{number}", _stamped(holder))
-        except (FileExistsError, FileNotFoundError):
-            if _numbers(folder) == numbers and not folder.is_local:
-                raise
+        except (FileExistsError, FileNotFoundError) as error:
+            trouble = error
             continue
         others = [each for each in _numbers(folder) if each != number]
         if set(others) - set(numbers):
@@ -108,6 +109,7 @@ def _acquire(folder: Folder, store: Folder, holder: dict[str, Any]) -> Lock:
         for each in others:
             folder.remove(f"lock.{each}")
         return Lock(folder, f"lock.{number}", holder["token"])
+    raise trouble
 
 
 def _living_holder(folder: Folder, key: str) -> dict[str, Any] | None:

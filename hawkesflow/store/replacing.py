@@ -47,7 +47,7 @@ def claimed(store: Folder) -> Iterator[Lock]:
     if store.is_web:
         raise InputError(f"{store} can be read over HTTP, but not written. Use a folder or s3://.")
     if store.is_local and (blocker := _file_in_the_way(Path(store.url).parent)):
-        raise InputError(f"{blocker} is a file, so it cannot hold results. Choose another --out.")
+        raise InputError(f"{blocker} is a file or a broken link. Choose another --out.")
     with storage_errors(store), locked(workshop(store), store) as lock:
         _finish_swap(store)
         yield lock
@@ -67,7 +67,7 @@ def storage_errors(store: Folder) -> Iterator[None]:
         reason = without_credentials(getattr(error, "strerror", None) or str(error))
         raise RunError(
             f"Cannot use {store}: {reason.rstrip('.')}. "
-            "Finished work is kept: mend this, and run the same command again."
+            "Mend this, and run the same command again: no finished work is lost."
         ) from None
 
 
@@ -110,4 +110,7 @@ def _copy(draft: Folder, store: Folder) -> None:
 
 
 def _file_in_the_way(folder: Path) -> Path | None:
-    return next((path for path in (folder, *folder.parents) if path.is_file()), None)
+    def is_no_folder(path: Path) -> bool:
+        return os.path.lexists(path) and not path.is_dir()
+
+    return next((path for path in (folder, *folder.parents) if is_no_folder(path)), None)

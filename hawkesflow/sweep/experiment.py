@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hawkesflow.model.fields import Array
+from hawkesflow.store.folder import Folder
 from hawkesflow.store.registry import STATISTICS, variables_of
 from hawkesflow.sweep.axes import read_axes
 from hawkesflow.sweep.document import Document
@@ -85,7 +86,7 @@ def experiment_of(document: Document) -> Experiment:
     resolved = {
         "name": spec.name,
         "description": spec.description or "",
-        **({"from": without_credentials(spec.from_)} if spec.from_ else {}),
+        **({"from": Folder(without_credentials(spec.from_)).name} if spec.from_ else {}),
         "time": time.model_dump(mode="json", exclude_none=True),
         "model": model,
         "sweep": {

@@ -66,19 +66,19 @@ def forecast(experiment: Experiment, layout: Layout) -> Forecast:
 
 
 def refuse_if_too_large(
-    experiment: Experiment, layout: Layout, folder: Folder, already: int = 0
+    experiment: Experiment, layout: Layout, folder: Folder, share: float = 1.0
 ) -> None:
-    """Raise if the store cannot fit on its disk. Only a close case needs a sample."""
+    """Raise if this share of the store cannot fit on its disk. Only a close case needs a sample."""
     free = folder.free_bytes()
-    raw = sum(layout.raw_bytes().values())
-    if free is not None and raw - already > free:
+    raw = share * sum(layout.raw_bytes().values())
+    if free is not None and raw > free:
         # No variable that varies compresses a thousandfold.
-        is_hopeless = raw / 1000 - already > free
-        needed = raw if is_hopeless else forecast(experiment, layout).bytes
-        if needed - already > free:
+        is_hopeless = raw / 1000 > free
+        needed = raw if is_hopeless else share * forecast(experiment, layout).bytes
+        if needed > free:
             raise InputError(
                 f"{experiment.name} needs {'up to' if is_hopeless else 'about'} "
-                f"{bytes_text(needed - already)}, but the disk has {bytes_text(free)} free. "
+                f"{bytes_text(needed)}, but the disk has {bytes_text(free)} free. "
                 "Record fewer days, use simulate.summary or simulate.keep, or choose another --out."
             )
     refuse_too_many_tasks(experiment, layout)

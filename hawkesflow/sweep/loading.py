@@ -10,7 +10,7 @@ from typing import Any
 from hawkesflow.errors import InputError
 from hawkesflow.model.process import Model
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.replacing import ROOT
+from hawkesflow.store.replacing import ROOT, storage_errors, whole_version
 from hawkesflow.sweep.document import Document, Place, document_of
 from hawkesflow.sweep.merging import merged, placed, without_rivals
 from hawkesflow.sweep.parsing import read_value, read_yaml
@@ -91,7 +91,7 @@ def _started(inherited: Document, layer: Document, out: str | os.PathLike[str]) 
     if store.is_local:
         candidates.insert(1, Folder.at(layer.tree["from"]))
     try:
-        store, root = next((each, root) for each in candidates if (root := each.read(ROOT)))
+        store, root = next((each, root) for each in candidates if (root := _root(each)))
         attrs = json.loads(root)["attributes"]
         model, time = (_from_json(attrs[name]) for name in ("model", "time"))
     except StopIteration:
@@ -113,6 +113,11 @@ def _started(inherited: Document, layer: Document, out: str | os.PathLike[str]) 
         time = without_rivals(time, own_time, ("time",)) | own_time | {"start": time["start"]}
     tree = {k: v for k, v in inherited.tree.items() if k not in ("data", "fit", "invert")}
     return placed(inherited, tree | {"model": model, "time": time}, ("model",), layer.place(keys))
+
+
+def _root(store: Folder) -> bytes | None:
+    with storage_errors(store):
+        return whole_version(store).read(ROOT)
 
 
 def _from_json(value: Any) -> dict[str, Any]:

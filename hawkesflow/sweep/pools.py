@@ -145,6 +145,8 @@ class OnDask:
             raise RunError(f"The connection to the scheduler was lost. {_AGAIN}")
 
     def _check(self, replies: dict[str, Any]) -> None:
+        # A worker that left while it was being asked is no reason to stop.
+        replies = {key: reply for key, reply in replies.items() if not isinstance(reply, OSError)}
         for address, reply in replies.items():
             if isinstance(reply, BaseException):
                 raise RunError(f"The worker {address} cannot load hawkesflow: {reply}. {_SAME}")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hawkesflow.errors import InputError
-from hawkesflow.store.checksums import MANIFEST, faults, unseal
+from hawkesflow.store.checksums import MANIFEST, RECORDS, faults, unseal
 from hawkesflow.store.describing import day_coordinates, store_attrs
 from hawkesflow.store.folder import PARTIAL, Folder
 from hawkesflow.store.layout import Block, Layout
@@ -64,7 +64,8 @@ def action_for(experiment: Experiment, recipe: Recipe, store: Folder, overwrite:
     mend = "Add --overwrite to replace it, or change the name or --out."
     old = read_plan(store)
     if old is None:
-        if _attrs(store).get("fingerprint") == fingerprint(recipe):
+        # A copy made by xarray has the attributes too, but other files and no records.
+        if (store / RECORDS).names() and _attrs(store).get("fingerprint") == fingerprint(recipe):
             return "resume"
         raise InputError(f"{store} exists, and is not a sweep that can be continued. {mend}")
     if fingerprint(old.recipe) == fingerprint(recipe):
@@ -105,7 +106,10 @@ def skeleton_of(experiment: Experiment, plan: Plan) -> dict[str, bytes]:
 def _resumed(experiment: Experiment, folder: Folder, plan: Plan) -> Site:
     """Take stock of a folder, which may be empty, and put right all that tasks do not write."""
     site, sizes = Site(folder, plan, Ledger(plan.layout)), folder.sizes()
-    refuse_if_too_large(experiment, plan.layout, folder, already=sum(sizes.values()))
+    receipts = sum(
+        key.startswith(f"{RECORDS}/{kind}") for key in sizes for kind in plan.layout.boxes
+    )
+    refuse_if_too_large(experiment, plan.layout, folder, 1 - receipts / plan.layout.task_count())
     for key in sizes:
         if key.endswith(PARTIAL):
             folder.remove(key)

@@ -69,7 +69,7 @@ def test_the_headline_suits_any_sweep(cli, setting, expected):
         (("--set", "name=../outside"), "must be a plain file name"),
         (("--scheduler-file", "none.json"), "each say where to run"),
         (("--workers", "-1"), "--workers must be 0 to"),
-        (("--out", "italy_first_wave.yaml"), "is a file, so it cannot hold results"),
+        (("--out", "italy_first_wave.yaml"), "is a file or a broken link"),
         (("--out", "nowhere://bucket"), "Cannot use nowhere://bucket"),
         (("--wrong",), "No such option"),
     ],

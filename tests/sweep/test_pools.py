@@ -97,12 +97,16 @@ def test_simulate_takes_one_core_in_a_worker_and_all_outside(client):
 
 
 SCRIPT = """
-import json, os, sys
+import asyncio, json, os, sys
 import hawkesflow as hf
 print("once")
 before = dict(os.environ)
-for workers in (1, 2):
+def run(workers):
     hf.run(json.loads(sys.argv[1]), out=str(workers), workers=workers, progress=False)
+async def in_an_event_loop_as_in_a_notebook():
+    run(2)
+run(1)
+asyncio.run(in_an_event_loop_as_in_a_notebook())
 assert before == dict(os.environ)
 """
 

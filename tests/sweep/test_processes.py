@@ -20,8 +20,8 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture
 def long_spec(spec, tmp_path):
-    """Two dozen tasks of a few tenths of a second."""
-    spec["model"]["immigrants"]["count"] = 10_000
+    """A dozen tasks of a few tenths of a second."""
+    spec["model"]["immigrants"]["count"] = 3000
     spec["simulate"]["replicates"] = 300
     (tmp_path / "spec.yaml").write_text(json.dumps(spec))
     return spec
@@ -55,6 +55,8 @@ def test_a_signal_stops_the_run_and_says_how_to_resume(
     assert set(listening) == {"127.0.0.1"}
     assert main(["run", str(tmp_path / "spec.yaml"), "--out", str(tmp_path / "out")]) == 2
     assert f"in use by another run (process {run.pid} on" in capsys.readouterr().err
+    assert main(["status", str(tmp_path / "out/small.zarr")]) == 0
+    assert f"in use by process {run.pid}" in capsys.readouterr().out
     os.killpg(run.pid, sent)
     said = run.communicate(timeout=60)[1]
     assert run.returncode == code

@@ -78,7 +78,7 @@ def test_an_unfinished_store_opens_and_resuming_computes_only_the_rest(
     [
         ({"sweep.delta.values": [3, -2, 1, 0]}, [(1, each) for each in ("mean", *range(6))]),
         ({"simulate.replicates": 8}, list(itertools.product([-2, 0, 3], [6, 7]))),
-        ({"solve": ["growth", "mean"]}, [(shift, "growth") for shift in (-2, 0, 3)]),
+        ({"solve": ["reproduction", "mean"]}, [(shift, "reproduction") for shift in (-2, 0, 3)]),
         ({"description": "Reworded", "sweep.delta.long_name": "Delay"}, []),
     ],
 )
@@ -101,7 +101,7 @@ def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(
         ({"sweep": None}, {"sweep": None, "simulate.replicates": 40}),
         (SUMMARY, SUMMARY | {"simulate.replicates": 9}),
         (SUMMARY, SUMMARY | {"sweep.delta.values": [3, 0, -2, 1]}),
-        (CAP, CAP | {"solve": ["mean", "growth"]}),
+        (CAP, CAP | {"solve": ["mean", "reproduction"]}),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*passed the limit")
@@ -132,7 +132,7 @@ def test_any_other_change_is_refused_by_name(spec, run, files, monkeypatch):
         ({"simulate.seed": 4}, "simulate.seed was 3 and is now 4"),
         ({"simulate.replicates": 5}, "simulate.replicates was 6 and is now 5"),
         ({"simulate": None}, "simulate is gone"),
-        ({"solve": ["growth"]}, "solve no longer has mean"),
+        ({"solve": ["reproduction"]}, "solve no longer has mean"),
         ({"time.every": 1}, "11 days were recorded, and now 21"),
         ({"tolerance": 1e-3}, "tolerance was 0.0001"),
         ({"sweep.delta.values": [0, 3, 4]}, "sweep.delta no longer has [-2]"),
@@ -157,9 +157,25 @@ def test_a_folder_that_is_no_store_is_left_alone(spec, run, tmp_path):
     assert [path.name for path in (tmp_path / "out").rglob("*")] == ["small.zarr", "notes.txt"]
 
 
+def test_a_copy_made_by_xarray_is_not_taken_for_the_sweep(spec, run, tmp_path):
+    part = run(spec, "whole").isel(delta=[2]).drop_encoding()
+    part.to_zarr(tmp_path / "out/small.zarr", consolidated=False)
+    with pytest.raises(hf.InputError, match="is not a sweep that can be continued"):
+        run(spec)
+
+
+def test_a_finished_store_on_a_full_disk_is_not_refused(spec, run, monkeypatch):
+    whole = run(spec)
+    monkeypatch.setattr(Folder, "free_bytes", lambda _: 0)
+    assert run(spec).identical(whole)
+
+
 @pytest.mark.parametrize(
     ("change", "overwrite"),
-    [({"sweep.delta.values": [1, 0]}, False), ({"modulation.after": 0.1}, True)],
+    [
+        ({"sweep.delta.values": [1, 0]}, False),
+        pytest.param({"modulation.after": 0.1}, True, marks=pytest.mark.slow),
+    ],
 )
 def test_a_crash_at_any_step_leaves_the_old_data_or_the_new(
     spec, run, crash_at, files, tmp_path, change, overwrite
@@ -183,7 +199,7 @@ def test_a_crash_at_any_step_leaves_the_old_data_or_the_new(
     assert seen == {"old", "new"}
 
 
-@pytest.mark.parametrize("further", [{}, {"solve": ["mean", "growth"]}])
+@pytest.mark.parametrize("further", [{}, {"solve": ["mean", "reproduction"]}])
 def test_an_interrupted_extension_is_not_lost(spec, run, calls, crash_at, files, further):
     run(spec)
     more = {"simulate.replicates": 8}
@@ -203,7 +219,10 @@ def flip_a_bit(path):
     path.write_bytes(content)
 
 
-@pytest.mark.parametrize("harm", [flip_a_bit, Path.unlink, lambda path: path.write_bytes(b"")])
+@pytest.mark.parametrize(
+    "harm",
+    [flip_a_bit, Path.unlink, pytest.param(lambda p: p.write_bytes(b""), marks=pytest.mark.slow)],
+)
 def test_verify_finds_harm_to_any_kind_of_file_and_the_next_run_mends_it(
     spec, run, files, tmp_path, harm
 ):
