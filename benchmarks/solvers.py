@@ -24,7 +24,8 @@ def measure(item):
     long = best(lambda: hf.solve(model, **LONG, what=item), 1)
     added = peak_megabytes() - before
     print(
-        f"{item:<14}{1e3 * short:>9.1f} ms{1e3 * long:>11.1f} ms{long / short:>8.1f}{added:>13.0f} MB"
+        f"{item:<14}{1e3 * short:>9.1f} ms{1e3 * long:>11.1f} ms"
+        f"{long / short:>8.1f}{added:>13.0f} MB"
     )
 
 

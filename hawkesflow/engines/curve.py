@@ -37,7 +37,10 @@ def fit_curve(
         samples = function((begins[:, None] + (ends - begins)[:, None] * _NODES).ravel())
         rows, begins, ends = _fit_pieces(begins.copy(), ends.copy(), samples, tolerance, small)
         done.append(rows)
-    return _join(done[0] if len(done) == 1 else np.concatenate(done))
+    if len(done) > 1:
+        rows = np.concatenate(done)
+        rows = rows[np.argsort(rows[:, BEGIN])]
+    return _join(rows)
 
 
 @compiled
@@ -76,10 +79,10 @@ def _fit_pieces(
 @compiled
 def _join(rows: Array) -> Array:
     curve = np.zeros((len(rows) + 1, 8))
-    for piece, source in enumerate(np.argsort(rows[:, BEGIN])):
+    for piece in range(len(rows)):
         for column in range(8):
             if column != BEFORE:
-                curve[piece, column] = rows[source, column]
+                curve[piece, column] = rows[piece, column]
         width = curve[piece, END] - curve[piece, BEGIN]
         curve[piece + 1, BEFORE] = curve[piece, BEFORE] + max(_area(curve, piece, width), 0.0)
     curve[-1, BEGIN], curve[-1, END] = curve[-2, END], np.inf

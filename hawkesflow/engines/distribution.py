@@ -33,6 +33,7 @@ LogTransform = Callable[[Complex], Complex]
 _DAMPING = 12.0
 _FREQUENCIES = (64, 128, 256, 512, 1024)
 _READINGS = 2048
+_NEGLIGIBLE = 1e-6
 MOST_PROBABILITIES = 100_000
 
 
@@ -47,9 +48,15 @@ def size_quantiles(
         raise InputError("give one quantile or more, each between 0.0001 and 0.9999")
     counts = np.full((len(quantiles), len(days)), np.nan)
     counts[:, mean.infected == 0] = 0
-    (solved,) = np.nonzero(mean.infected > 0)
-    if not len(solved):
+    (known,) = np.nonzero(mean.infected > 0)
+    if not len(known):
         return counts, 0.0
+    # The chance of an infection between two days is at most their expected number. Where that is
+    # next to nothing, as after an epidemic, the later day has the earlier one's law.
+    _, firsts, same_as = np.unique(
+        np.floor(mean.infected[known] / _NEGLIGIBLE), return_index=True, return_inverse=True
+    )
+    solved = known[firsts]
     levels, moments, errors = _choose_levels(
         model, start, days[solved], mean.infected[solved], tolerance
     )
@@ -64,6 +71,7 @@ def size_quantiles(
             transform, low, 2 * (centre + 4 * spread - low), quantiles, tolerance
         )
         errors[i] = max(errors[i], error)
+    counts[:, known] = counts[:, solved[same_as]]
     return counts, float(errors.max())
 
 

@@ -96,7 +96,10 @@ def _limit(
     for day, node in enumerate(nodes):
         if not fine[INFECTED, 4 * node] <= 10 * MOST_INFECTIONS:
             # Either the epidemic ran away, or μ was too large for the step.
-            return counts, error if np.nanmax(fine[INFECTED]) > MOST_INFECTIONS else np.inf
+            for infected in fine[INFECTED]:
+                if infected > MOST_INFECTIONS:
+                    return counts, error
+            return counts, np.inf
         for row in range(3):
             halfway = _count(middle, row, 2 * node)
             before = extrapolate(_count(coarse, row, node), halfway)

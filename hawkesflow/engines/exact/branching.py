@@ -32,8 +32,8 @@ from hawkesflow.engines.streams import Key, Keys, derive, exponential, uniform
 from hawkesflow.model.fields import Array
 
 BATCH = 768
-# A class's queue holds less than a batch, and then one of children and one of each immigrant.
-ROOM = 4 * BATCH + 8
+# A class's queue holds less than a batch, and then one of children and one of immigrants.
+ROOM = 3 * BATCH + 8
 FINISHED, STACK_FULL, TOO_MANY = range(3)
 
 
@@ -170,55 +170,10 @@ def _draw_imports(
 
 
 @inner
-def _run_one(
-    life: Biography,
-    world: World,
-    key: Key,
-    most: float,
-    stack: Spells,
-    queues: Queues,
-    work: Scratch,
-    tree: Tree,
-    tallies: Tallies,
-) -> tuple[float, int]:
-    """One replicate: its last infection, and how it ended."""
-    burst, burst_key = _burst_size(world, derive(key, 0)), derive(key, 1)
-    top = infections = tried = imported = signed(0)
-    import_total, latest = 0.0, -np.inf
-    for kind in range(len(queues.size)):
-        queues.size[kind] = 0
-    while top or burst or import_total < np.inf:
-        tried += min(top, BATCH)
-        top = _try_candidates(life, world, stack, top, work, queues)
-        running_dry = top < BATCH
-        if running_dry and burst:
-            count = min(burst, BATCH)
-            burst -= count
-            for i in range(count):
-                work.numbers[0, i], work.indices[0, i] = world.start, 1
-                work.keys[i] = derive(burst_key, burst + i)
-            _enqueue(life, work.numbers[0], count, queues.nobody, work, queues)
-        if running_dry and import_total < np.inf:
-            count, import_total = _draw_imports(world, derive(key, 2), imported, import_total, work)
-            imported += count
-            _enqueue(life, work.numbers[0], count, queues.nobody, work, queues)
-        for kind, at_end in enumerate(life.detected_at_end):
-            count = signed(queues.size[kind])
-            if count < (1 if running_dry else BATCH):
-                continue
-            if top + count * len(work.clock) > len(stack.height):
-                return latest, STACK_FULL
-            times, keys = queues.time[kind, :count], queues.key[kind, :count]
-            draw_stages(life, kind, times, keys, work)
-            ends = work.clock[life.first_stage[kind + 1] - life.first_stage[kind]]
-            draw_tests(world, times, keys, ends, work)
-            latest = max(latest, tally(world, times, ends, at_end, work, tallies))
-            _record(tree, infections, queues, kind, ends, work.stop, at_end)
-            top = push_spells(life, world, kind, keys, work, stack, top)
-            infections, queues.size[kind] = infections + count, 0
-        if infections > most or tried > 100 * most + 1e8:
-            return latest, TOO_MANY
-    return latest if infections else np.nan, FINISHED
+def _draw_burst(world: World, key: Key, first: int, count: int, work: Scratch) -> None:
+    for i in range(count):
+        work.numbers[0, i], work.keys[i] = world.start, derive(key, first + i)
+        work.indices[0, i] = 1
 
 
 @compiled
@@ -236,7 +191,42 @@ def run_replicates(
     outcomes: NDArray[np.int64],
 ) -> None:
     """Simulate a replicate for each key, adding to `tallies` by replicate, event and day."""
-    for i, key in enumerate(keys):
-        latest[i], outcomes[i] = _run_one(
-            life, world, key, most, stack, queues, work, tree, tallies[i]
-        )
+    for replicate, key in enumerate(keys):
+        burst, burst_key = _burst_size(world, derive(key, 0)), derive(key, 1)
+        top = infections = tried = imported = signed(0)
+        import_total, last, outcome = 0.0, -np.inf, FINISHED
+        for kind in range(len(queues.size)):
+            queues.size[kind] = 0
+        while (top or burst or import_total < np.inf) and outcome == FINISHED:
+            tried += min(top, BATCH)
+            top = _try_candidates(life, world, stack, top, work, queues)
+            running_dry = top < BATCH
+            if running_dry:
+                count = min(burst, BATCH)
+                burst -= count
+                _draw_burst(world, burst_key, burst, count, work)
+                if count == 0 and import_total < np.inf:
+                    count, import_total = _draw_imports(
+                        world, derive(key, 2), imported, import_total, work
+                    )
+                    imported += count
+                _enqueue(life, work.numbers[0], count, queues.nobody, work, queues)
+            for kind, at_end in enumerate(life.detected_at_end):
+                count = signed(queues.size[kind])
+                if count < (1 if running_dry else BATCH):
+                    continue
+                if top + count * len(work.clock) > len(stack.height):
+                    outcome = STACK_FULL
+                    break
+                times, keys = queues.time[kind, :count], queues.key[kind, :count]
+                draw_stages(life, kind, times, keys, work)
+                ends = work.clock[life.first_stage[kind + 1] - life.first_stage[kind]]
+                draw_tests(world, times, keys, ends, work)
+                last = max(last, tally(world, times, ends, at_end, work, tallies[replicate]))
+                _record(tree, infections, queues, kind, ends, work.stop, at_end)
+                top = push_spells(life, world, kind, keys, work, stack, top)
+                infections, queues.size[kind] = infections + count, 0
+            # A towering spike in μ can make nearly all candidates fail, and that must end too.
+            if infections > most or tried > 1000 * infections + 1e9:
+                outcome = TOO_MANY
+        latest[replicate], outcomes[replicate] = last if infections else np.nan, outcome
