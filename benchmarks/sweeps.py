@@ -84,22 +84,6 @@ def curve_seconds(store):
     return statistics.median(times)
 
 
-def one_core(out):
-    """A δ x α sweep on all 175 days, from the spec to the closed store."""
-    overrides = {
-        "sweep.delta.range": {"start": -7, "stop": 7, "num": 141},
-        "sweep.alpha.range": {"start": 0, "stop": 0.00023, "num": 142},
-        "simulate": None,
-        "solve": ["mean"],
-    }
-    experiment = read_experiment(DEMO, overrides)
-    bare, began = bare_seconds(experiment), time.perf_counter()
-    hf.run(DEMO, out, overrides=overrides, workers=0, progress=False)
-    each = (time.perf_counter() - began) / experiment.grid.size
-    print(f"One point of a δ x α sweep, all told: {1e6 * each:.0f} µs (engine {1e6 * bare:.0f} µs)")
-    return each
-
-
 def task_overhead(out):
     """The extra time of the same points when each is a task of its own."""
     overrides = {"sweep.delta.range.num": 1, "sweep.alpha.range.num": 5}
@@ -119,28 +103,13 @@ def task_overhead(out):
     )
 
 
-def start_up():
-    def best(*arguments):
-        times = []
-        for _ in range(15):
-            began = time.perf_counter()
-            subprocess.run([sys.executable, *arguments], stdout=subprocess.DEVNULL, check=True)
-            times.append(time.perf_counter() - began)
-        return min(times)
-
-    bare, helped = best("-c", "pass"), best("-m", "hawkesflow", "--help")
-    print(f"hawkesflow --help: {1e3 * helped:.0f} ms, {helped / bare:.1f} bare Python starts")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--points", type=int, nargs="+", default=[100_000, 1_000_000])
     sizes = parser.parse_args().points
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        start_up()
         hf.run(DEMO, folder, workers=0, progress=False)
-        one_core(folder / "one core")
         task_overhead(folder)
         for points in sizes:
             at_scale(points, folder / str(points))

@@ -71,7 +71,9 @@ def build_app() -> typer.Typer:
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(name)(module.command)
+            # Left to itself, typer cuts the summary short in the list of commands.
+            summary = module.command.__doc__.partition("\n")[0]
+            app.command(name, short_help=summary)(module.command)
     return app
 
 

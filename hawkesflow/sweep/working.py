@@ -22,7 +22,7 @@ from hawkesflow.sweep.reusing import Donor, reuse
 def _source_checksum() -> int:
     package, checksum = Path(hawkesflow.__file__).parent, 0
     for folder in ("model", "engines", "store", "sweep"):
-        for path in sorted((package / folder).glob("*.py")):
+        for path in sorted((package / folder).rglob("*.py")):
             checksum = zlib.crc32(path.read_bytes().replace(b"\r\n", b"\n"), checksum)
     return checksum
 

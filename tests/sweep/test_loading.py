@@ -1,14 +1,20 @@
 # ruff: noqa: E501
 import codecs
 import datetime as dt
+import itertools
 import json
+import warnings
+from collections import Counter
 
 import numpy as np
 import pytest
 
 from hawkesflow.errors import HawkesflowWarning, InputError
+from hawkesflow.sweep.document import document_of
 from hawkesflow.sweep.experiment import read_experiment
 from hawkesflow.sweep.loading import parse_overrides
+from hawkesflow.sweep.paths import with_path
+from hawkesflow.sweep.recipe import recipe_of
 
 WAVE = """\
 name: wave
@@ -233,3 +239,35 @@ def test_a_dict_that_holds_itself_is_refused(spec):
 
 def test_a_spec_without_a_name_is_named_after_its_file():
     assert read(WAVE.replace("name: wave\n", ""), name="città.yaml").name == "città"
+
+
+JUNK = [None, True, -1, 1e308, 10**400, float("nan"), "", "x", "\0", [], [[]], [None], {}, {"a": 1}]
+
+
+def test_junk_in_any_place_is_taken_or_refused_but_never_crashes(spec):
+    parameters = {"p": {"set": "kernel.r0", "low": 1, "high": 2}}
+    spec["sweep"] |= {
+        "mu": {"set": "modulation.after", "range": {"start": 0.1, "stop": 1, "num": 2}},
+        "row": {"design": "lhs", "n": 2, "parameters": parameters},
+    }
+    spec |= {"extends": None, "from": None, "quantiles": [0.5], "tolerance": 1e-3}
+    places = document_of(spec).tree
+
+    def paths(node, keys=()):
+        children = node.items() if isinstance(node, dict) else enumerate(node)
+        for key, child in children:
+            yield (*keys, str(key))
+            if isinstance(child, dict | list):
+                yield from paths(child, (*keys, str(key)))
+
+    outcomes = Counter()
+    for steps, junk in itertools.product(paths(places), JUNK):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", HawkesflowWarning)
+            try:
+                recipe_of(read_experiment(with_path(places, steps, junk)))
+                outcomes["taken"] += 1
+            except InputError:
+                outcomes["refused"] += 1
+    assert outcomes["refused"] > 5 * outcomes["taken"] > 0
