@@ -15,6 +15,7 @@ import xarray as xr
 from hawkesflow.analysis import comparison, milestones, statistics
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.reading import DAILY, Selection
+from hawkesflow.analysis.selection import conditions_of, positions
 from hawkesflow.analysis.wording import long_name
 
 
@@ -34,9 +35,10 @@ class Hawkes:
     def _selection(self, where: Where, day: Any = None) -> Selection:
         return Selection.of(self._dataset, where, day).checked()
 
-    def select(self, where: Where = None, *, day: Any = None) -> xr.Dataset:
-        """The chosen scenarios and days. Every dimension stays, even with one value."""
-        return self._selection(where, day).everything()
+    def select(self, where: Where = None, *, day: Any = None, **axes: Any) -> xr.Dataset:
+        """The chosen scenarios and days, also as `delta=0`. Every dimension stays."""
+        conditions = conditions_of(where, day) + conditions_of(axes)
+        return Selection(self._dataset, positions(self._dataset, conditions)).checked().everything()
 
     def daily(self, var: str = "infected", *, where: Where = None, day: Any = None) -> xr.DataArray:
         """New cases per day since the output day before. The first day has none, and is NaN."""
@@ -45,14 +47,19 @@ class Hawkes:
     def summary(
         self,
         var: str = "infected",
-        stat: str | Sequence[str] = ("mean", "sd", "ci", "q5", "median", "q95"),
+        stat: str | Sequence[str] | None = None,
         *,
         where: Where = None,
         day: Any = None,
         level: float = 0.95,
+        over: str | None = None,
     ) -> xr.Dataset:
-        """Statistics over the runs: mean, sd, ci (of the mean), min, median, max, q5, q97.5 …"""
-        return statistics.summarise(self._selection(where, day), var, stat, level)
+        """Statistics of the runs: mean, sd, ci (of the mean), min, median, max, q5, q97.5 …
+
+        `over` names an axis, such as a fit's draws, whose points are pooled with the runs.
+        With no `stat`, it gives those of mean, sd, ci, q5, median and q95 that the store allows.
+        """
+        return statistics.summarise(self._selection(where, day), var, stat, level, over)
 
     def peak(self, var: str = "infected", *, where: Where = None, day: Any = None) -> xr.Dataset:
         """Each curve's `peak_day`, `peak_height` and `peak_at_end`; for totals, of daily counts."""

@@ -22,6 +22,7 @@ from hawkesflow.analysis.tables import frames
 from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.store.catalog import enter
 from hawkesflow.store.folder import Folder
+from hawkesflow.store.registry import FORMAT
 from hawkesflow.store.replacing import claimed, swap_in, workshop
 from hawkesflow.store.writing import refuse_existing, store_path
 from hawkesflow.text import spreadsheet_text, terminal_text
@@ -85,12 +86,14 @@ def _chosen(selection: Selection, variables: Sequence[str]) -> xr.Dataset:
         for d in selection.chosen
         if d in data.dims
     ]
-    return data.drop_encoding().assign_attrs(exported=", ".join(kept) or "all points")
+    data = data.drop_encoding().assign_attrs({"hawkesflow_format": FORMAT} | data.attrs)
+    return data.assign_attrs(exported=", ".join(kept) or "all points")
 
 
 def _one_table(data: xr.Dataset, named: bool) -> xr.Dataset:
     """The variables that share rows. Replicates and quantiles, say, cannot be in one table."""
     by_day = [array for array in data.data_vars.values() if "day" in array.dims]
+    by_day = by_day if named else [each for each in by_day if "quantile" not in each.dims] or by_day
     widest = max(by_day or data.data_vars.values(), key=lambda array: array.size)
     left_out = [str(name) for name in data.data_vars if not {*data[name].dims} <= {*widest.dims}]
     message = f"{', '.join(left_out)} and {widest.name} have different dimensions"
@@ -117,7 +120,6 @@ def _store(data: xr.Dataset, store: Folder, source: str | None, overwrite: bool)
 
 
 def _zarr(data: xr.Dataset, url: str) -> None:
-    data = data.assign_coords({name: each.compute() for name, each in data.coords.items()})
     for name, array in data.data_vars.items():
         if array.chunks:
             # Zarr's chunks are all of one size, and a selection cuts dask's unevenly.
@@ -130,6 +132,7 @@ def _zarr(data: xr.Dataset, url: str) -> None:
 
 def _with_plain_labels(data: xr.Dataset) -> xr.Dataset:
     """Zarr 3 and NetCDF both have a standard type for text of any length, but not for NumPy's."""
+    data = data.assign_coords({name: each.variable.compute() for name, each in data.coords.items()})
     texts = {name: each for name, each in data.coords.items() if each.dtype.kind in "UT"}
     return data.assign_coords({name: each.astype(object) for name, each in texts.items()})
 

@@ -14,11 +14,11 @@ from hawkesflow.analysis.comparison import compare
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.milestones import day_below
 from hawkesflow.analysis.reading import Selection, replicates_of
-from hawkesflow.analysis.statistics import summarise
+from hawkesflow.analysis.statistics import pooled, summarise, summarise_runs
 from hawkesflow.analysis.tables import flag_texts, frames, row_dimensions
 from hawkesflow.analysis.wording import day_text, long_name
 from hawkesflow.errors import HawkesflowWarning
-from hawkesflow.store.catalog_metadata import axes_of
+from hawkesflow.store.catalog_metadata import axes_of, parameters_of
 from hawkesflow.text import counted
 
 _MOST_ROWS = 40
@@ -44,6 +44,11 @@ def headline(selection: Selection, baseline: Where = None) -> Headline:
     last = selection.on_headline_day() if "day" in dataset.dims else selection
     when = f" on {day_text(last.coordinate('day'))}" if "day" in dataset.dims else ""
     points = math.prod(selection.along(axis).size for axis in axes_of(dataset))
+    sampled = [axis for axis in axes_of(dataset) if parameters_of(dataset, axis)]
+    samples = math.prod(selection.along(axis).size for axis in sampled)
+    if samples > 1 and 1 < points // samples <= _MOST_ROWS:
+        caption = f"Each scenario{when}: the median of {samples:,} parameter samples, 5% and 95%."
+        return _over_samples(last, sampled, caption)
     if points > _MOST_ROWS:
         return _across_points(last, f"The range of the {points:,} scenarios{when}.")
     return _by_scenario(selection, last, f"Each scenario{when}.", baseline)
@@ -81,10 +86,6 @@ def _by_scenario(selection: Selection, last: Selection, caption: str, baseline: 
         caption += ", ± half of its 95% confidence interval." if runs > 1 else "."
     if baseline and last.offers("infected"):
         columns["Infected / baseline"] = compare(last, "infected", baseline, 0.95)["ratio"]
-    columns = {
-        name: value.squeeze("day", drop=True) if "day" in value.dims else value
-        for name, value in columns.items()
-    }
     if selection.has("reproduction_number") and selection.along("day").size > 1:
         with warnings.catch_warnings(record=True) as coarse:
             warnings.simplefilter("always", HawkesflowWarning)
@@ -92,8 +93,22 @@ def _by_scenario(selection: Selection, last: Selection, caption: str, baseline: 
         columns |= {} if coarse else {"R < 1 from day": fall}
     if selection.unfinished():
         columns["Status"] = selection.read("status")
-    data = xr.Dataset(columns).drop_vars(["day", "date"], errors="ignore")
-    table = next(frames(data, row_dimensions(data, selection.dataset)))
+    return _as_rows(last, columns, caption)
+
+
+def _over_samples(last: Selection, sampled: list[str], caption: str) -> Headline:
+    columns: dict[str, xr.DataArray] = {}
+    for name, values in list(_outcomes(last).items())[:2]:
+        title = name.removesuffix("_mean").replace("_", " ").capitalize()
+        levels = summarise_runs(pooled(values, sampled), ["median", "q5", "q95"]).values()
+        columns |= dict(zip([title, f"{title}, 5%", f"{title}, 95%"], levels, strict=True))
+    return _as_rows(last, columns, caption)
+
+
+def _as_rows(last: Selection, columns: dict[str, xr.DataArray], caption: str) -> Headline:
+    data = xr.Dataset(columns)
+    data = data.isel(day=0, drop=True) if "day" in data.dims else data
+    table = next(frames(data, row_dimensions(data, last.dataset)))
     return Headline(caption, table, table.shape[1] - len(columns))
 
 

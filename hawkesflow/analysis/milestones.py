@@ -67,6 +67,8 @@ def died_out(selection: Selection, level: float) -> xr.Dataset:
     """
     from hawkesflow.analysis.models import kernel_grid
 
+    if "day" not in selection.dataset.dims:
+        raise InputError("Dying out is judged by a run's end, so choose the day with `day=`.")
     if not selection.has("last_infection"):
         raise InputError(
             "To count the runs that died out, give the spec a `simulate` that keeps its runs. "

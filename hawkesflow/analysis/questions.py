@@ -23,6 +23,7 @@ class Question:
     statistics: Sequence[str] = ()
     baseline: Where = None
     level: float = 0.95
+    over: str | None = None
 
 
 def answer(selection: Selection, names: Sequence[str], question: Question) -> xr.Dataset:
@@ -58,6 +59,12 @@ def _about(selection: Selection, name: str, wanted: list[str], question: Questio
         if (hint := suggestion(each, _SPECIAL)).endswith("?") and each not in statistics.STATISTICS:
             raise InputError(f"There is no statistic {each!r}. {hint}")
     words = {_parts(each)[0] for each in special}
+    if question.over:
+        if special or question.baseline:
+            raise InputError("--over goes with mean, sd and quantiles, and with no other question.")
+        return statistics.summarise(
+            selection, name, plain or ["mean"], question.level, question.over
+        )
     if question.baseline or words & {"difference", "ratio"}:
         return _compared(selection, name, words | ({*plain} - {"mean"}), question)
     if "peak" in words and len(special) == 1:

@@ -103,6 +103,7 @@ class Selection:
 
     def _daily(self, name: str) -> xr.DataArray:
         """The increase since the output day before, per day. The first day has none."""
+        needs(self.dataset[name], "day", "A daily count")
         at = self.along("day")
         before = np.maximum(at - 1, 0)
         days = self.dataset["day"].values
@@ -165,7 +166,7 @@ def needs(array: xr.DataArray, dimension: str, purpose: str) -> xr.DataArray:
         return array
     remedy = {
         "replicate": "Name a simulated variable, from a spec with `simulate` that keeps its runs.",
-        "day": "Name a variable that has a value on each day.",
+        "day": "Name a variable that has a value on each day, in a dataset that keeps its days.",
     }[dimension]
     raise InputError(
         f"{purpose} needs a {dimension} dimension, which {array.name} "

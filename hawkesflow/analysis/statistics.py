@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from hawkesflow.analysis.blocks import in_blocks
 from hawkesflow.analysis.reading import Selection, needs, replicates_of
 from hawkesflow.analysis.selection import did_you_mean
 from hawkesflow.errors import InputError
+from hawkesflow.text import suggestion
 
 _NAMED_QUANTILES = {"min": 0.0, "median": 0.5, "max": 1.0}
 STATISTICS = ("mean", "sd", "ci", *_NAMED_QUANTILES)
@@ -40,58 +42,87 @@ def quantile_of(statistic: str) -> float | None:
 
 
 def summarise(
-    selection: Selection, name: str, statistics: str | Sequence[str], level: float = 0.95
+    selection: Selection,
+    name: str,
+    statistics: str | Sequence[str] | None,
+    level: float = 0.95,
+    over: str | None = None,
 ) -> xr.Dataset:
-    """Statistics of a variable's runs, or what the store holds in their place."""
+    """Statistics of a variable's runs, pooled `over` an axis if one is named.
+
+    Without runs, they are what the store holds in their place.
+    """
+    if statistics is None:
+        return summarise(selection, name, _usual(selection, name, over), level, over)
     wanted = statistics.replace(",", " ").split() if isinstance(statistics, str) else statistics
     array = selection.read(name)
+    if over not in (None, "replicate"):
+        dimensions = [str(each) for each in array.dims if each not in ("day", "replicate")]
+        if over not in dimensions:
+            raise InputError(f"{name} has no axis {over!r} to pool. {suggestion(over, dimensions)}")
+        if "ci" in wanted and "replicate" in array.dims:
+            raise InputError(
+                f"Runs pooled over {over} are not independent, so ci would mislead. Use q5 and q95."
+            )
+        array = pooled(array, [str(over)])
     if "replicate" in array.dims:
         return summarise_runs(array, wanted, level)
     return _stored_statistics(selection, array, wanted, level)
 
 
+def pooled(array: xr.DataArray, axes: Sequence[str]) -> xr.DataArray:
+    """The points along some axes, with all of their runs, as one set of runs."""
+    over = [*axes, *(["replicate"] if "replicate" in array.dims else [])]
+    values = array.drop_vars([name for name, c in array.coords.items() if {*c.dims} & {*over}])
+    return values.stack(_pooled=over, create_index=False).rename(_pooled="replicate")
+
+
 def summarise_runs(
-    runs: xr.DataArray, statistics: Sequence[str], level: float = 0.95, over: str = "replicate"
+    runs: xr.DataArray, statistics: Sequence[str], level: float = 0.95
 ) -> xr.Dataset:
     """One variable a statistic; `ci` gives `ci_low` and `ci_high`, Student's interval."""
     shares = {name: share for name in statistics if (share := quantile_of(name)) is not None}
     if shares:
-        runs = in_blocks(runs, over)
+        runs = in_blocks(runs, "replicate")
         # numpy's quantile is one partition for all shares; xarray's dask path sorts, far slower.
         quantiles = xr.apply_ufunc(
             lambda block: np.moveaxis(np.quantile(block, list(shares.values()), axis=-1), 0, -1),
             runs,
-            input_core_dims=[[over]],
+            input_core_dims=[["replicate"]],
             output_core_dims=[["_share"]],
             dask="parallelized",
             output_dtypes=[float],
             dask_gufunc_kwargs={"output_sizes": {"_share": len(shares)}},
         )
-    mean = runs.mean(over, skipna=False, dtype=float)
+    mean = runs.mean("replicate", skipna=False, dtype=float)
     result = {}
     for name in statistics:
         if name == "mean":
             result[name] = mean
         elif name == "sd":
-            result[name] = spread(runs, over)
+            result[name] = spread(runs)
         elif name == "ci":
-            half = half_width(runs, level, over)
+            half = half_width(runs, level)
             result |= {"ci_low": mean - half, "ci_high": mean + half}
         else:
             result[name] = quantiles.isel(_share=list(shares).index(name))
     return xr.Dataset({name: _like(value, runs) for name, value in result.items()})
 
 
-def spread(runs: xr.DataArray, over: str = "replicate") -> xr.DataArray:
+def spread(runs: xr.DataArray) -> xr.DataArray:
     """The sample standard deviation, which one run does not have."""
-    if runs.sizes[over] < 2:
-        return runs.isel({over: 0}, drop=True) * np.nan
-    return runs.std(over, ddof=1, skipna=False, dtype=float)
+    if runs.sizes["replicate"] < 2:
+        return runs.isel(replicate=0, drop=True) * np.nan
+    return runs.std("replicate", ddof=1, skipna=False, dtype=float)
 
 
-def half_width(runs: xr.DataArray, level: float, over: str = "replicate") -> xr.DataArray:
+def half_width(runs: xr.DataArray, level: float) -> xr.DataArray:
     """Half of Student's confidence interval for the mean: t·sd/√n."""
-    return critical_value(level, runs.sizes[over]) * spread(runs, over) / runs.sizes[over] ** 0.5
+    return (
+        critical_value(level, runs.sizes["replicate"])
+        * spread(runs)
+        / runs.sizes["replicate"] ** 0.5
+    )
 
 
 def critical_value(level: float, count: float = np.inf) -> float:
@@ -135,6 +166,16 @@ def replicates_needed(
     variation = (sd / abs(mean).where(mean != 0)).where(sd != 0, 0)
     count = (critical_value(level) * variation / precision) ** 2
     return (-(-count // 1)).clip(min=1).drop_attrs(deep=False).rename("replicates_needed")
+
+
+def _usual(selection: Selection, name: str, over: str | None) -> list[str]:
+    """Those of the usual statistics that can be had."""
+    possible = []
+    for statistic in ("mean", "sd", "ci", "q5", "median", "q95"):
+        with suppress(InputError):
+            summarise(selection, name, statistic, over=over)
+            possible.append(statistic)
+    return possible or ["mean"]
 
 
 def _stored_statistics(

@@ -61,6 +61,8 @@ def axis_label(array: xr.DataArray) -> str:
 
 def swept_label(coordinate: xr.DataArray) -> str:
     """An axis's own name, with its title or else the path that it sets."""
+    if coordinate.name in str(coordinate.attrs.get("long_name", "")).split():
+        return axis_label(coordinate)
     if "long_name" in coordinate.attrs:
         return f"{coordinate.name}: {axis_label(coordinate)}"
     about = [coordinate.attrs[key] for key in ("path", "units") if key in coordinate.attrs]

@@ -26,6 +26,10 @@ def command(
         list[str] | None,
         typer.Option(metavar="AXIS=VALUE", help="Give paired differences and ratios against this."),
     ] = None,
+    over: Annotated[
+        str | None,
+        typer.Option(metavar="AXIS", help="Pool this axis, such as draws, with the runs."),
+    ] = None,
     level: choosing.Level = 0.95,
     form: choosing.Form = Format.table,
 ) -> None:
@@ -37,7 +41,7 @@ def command(
     from hawkesflow.analysis.wording import rounded
 
     selection = choosing.choose(store, where, day).checked()
-    if not (var or stat or daily or baseline):
+    if not (var or stat or daily or baseline or over):
         caption, table, keys = headline(selection)
         say(caption)
         if form == Format.table:
@@ -48,5 +52,5 @@ def command(
     names = choosing.split_names(var)
     if daily:
         names = [DAILY + name.removeprefix(DAILY) for name in names or [selection.main_variable()]]
-    result = answer(selection, names, Question(stat or (), baseline, level))
+    result = answer(selection, names, Question(stat or (), baseline, level, over))
     choosing.print_dataset(result, form, row_dimensions(result, selection.dataset))

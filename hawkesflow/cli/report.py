@@ -1,5 +1,6 @@
 """`hawkesflow report`: one HTML file about a store, or its main plot as a picture."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +26,11 @@ def command(
 ) -> None:
     """Write a page that works offline, with a store's table, plots, spec and provenance."""
     selection = choosing.choose(store, where).checked()
+    # Plots are many small objects that live to the end, so scanning for garbage only costs time.
+    gc.disable()
+    try:
+        from hawkesflow.analysis.report.stores import write_report
 
-    from hawkesflow.analysis.report.stores import write_report
-
-    show(str(write_report(selection, output or Path(f"{Path(store).absolute().stem}.html"))))
+        show(str(write_report(selection, output or Path(f"{Path(store).absolute().stem}.html"))))
+    finally:
+        gc.enable()

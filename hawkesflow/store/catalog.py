@@ -65,8 +65,12 @@ def enter(
     store = os.fspath(store).rstrip("/")
     folder, base = posixpath.split(store) if is_url(store) else os.path.split(store)
     url = catalog_url(catalog if catalog is not None else folder or ".")
+    if store.endswith(".zip"):
+        raise InputError(
+            f"intake cannot open a zipped store. Unzip {base} into a folder NAME.zarr."
+        )
     metadata = describe_store(store)
-    name, address = name or base.removesuffix(".zip").removesuffix(".zarr"), _address(store, url)
+    name, address = name or base.removesuffix(".zarr"), _address(store, url)
     with editing(url) as content:
         taken = content["entries"].get(content["aliases"].get(name, name))
         if taken and not overwrite and _zarr_address(_mapping(taken), content) != address:

@@ -14,6 +14,7 @@ import yaml
 from filelock import FileLock, Timeout
 
 from hawkesflow.errors import InputError, RunError
+from hawkesflow.text import without_credentials
 
 _SECTIONS = ("aliases", "data", "entries", "metadata", "user_parameters")
 _MAX_BYTES = 20_000_000
@@ -35,22 +36,25 @@ def catalog_url(location: str | os.PathLike[str]) -> str:
 
 def read_catalog(url: str) -> dict[str, Any]:
     """A catalog's content, with every section present."""
+    name = without_credentials(url)
     try:
         filesystem, path = fsspec.core.url_to_fs(url)
         filesystem.invalidate_cache(path)
         text = filesystem.cat_file(path)
     except FileNotFoundError:
         raise InputError(
-            f"There is no catalog at {url}. `hawkesflow catalog rebuild FOLDER` makes one."
+            f"There is no catalog at {name}. `hawkesflow catalog rebuild FOLDER` makes one."
         ) from None
     except Exception as error:  # Each fsspec back end has errors of its own.
-        raise InputError(f"Cannot read {url}: {error}") from error
-    return _parse(text, url)
+        raise InputError(without_credentials(f"Cannot read {url}: {error}")) from None
+    return _parse(text, name)
 
 
 @contextmanager
 def editing(url: str, *, replace_damaged: bool = False) -> Iterator[dict[str, Any]]:
     """Yield a catalog's content (empty if it is new) under a lock, and save it afterwards."""
+    if url.startswith(("http://", "https://")):
+        raise InputError(f"{without_credentials(url)} can be read over HTTP, but not changed.")
     filesystem, path = fsspec.core.url_to_fs(url)
     try:
         with _remote_lock(filesystem, path) if is_url(url) else _local_lock(Path(url)):

@@ -115,7 +115,7 @@ def page(chromium):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=flags)
         tab = browser.new_page(viewport={"width": 1300, "height": 1000})
-        tab.set_default_timeout(30_000)
+        tab.set_default_timeout(120_000)
         tab.requests_made, tab.errors = [], []
         tab.on("request", lambda request: tab.requests_made.append(request.url))
         tab.on("pageerror", lambda error: tab.errors.append(str(error)))

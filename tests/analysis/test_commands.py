@@ -42,6 +42,10 @@ def test_each_statistic_is_the_accessors(ask, sweep):
             "chance",
             hawkes.chance_above("infected", 300, day=30).chance,
         ),
+        "--stat max --over delta --day 9": (
+            "max",
+            sweep.infected.sel(day=9).max(["delta", "replicate"]),
+        ),
         "--stat below": ("day_below", hawkes.day_below()),
         "--stat died-out --day last": ("died_out_high", hawkes.died_out(day=40).died_out_high),
         "--stat replicates:5% --day 9": (

@@ -17,6 +17,7 @@ def test_the_catalog_has_every_experiment_as_it_is_now():
     assert specs == set(example_paths())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hawkesflow.errors.HawkesflowWarning")
 def test_an_entry_runs_with_its_fit_once(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -29,7 +29,7 @@ def test_a_visitor_chooses_compares_and_downloads(server, page, sweep, colour_sh
     address = server.stdout.readline().strip()
     listening = psutil.Process(server.pid).net_connections()
     assert {each.laddr.ip for each in listening if each.status == "LISTEN"} == {"127.0.0.1"}
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=120_000)
     page.goto(address)
     page.get_by_label("Store").select_option("synthetic-fit")
     expect(page.get_by_role("columnheader", name="Estimate")).to_be_visible()

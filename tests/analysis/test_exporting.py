@@ -63,6 +63,13 @@ def test_a_table_does_not_cross_runs_with_quantiles(ensemble, tmp_path):
     assert len(pd.read_csv(tmp_path / "a.csv")) == ensemble.infected.size
 
 
+@pytest.mark.filterwarnings("error::UserWarning", "error::xarray.SerializationWarning")
+def test_a_fit_and_a_dataset_with_no_store_export_too(fitted, ensemble, results, tmp_path):
+    stored = hf.open(results / "synthetic-fit.zarr")
+    assert xr.load_dataset(stored.hawkes.export(tmp_path / "a.nc")).equals(fitted)
+    assert hf.open(ensemble.drop_attrs().hawkes.export(tmp_path)).infected.equals(ensemble.infected)
+
+
 def test_a_store_is_not_replaced_by_its_own_selection(sweep, results):
     with pytest.raises(hf.InputError, match="is being exported"):
         sweep.hawkes.export(results, day=0, overwrite=True)

@@ -112,10 +112,13 @@ PLOTS = {
     "fit": ("fitted", lambda hawkes: hawkes.plot()),
     "inversion": ("inverted", lambda hawkes: hawkes.plot()),
 }
+SLOW = ("fit", "inversion", "rates", "log fans")
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("name", PLOTS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in PLOTS]
+)
 def test_each_plot_draws_in_both_back_ends(request, tmp_path, colour_share, name):
     store, draw = PLOTS[name]
     plot = draw(request.getfixturevalue(store).hawkes)
@@ -123,6 +126,7 @@ def test_each_plot_draws_in_both_back_ends(request, tmp_path, colour_share, name
     assert colour_share(hf.save_plot(plot, tmp_path / "a.png").read_bytes()) > 2e-4
 
 
+@pytest.mark.slow
 def test_panels_saved_as_a_page_draw_offline(sweep, tmp_path, page, colour_share):
     path = hf.save_plot(sweep.hawkes.plot(), tmp_path / "a.html")
     page.goto(path.as_uri())

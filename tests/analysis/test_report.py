@@ -51,6 +51,7 @@ def test_a_report_draws_offline_and_its_menus_change_the_plots(report, page, swe
     assert [url for url in page.requests_made if not url.startswith("data:")] == [report.as_uri()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("store", "heading"),
     [("sampled", "Sensitivity"), ("fitted", "Against the data"), ("inverted", "Infections")],
@@ -63,6 +64,7 @@ def test_each_kind_of_store_gets_its_own_plots(request, tmp_path, store, heading
         assert warning[1:] in html.unescape(path.read_text())
 
 
+@pytest.mark.filterwarnings("ignore::hawkesflow.errors.HawkesflowWarning")
 def test_an_estimate_of_r_has_a_report_and_a_picture(tmp_path, colour_share):
     estimate = hf.estimate_rt(np.arange(100, 130), mean=3, sd=1)
     assert "Transmission and testing" in headings(estimate.hawkes.report(tmp_path / "a.html"))

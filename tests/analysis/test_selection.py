@@ -43,6 +43,10 @@ def test_rounding_error_does_not_hide_a_value(ensemble, where):
     assert ensemble.hawkes.select(where).delta.values.tolist() == [0.1 + 0.2]
 
 
+def test_axes_may_be_keywords(ensemble):
+    assert ensemble.hawkes.select("day<2", delta=7).infected.shape == (1, 2, 40, 2)
+
+
 def test_labels_may_hold_any_signs_in_quotes(ensemble):
     for label in ensemble.policy.values:
         assert ensemble.hawkes.select(f"policy = '{label}'").policy.item() == label

@@ -21,6 +21,14 @@ def test_statistics_match_numpy_and_scipy(ensemble, chunks):
     assert_allclose([found["median"], found["max"]], [np.median(runs, 2), runs.max(2)])
 
 
+def test_an_axis_can_be_pooled_with_the_runs(ensemble):
+    found = ensemble.chunk(policy=1).hawkes.summary(over="policy")
+    assert_allclose(found["q5"], np.quantile(ensemble.infected.values, 0.05, axis=(1, 2)))
+    assert "ci_low" not in found
+    with pytest.raises(hf.InputError, match="Did you mean 'policy'"):
+        ensemble.hawkes.summary(over="polcy")
+
+
 def test_daily_counts_look_back_past_the_selection(ensemble):
     steps = np.diff(ensemble.infected.values)
     assert_allclose(ensemble.hawkes.daily(day=[1, 2, 7]), steps[..., [0, 1, 6]])
@@ -97,7 +105,8 @@ def test_without_runs_the_solvers_results_stand_in():
     model = hf.Model(immigrants={"count": 10}, kernel={"type": "exponential", "mean": 5})
     solved = hf.solve(model, start=0, end=5, what=["mean"])
     solved["infected_sd"] = solved.infected_mean / 10
-    assert_allclose(solved.hawkes.summary("infected", "mean")["mean"], solved.infected_mean)
+    assert_allclose(solved.hawkes.summary("infected")["mean"], solved.infected_mean)
+    assert list(solved.hawkes.summary("infected")) == ["mean", "sd"]
     assert solved.hawkes.replicates_needed("infected", 0.01, day=5).item() == 385
     with pytest.raises(hf.InputError, match="no runs to take the median of"):
         solved.hawkes.summary("infected", "median")

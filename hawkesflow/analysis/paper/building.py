@@ -28,7 +28,7 @@ def build(path: Path, setting: Setting, say: Callable[[str], None], quick: bool 
     for given in (setting.data, setting.mobility):
         if given and not is_url(str(given)) and not Path(given).is_file():
             raise InputError(f"{given}: there is no such file. Check the path.")
-    needed = {name for each in (*FIGURES, *CLAIMS) for name in each.needs}
+    needed = {name for figure in FIGURES for name in figure.needs}
     experiments = [each for each in shipped().values() if each.name in needed or not quick]
     stores = _run_all(experiments, setting, say)
     figures = []
@@ -55,7 +55,7 @@ def build(path: Path, setting: Setting, say: Callable[[str], None], quick: bool 
             *figures,
             Section(
                 "Experiments",
-                f"Their stores are in {setting.out}, where `hawkesflow explore` opens them.",
+                f"Their stores are in {setting.out}, beside their catalog.",
                 table=pd.DataFrame(ran, columns=["Store", "State", "Description"]),
             ),
         ],

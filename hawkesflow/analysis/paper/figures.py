@@ -119,7 +119,7 @@ def _testing(first: xr.Dataset) -> Plots:
 def _both_waves(both: xr.Dataset) -> Plots:
     charts = evidence_charts(both, dates=False)
     x, label = time_axis(both, dates=False)
-    deaths = Frame("Daily deaths", label, "Deaths (cases per day)")
+    deaths = Frame("Daily deaths", label, "Deaths (per day)")
     return {
         ("Infections and detected cases",): charts["infections"][1],
         ("Deaths",): partial(chart, [marks.dots(x, both["deaths"])], deaths),
@@ -168,7 +168,8 @@ FIGURES = (
     ),
     Figure(
         "Fig. 3: COVID-19 kernels",
-        "The paper draws them for one choice of the stages' lengths; these are their means.",
+        "The paper draws them for one choice of the stages' lengths; these are their means. "
+        "Its Fig. 4 is a diagram of the stages, and no result.",
         (FIRST,),
         lambda first: {("Kernels",): first.hawkes.plot_kernel},
     ),

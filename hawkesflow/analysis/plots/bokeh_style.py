@@ -7,6 +7,7 @@ from typing import Any
 from bokeh import models
 from bokeh.models.annotations.labels import Title
 from bokeh.models.annotations.legends import ColorBar
+from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from hawkesflow.analysis.plots.marks import GREY, INK, log_ticks
 
@@ -73,7 +74,7 @@ def _add_tooltips(figure: Any) -> None:
     for item in (item for legend in figure.legend for item in legend.items):
         for renderer in item.renderers:
             renderer.name = item.label.value
-    glyphs = [each for each in figure.renderers if isinstance(each, models.GlyphRenderer)]
+    glyphs = [each for each in figure.renderers if isinstance(each, GlyphRenderer)]
     drawn = [each for each in glyphs if isinstance(each.glyph, models.Line | models.Scatter)]
     is_dated = isinstance(figure.xaxis[0], models.DatetimeAxis)
     along = ("Date", "@x{%F}") if is_dated else (figure.xaxis[0].axis_label, "@x")

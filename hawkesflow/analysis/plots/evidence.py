@@ -25,6 +25,7 @@ _NEEDED = {
     "inversion": {"infections", "detections", "deaths", "deaths_fitted", *_RATES},
     "rt": {"observed_count", "rt", "rt_low", "rt_high"},
 }
+_COUNTS = ("counts", "totals", "infections", "deaths")
 _FLAGGED = "Grey: flagged days, not to be trusted."
 
 Picture = tuple[list[Any], Frame]
@@ -44,7 +45,7 @@ def evidence_charts(
     pictures = {"fit": _fit, "inversion": _inversion, "rt": _rt}[data.attrs["kind"]](data, x)
     charts: dict[str, tuple[str, Callable[[], Any]]] = {}
     for name, (drawn, frame) in pictures.items():
-        frame = replace(frame, x=x_label, log=log and "cases" in frame.y)
+        frame = replace(frame, x=x_label, log=log and name in _COUNTS)
         charts[name] = (frame.title, partial(chart, drawn, frame))
     return charts
 
@@ -102,7 +103,7 @@ def _inversion(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     daily = "Daily count (cases per day)"
     return {
         "infections": (infections, Frame("Infections, worked back from deaths", "", daily, note)),
-        "deaths": (deaths, Frame("Deaths, observed and implied", "", "Deaths (cases per day)")),
+        "deaths": (deaths, Frame("Deaths, observed and implied", "", "Deaths (per day)")),
         "modulation": _rate(data, x, "modulation"),
         "detection": _rate(data, x, "detection_rate"),
         "reproduction": _reproduction(data, x),

@@ -21,7 +21,7 @@ from hawkesflow.analysis.plots.scenarios import (
     with_widgets,
 )
 from hawkesflow.analysis.reading import CUMULATIVE, Selection, needs, replicates_of
-from hawkesflow.analysis.statistics import summarise, summarise_runs
+from hawkesflow.analysis.statistics import pooled, summarise, summarise_runs
 from hawkesflow.analysis.wording import axis_label, long_name
 from hawkesflow.errors import InputError
 from hawkesflow.text import counted
@@ -151,16 +151,13 @@ def comparison_chart(
 
 
 def _over_samples(
-    array: xr.DataArray, pooled: tuple[str, ...], band: str | None
+    array: xr.DataArray, axes: tuple[str, ...], band: str | None
 ) -> tuple[xr.Dataset, str]:
     """A sampled axis has no lines of its own: its samples, and their runs, make one fan."""
-    over = [*pooled, *(["replicate"] if "replicate" in array.dims else [])]
-    values = array.drop_vars([name for name, c in array.coords.items() if {*c.dims} & {*over}])
-    values = values.stack(_sample=over, create_index=False)
     ends = {"q5": "low", "q95": "high", "q25": "inner_low", "q75": "inner_high"} if band else {}
-    curves = summarise_runs(values, ["median", *ends], over="_sample")
-    count = int(np.prod([array.sizes[axis] for axis in pooled]))
-    what = f"{count:,} parameter samples" + (" and their runs" if "replicate" in over else "")
+    curves = summarise_runs(pooled(array, axes), ["median", *ends])
+    count = int(np.prod([array.sizes[axis] for axis in axes]))
+    what = f"{count:,} parameter samples" + (" and their runs" if "replicate" in array.dims else "")
     note = f"Line: median of {what}."
     if band:
         note += " Band: their spread (5% to 95%; darker, 25% to 75%)."
@@ -168,11 +165,11 @@ def _over_samples(
 
 
 def _between_quantiles(
-    array: xr.DataArray, pooled: tuple[str, ...], band: str | None
+    array: xr.DataArray, axes: tuple[str, ...], band: str | None
 ) -> tuple[xr.Dataset, str]:
     """Stored quantiles as a fan: the one nearest the median, between the outer two."""
-    if pooled:
-        raise InputError(f"Quantiles cannot be pooled over {pooled[0]}. Choose one with `where`.")
+    if axes:
+        raise InputError(f"Quantiles cannot be pooled over {axes[0]}. Choose one with `where`.")
     levels = array["quantile"].values
     parts = {"centre": int(np.abs(levels - 0.5).argmin())}
     note = f"Line: the {100 * levels[parts['centre']]:g}% quantile."

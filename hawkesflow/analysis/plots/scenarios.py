@@ -15,7 +15,7 @@ import xarray as xr
 from hawkesflow.analysis.plots import marks
 from hawkesflow.analysis.plots.charts import Frame, facets
 from hawkesflow.analysis.reading import Selection
-from hawkesflow.analysis.wording import scenario_text, value_text
+from hawkesflow.analysis.wording import scenario_text, swept_label, value_text
 from hawkesflow.errors import InputError
 from hawkesflow.store.catalog_metadata import axes_of, parameters_of
 from hawkesflow.text import suggestion
@@ -120,6 +120,8 @@ def draw_lines(
     if by is not None and curves.sizes[by] > 1 and _coincide(curves, by):
         frame = replace(frame, note=f"{frame.note} The same for every {by}.".strip())
         curves, by = curves.isel({by: 0}, drop=True), None
+    if by is not None and "long_name" in curves[by].attrs and curves[by].dtype.kind in "iuf":
+        frame = replace(frame, note=f"{frame.note} {swept_label(curves[by])}.".strip())
     # A lone line needs a name only if something else in the chart has one.
     lone = "Simulated" if "solver" in curves else "Model" * any(mark.label for mark in extra)
     panels = {}
