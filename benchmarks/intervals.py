@@ -111,7 +111,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("settings", nargs="*", default=list(SETTINGS), metavar="SETTING")
     parser.add_argument("--epidemics", type=int, default=200)
-    parser.add_argument("--draws", type=int, default=100)
+    parser.add_argument("--draws", type=int, default=39)
     options = parser.parse_args()
     warnings.simplefilter("ignore", hf.HawkesflowWarning)
     with tempfile.TemporaryDirectory() as folder:

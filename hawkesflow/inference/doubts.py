@@ -102,7 +102,7 @@ def on_misfit(problem: Problem, expected: np.ndarray) -> list[str]:
 
 def on_draws(draws: Draws) -> list[str]:
     notes = []
-    if draws.noise.correlation >= 0.7 and draws.noise.variance > 0.01:
+    if np.quantile(draws.noise.drift, 0.25) > 0.1:
         notes.append(
             "the counts stay above or below the fitted curve for long stretches. The intervals "
             "are widened for that, but a model of the wrong shape can be wrong by more."

@@ -139,7 +139,7 @@ def rt_from_counts(counts: Counts, settings: Rt) -> tuple[xr.Dataset, list[str]]
     if filled.any():
         notes.append(
             f"a count was filled in smoothly for {counted(filled.sum(), 'day')} without one. "
-            "The estimates that rest on them are flagged `filled`."
+            "The estimates that rest on such days are flagged `filled`."
         )
     if few := (flags["few_cases"] & known).sum():
         notes.append(

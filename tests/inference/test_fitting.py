@@ -119,6 +119,15 @@ def test_a_parameter_that_acts_after_the_data_is_poorly_determined(write, total,
     assert "poorly_determined" in flag_names(result["parameter_flag"])[2]
 
 
+@pytest.mark.parametrize("guess", [0.05, 2.9])
+def test_a_forecast_spans_the_bounds_of_a_parameter_that_the_data_never_saw(write, total, guess):
+    model = MODEL | {"modulation": RAMP | {"after": guess}}
+    path, settings = write(DAYS[:25], n=total[:25].round()), NEGATIVE_BINOMIAL | {"draws": 40}
+    result = fit(path, {"cumulative": True}, model, starts=1, **settings)
+    low, high = result["count_band"].sel(day=60, quantile=[0.05, 0.95])
+    assert low < np.diff(total)[59] < high / 10
+
+
 def test_an_anchor_settles_the_size_that_cases_leave_open(write, mean, total, said):
     parameters = PARAMETERS | {"testing": {"set": "detection", "low": 0.001, "high": 0.5}}
     reports = np.random.default_rng(0).poisson(np.diff(total))
@@ -136,6 +145,15 @@ def test_an_anchor_with_an_sd_gives_way_to_cases_that_know_better(write, mean, t
     result = fit(write(DAYS, n=total), {"cumulative": True}, anchors=[anchor])
     assert_allclose(result["infected_mean"].sel(day=60), infected, rtol=0.01)
     assert "misses the anchor of day 60" in said(result)
+
+
+@pytest.mark.parametrize("drift", [0, 0.4])
+def test_reports_that_drift_widen_the_intervals_and_are_reported(write, total, said, drift):
+    reports = np.random.default_rng(0).poisson(np.diff(total) * (1 + drift * np.sin(DAYS[1:] / 4)))
+    result = fit(write(DAYS[1:], n=reports), objective="negative_binomial", draws=40)
+    assert ("long stretches" in said(result)) == bool(drift)
+    low, high = result["infected_band"].sel(day=70, quantile=[0.05, 0.95])
+    assert (high > 1.2 * low) == bool(drift)
 
 
 def test_a_model_of_the_wrong_shape_is_said_to_fit_badly(write, said):
