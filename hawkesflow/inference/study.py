@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from hawkesflow.inference.sections import Data, FileOptions
 from hawkesflow.model.process import Model
 from hawkesflow.store.describing import store_attrs
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.tables.fetching import public_name
+from hawkesflow.store.tables.fetching import is_url, public_name
 from hawkesflow.store.tables.series import Source
 from hawkesflow.store.writing import refuse_existing, store_path, write_store
 from hawkesflow.sweep import loading
@@ -86,7 +87,8 @@ class Study:
             data["path"] = self.data_path
         for each in (data, *data.values()):
             if isinstance(each, dict) and each.get("path"):
-                each["path"] = public_name(each["path"])
+                path = each["path"]
+                each["path"] = public_name(path) if is_url(path) else PurePath(path).name
         name, description = self.spec.name or kind, self.spec.description or ""
         resolved = {"name": name, "description": description, "time": time, "data": data}
         span = {"start": self.time.start, "end": self.time.last, "origin": self.origin}

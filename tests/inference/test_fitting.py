@@ -72,6 +72,12 @@ def test_an_earlier_waves_total_is_not_fitted(write, total, said):
     assert "the 9,000 cases reported up to time.start are left out" in said(result)
 
 
+def test_a_result_names_its_file_but_not_the_folder(write, total, tmp_path):
+    attrs = str(fit(write(DAYS, n=total)).attrs)
+    assert "data.csv, n: looks cumulative" in attrs
+    assert tmp_path.name not in attrs
+
+
 def test_days_durations_and_bare_numbers_can_be_fitted(write, total):
     parameters = {
         "end": {"set": "modulation.end", "low": "2021-03-20", "high": 60},

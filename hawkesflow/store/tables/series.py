@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,8 @@ def read_column(source: Source, *, whole: bool) -> Column:
             notes.append(f"lines {listing(rows.line[copies])} repeat others, and count once.")
         values = rows[~copies].set_index("day").value.sort_index()
     title = (source.column if table.wide else None) or table.header[value]
-    place = f"{table.name}, {title}"
+    # Notes end up in stores that are shared, so they leave out the folder.
+    place = f"{PurePath(table.name).name}, {title}"
     return Column(
         place,
         title,
