@@ -147,7 +147,7 @@ def play(number, seed, folder, has_own_disk):
         hf.run(NEW, out, workers=0, overwrite=stage == "overwrite", progress=False)
     assert contents(out) == contents(folder / "undisturbed"), "the resumed store differs"
     how = "file size limit" if harm == "disk" and not has_own_disk else harm
-    return f"{stage}, {how} after {wanted} of {tasks} simulation tasks: exit {run.returncode}, identical"
+    return f"{stage}, {how} after {wanted} of {tasks} tasks: exit {run.returncode}, identical"
 
 
 def main():

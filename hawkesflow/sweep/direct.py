@@ -80,7 +80,7 @@ def solve(
         model, time.start, recorded, spec.solve, quantiles=levels, tolerance=spec.tolerance
     )
     inner = {"quantile": np.array(levels)} if "distribution" in spec.solve else {}
-    return _dataset(result, recorded, time.origin, inner)
+    return _dataset(model, result, recorded, time.origin, inner)
 
 
 def simulate(
@@ -123,7 +123,9 @@ def simulate(
         max_infections=asked.max_infections,
         threads=threads or default_threads(),
     )
-    dataset = _dataset(result, recorded, time.origin, {"replicate": np.arange(asked.replicates)})
+    dataset = _dataset(
+        model, result, recorded, time.origin, {"replicate": np.arange(asked.replicates)}
+    )
     dataset.attrs |= {"engine": result.engine, "seed": asked.seed}
     return dataset
 
@@ -191,7 +193,11 @@ def _refuse_if_too_large(replicates: int, days: int) -> None:
 
 
 def _dataset(
-    result: Result, days: np.ndarray, origin: dt.date | None, inner: dict[str, np.ndarray]
+    model: process.Model,
+    result: Result,
+    days: np.ndarray,
+    origin: dt.date | None,
+    inner: dict[str, np.ndarray],
 ) -> xr.Dataset:
     messages = list(result.warnings)
     if result.capped:
@@ -203,5 +209,5 @@ def _dataset(
         name: (VARIABLES[name].dims, values, VARIABLES[name].attrs())
         for name, values in result.values.items()
     }
-    attrs = {"status": "capped" if result.capped else "done"}
+    attrs = {"status": "capped" if result.capped else "done", "model": model.model_dump_json()}
     return xr.Dataset(variables, coordinates | day_coordinates(days, origin), attrs)

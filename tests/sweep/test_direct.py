@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -14,6 +16,7 @@ def test_solve_labels_days_and_dates_and_has_the_accessor():
     expected = 10 * (2 * np.exp(np.array([0, 5, 10]) / 5) - 1)
     np.testing.assert_allclose(result["infected_mean"], expected, rtol=1e-4)
     assert hasattr(result, "hawkes")
+    assert json.loads(result.attrs["model"])["kernel"]["r0"] == 2
 
 
 def test_simulate_gives_the_same_numbers_with_any_number_of_threads():

@@ -64,7 +64,9 @@ def test_a_killed_run_resumes_and_no_credential_is_written_or_logged(
     said = "".join(first.communicate())
     assert hf.open(STORE)["infected"].isnull().any()
     assert main(["run", str(tmp_path / "spec.yaml"), "--out", OUT, "--workers", "0"]) == 0
-    assert main(["verify", STORE]) == main(["status", STORE]) == 0
+    assert main(["verify", STORE]) == 0
+    status, complaints = start("python", "-m", "hawkesflow", "status", STORE).communicate()
+    assert ("6 done" in status, complaints) == (True, "")
     said += "".join(capsys.readouterr())
     assert "Resuming" in said
     run(spec, "fresh")
