@@ -17,7 +17,7 @@ import hawkesflow as hf
 from hawkesflow.store.catalog_file import is_url
 from hawkesflow.store.writing import store_path
 from hawkesflow.sweep.examples import describe_examples, example_paths
-from hawkesflow.sweep.loading import ancestry
+from hawkesflow.sweep.loading import ancestry, load
 from hawkesflow.sweep.parsing import read_yaml
 
 _KINDS = {"run": "sweep", "fit": "fit", "invert": "inversion"}
@@ -57,7 +57,8 @@ def shipped() -> dict[str, Shipped]:
         path = example_paths()[stem]
         keys = {k: v for layer in ancestry(read_yaml(path)) for k, v in layer.tree.items()}
         source = Path(keys["from"]).stem if keys.get("from") else None
-        downloads = is_url((keys.get("data") or {}).get("path", ""))
+        # A spec may change one key of `data` and inherit the path, so only the loader knows it.
+        downloads = command != "run" and is_url(load(path).tree["data"]["path"])
         found.append(Shipped(keys["name"], path, command, description, source, downloads, keys))
     return {each.name: each for each in sorted(found, key=lambda each: each.source is not None)}
 

@@ -3,7 +3,8 @@ from pathlib import Path
 import intake
 import pytest
 
-from hawkesflow.analysis.experiments import catalog_text
+from hawkesflow.analysis.experiments import Setting, catalog_text, produce, shipped
+from hawkesflow.errors import InputError
 from hawkesflow.store.catalog import entries
 from hawkesflow.sweep.examples import example_paths
 
@@ -15,6 +16,17 @@ def test_the_catalog_has_every_experiment_as_it_is_now():
     assert CATALOG.read_text(encoding="utf-8") == catalog_text(), mend
     specs = {Path(entry.provenance["spec"]).stem for entry in entries(CATALOG)}
     assert specs == set(example_paths())
+
+
+def test_a_local_file_stands_in_for_every_download(tmp_path, monkeypatch):
+    monkeypatch.setattr("hawkesflow.store.tables.fetching._download", pytest.fail)
+    italian = [
+        each for each in shipped().values() if "italy" in each.name and each.command != "run"
+    ]
+    assert len(italian) >= 4
+    for each in italian:
+        with pytest.raises(InputError, match=r"mine\.csv: there is no such file"):
+            produce(each, Setting(tmp_path, data=tmp_path / "mine.csv"))
 
 
 @pytest.mark.slow
