@@ -75,7 +75,9 @@ def _add_tooltips(figure: Any) -> None:
         for renderer in item.renderers:
             renderer.name = item.label.value
     glyphs = [each for each in figure.renderers if isinstance(each, GlyphRenderer)]
-    drawn = [each for each in glyphs if isinstance(each.glyph, models.Line | models.Scatter)]
+    drawn: list[Any] = [
+        each for each in glyphs if isinstance(each.glyph, models.Line | models.Scatter)
+    ]
     is_dated = isinstance(figure.xaxis[0], models.DatetimeAxis)
     along = ("Date", "@x{%F}") if is_dated else (figure.xaxis[0].axis_label, "@x")
     rows = [along, ("Value", "@value{0,0.[0000]}")]

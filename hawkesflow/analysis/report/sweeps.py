@@ -175,7 +175,7 @@ def _solver(selection: Selection) -> Section:
         if view.has(f"{name}_mean") and view.resolve(name) != f"{name}_mean":
             look = Look(band="mean", solver=True, log=_needs_log(view, name))
             plots[(long_name(view.read(name)),)] = partial(fan_chart, view, name, by, look)
-    text = "Two independent methods: the solver's mean should mostly lie in the runs' band."
+    text = "The solver's mean should mostly lie in the band of the runs' mean."
     return Section("Simulation and solver", text, ("Show",), plots)
 
 
