@@ -13,28 +13,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkesflow.engines.course import TAIL, cell_survival, course
+from hawkesflow.engines.result import INSTANT
 from hawkesflow.model.durations import Exponential
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.process import Kernel
 from hawkesflow.model.shapes import Shape
-from hawkesflow.model.staged import CaseClass, Staged
+from hawkesflow.model.staged import CaseClass
 
 Indices = NDArray[np.int64]
-BIRTH = -1
+BIRTH, BURST = -1, -2
 
 
 class Buckets(NamedTuple):
-    """Stages, each after the one that leads to it, and their buckets, one a step of age."""
+    """Stages, each after the one that leads to it, and their buckets, one a step of age.
 
-    parent: Indices  # the stage before, or BIRTH
+    If a class has no random stage, the burst's cases of that class all end on one instant, which
+    rounding would smear. The burst then has a copy of the stages to itself, with that instant.
+    """
+
+    parent: Indices  # the stage before, or BIRTH, or BURST
     share: Array  # of those who finish the parent, the share that enters this stage
     onset_share: Array  # of those who finish this stage, the share that is then detected
     skip: Array  # the chance that the stage is rounded to no time at all
-    fixed_days: Array  # its length before rounding if that is not random, or NaN
     first: Indices  # stage s has the buckets from first[s] to first[s + 1]
     rate: Array  # by bucket, per day
     leaving: Array  # by bucket: the chance of finishing at the cell's end. The last keeps the rest.
+    fixed_end: Array  # by stage: when the burst finishes it, in steps, if that is known; or NaN
+    burst_entry: int = BIRTH  # BURST, if there is such a copy
 
 
 @dataclass
@@ -42,6 +48,7 @@ class _Branch:
     parent: int
     law: Law
     rate: float
+    fixed_end: float  # the age at its end, or NaN if that is random
     probability: float = 0.0
     onset_probability: float = 0.0
     children: dict[tuple[Law, float], int] = field(default_factory=dict)
@@ -52,19 +59,20 @@ def buckets(kernel: Kernel, step: float, cells: int) -> Buckets:
     """The buckets that a run of `cells` steps can reach."""
     expanded = kernel.expand()
     if isinstance(expanded, Shape):
-        return _shape_buckets(kernel, step, cells)
-    return staged_buckets([expanded], step, cells)[0]
-
-
-def staged_buckets(kernels: list[Staged], step: float, cells: int) -> tuple[Buckets, Indices]:
-    """The buckets of several kernels side by side, and the first stage of each."""
+        life = expanded.generation_time().support()[1]
+        tables = _shape_buckets(kernel, step, cells)
+        return tables if life == math.inf else _with_burst_copy(tables, np.array([life]), step)
     branches: list[_Branch] = []
-    starts = []
-    for kernel in kernels:
-        starts.append(len(branches))
-        roots: dict[tuple[Law, float], int] = {}
-        for each in kernel.present().values():
-            _add_class(each, roots, branches)
+    roots: dict[tuple[Law, float], int] = {}
+    for each in expanded.present().values():
+        _add_class(each, roots, branches)
+    tables = _staged_buckets(branches, step, cells)
+    if not any(each.fixed_length() for each in expanded.present().values()):
+        return tables
+    return _with_burst_copy(tables, np.array([branch.fixed_end for branch in branches]), step)
+
+
+def _staged_buckets(branches: list[_Branch], step: float, cells: int) -> Buckets:
     tables = [_leaving(branch.law, step, cells) for branch in branches]
     sizes = [len(leaving) for _, leaving in tables]
     before = [branches[b.parent].probability if b.parent != BIRTH else 1.0 for b in branches]
@@ -74,20 +82,33 @@ def staged_buckets(kernels: list[Staged], step: float, cells: int) -> tuple[Buck
         share=np.minimum(probabilities / before, 1.0),
         onset_share=np.array([branch.onset_probability for branch in branches]) / probabilities,
         skip=np.array([skip for skip, _ in tables]),
-        fixed_days=np.array(
-            [b.law.expectation() if b.law.is_fixed() else np.nan for b in branches]
-        ),
         first=np.concatenate(([0], np.cumsum(sizes))),
         rate=np.repeat([float(branch.rate) for branch in branches], sizes),
         leaving=np.concatenate([leaving for _, leaving in tables]),
-    ), np.array(starts)
+        fixed_end=np.full(len(branches), np.nan),
+    )
+
+
+def _with_burst_copy(tables: Buckets, fixed_ends: Array, step: float) -> Buckets:
+    parents = np.where(tables.parent == BIRTH, BURST, tables.parent + len(tables.parent))
+    return Buckets(
+        parent=np.append(tables.parent, parents),
+        share=np.tile(tables.share, 2),
+        onset_share=np.tile(tables.onset_share, 2),
+        skip=np.tile(tables.skip, 2),
+        first=np.append(tables.first, tables.first[1:] + tables.first[-1]),
+        rate=np.tile(tables.rate, 2),
+        leaving=np.tile(tables.leaving, 2),
+        fixed_end=np.append(tables.fixed_end, (fixed_ends - INSTANT) / step),
+        burst_entry=BURST,
+    )
 
 
 def entry_chances(tables: Buckets) -> Array:
     """The chance that a case enters each stage on the very node of its infection."""
-    chances = tables.share.copy()
+    chances = np.where(tables.parent == BURST, 0.0, tables.share)
     for stage, parent in enumerate(tables.parent):
-        if parent != BIRTH:
+        if parent >= 0:
             chances[stage] *= chances[parent] * tables.skip[parent]
     return chances
 
@@ -100,11 +121,12 @@ def entry_rate(tables: Buckets) -> float:
 def _add_class(
     each: CaseClass, roots: dict[tuple[Law, float], int], branches: list[_Branch]
 ) -> None:
-    parent, siblings = BIRTH, roots
+    parent, siblings, age = BIRTH, roots, 0.0
     for stage in each.stages:
+        age += stage.duration.expectation() if stage.duration.is_fixed() else math.nan
         index = siblings.setdefault((stage.duration, stage.rate), len(branches))
         if index == len(branches):
-            branches.append(_Branch(parent, stage.duration, stage.rate))
+            branches.append(_Branch(parent, stage.duration, stage.rate, age))
         branches[index].probability += each.probability
         parent, siblings = index, branches[index].children
     if each.detected_at_end:
@@ -140,8 +162,8 @@ def _shape_buckets(kernel: Kernel, step: float, cells: int) -> Buckets:
         share=np.ones(1),
         onset_share=np.zeros(1),
         skip=np.array([skip]),
-        fixed_days=np.full(1, np.nan),
         first=np.array([0, len(leaving)]),
         rate=exposure / step,
         leaving=leaving,
+        fixed_end=np.full(1, np.nan),
     )

@@ -1,13 +1,6 @@
-"""The law of the number infected by a day, by Fourier inversion of its generating function.
-
-A *window* is a range of counts. The generating function on a circle of radius below 1 gives the
-window's probabilities by FFT, and the radius damps what would wrap around from above it. A short
-window takes every frequency, and is exact. A long one takes only the low frequencies, which is
-enough where the law is smooth; quantiles too near its lower edge get a shorter window of their own.
-"""
+"""The law of the number infected by a day, by Fourier inversion of its generating function."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +13,7 @@ from hawkesflow.engines.backward.clusters import (
     richardson,
 )
 from hawkesflow.engines.backward.lanes import Complex
+from hawkesflow.engines.backward.windows import DAMPING, LogTransform, invert
 from hawkesflow.engines.mean import Mean
 from hawkesflow.engines.solving import checked_days
 from hawkesflow.engines.variance import EPSILON
@@ -27,12 +21,6 @@ from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
-LogTransform = Callable[[Complex], Complex]
-
-# The radius is exp(−_DAMPING / length), and only the lower half of a window is read.
-_DAMPING = 12.0
-_FREQUENCIES = (64, 128, 256, 512, 1024)
-_READINGS = 2048
 _NEGLIGIBLE = 1e-6
 MOST_PROBABILITIES = 100_000
 
@@ -63,13 +51,8 @@ def size_quantiles(
     least = 0 if model.immigrants.poisson else math.floor(model.immigrants.count)
     for i, day in enumerate(solved):
         centre, spread = moments[0, i], math.sqrt(max(moments[1, i], 0.0))
-        # Sums of positive clusters have a lower tail thinner than a normal law's, so nothing
-        # that the damping would magnify lies 8 deviations below the mean.
-        low = max(least, math.floor(centre - 8 * spread))
         transform = _transform(model, start, days[day], levels[i])
-        counts[:, day], error = _invert(
-            transform, low, 2 * (centre + 4 * spread - low), quantiles, tolerance
-        )
+        counts[:, day], error = invert(transform, least, centre, spread, quantiles, tolerance)
         errors[i] = max(errors[i], error)
     counts[:, known] = counts[:, solved[same_as]]
     return counts, float(errors.max())
@@ -84,7 +67,7 @@ def size_probabilities(model: Model, start: float, day: float, up_to: int) -> Ar
         )
     start, day, count = float(start), float(checked_days(start, day)[0]), int(up_to) + 1
     length = 3 * count + 8
-    z = (-1.5 * _DAMPING + 2j * np.pi * np.arange(length // 2 + 1)) / length
+    z = (-1.5 * DAMPING + 2j * np.pi * np.arange(length // 2 + 1)) / length
     questions = about_infections(day, z)
     fine, level, estimates = clusters(model, start, questions, 0), 1, []
     while level < 3 or is_affordable(model, start, questions, level):
@@ -142,77 +125,7 @@ def _choose_levels(
         level, is_poor = level + 1, errors[which] > tolerance
         which = which[is_poor]
         levels[which], moments[:, which] = level, finer[:, is_poor]
-        one_day = about_infections(
-            days[which].max(initial=start), np.zeros(16 * _FREQUENCIES[0], complex)
-        )
+        one_day = about_infections(days[which].max(initial=start), np.zeros(1024, complex))
         if not is_affordable(model, start, one_day, level + 1):
             break
     return levels.tolist(), moments, errors
-
-
-def _invert(
-    transform: LogTransform, low: int, length: float, quantiles: Array, tolerance: float
-) -> tuple[Array, float]:
-    """Quantiles of a law with no mass below `low`, starting from a window of this length."""
-    counts, error = np.full(len(quantiles), np.nan), 0.0
-    windows = [(length, np.arange(len(quantiles)))]
-    for _ in range(60):
-        if not windows:
-            return counts, error
-        length, which = windows.pop()
-        found, doubts, length = _search(transform, low, length, quantiles[which], tolerance)
-        if np.isnan(found).any():
-            break
-        counts[which] = low + found
-        above = found == np.inf
-        below = ~above & (doubts > tolerance) & (found < length / 16)
-        error = max(error, doubts[~above & ~below].max(initial=0.0))
-        windows += [(4 * length, which[above])] * bool(above.any())
-        windows += [(6 * (found[below].max(initial=0) + length / 128), which[below])] * bool(
-            below.any()
-        )
-    return np.where(np.isfinite(counts), counts, np.nan), math.inf
-
-
-def _search(
-    transform: LogTransform, low: int, wanted: float, quantiles: Array, tolerance: float
-) -> tuple[Array, Array, int]:
-    """The quantiles above `low` in one window, their errors in probability, and its length."""
-    length = 2 * max(math.ceil(wanted / 2), 8)
-    terms = np.empty(0, complex)
-    for frequencies in _FREQUENCIES:
-        is_exact = length // 2 < 2 * frequencies
-        count = length // 2 + 1 if is_exact else frequencies
-        z = (-_DAMPING + 2j * np.pi * np.arange(len(terms), count)) / length
-        # Dividing by 1 − e^z turns the probabilities into their running sums.
-        terms = np.append(terms, np.exp(transform(z) - z * low) / -np.expm1(z))
-        if not np.isfinite(terms).all():
-            return np.full(len(quantiles), np.nan), np.full(len(quantiles), np.inf), length
-        if is_exact:
-            sums = np.fft.irfft(terms.conj(), length) * np.exp(
-                _DAMPING * np.arange(length) / length
-            )
-            found = np.searchsorted(np.maximum.accumulate(sums[: length // 2]), quantiles - 1e-7)
-            return np.where(found < length // 2, found, np.inf), np.zeros(len(quantiles)), length
-        places = np.arange(_READINGS // 2) * (length / _READINGS)
-        sums, rougher = _smooth_sums(terms, length), _smooth_sums(terms[: 2 * count // 3], length)
-        found = np.interp(quantiles, np.maximum.accumulate(sums), places, right=np.inf)
-        doubts = np.array([_gap_near(np.abs(sums - rougher), place / places[1]) for place in found])
-        # Within a few wavelengths of the edge, both sums blur the same atoms in the same way.
-        doubts[found < 2 * length / count] = 1.0
-        if ((doubts <= tolerance) | (found < length / 16)).all():
-            break
-    return np.ceil(found), doubts, length
-
-
-def _smooth_sums(terms: Complex, length: int) -> Array:
-    """The distribution function over a window's lower half, from its low frequencies alone."""
-    taper = np.exp(-16 * (np.arange(len(terms)) / len(terms)) ** 8)
-    sums = np.fft.irfft((terms * taper).conj(), _READINGS)[: _READINGS // 2] * _READINGS / length
-    return sums * np.exp(_DAMPING * np.arange(_READINGS // 2) / _READINGS)
-
-
-def _gap_near(gaps: Array, reading: float) -> float:
-    if reading == np.inf:
-        return 0.0
-    return float(gaps[max(int(reading) - 16, 0) : int(reading) + 17].max())

@@ -33,11 +33,14 @@ def log_mgf(model: Model, start: float, day: float, z: ArrayLike) -> Complex:
     largest = float(points.real.max())
     if largest > 0 and not _is_finite(model, start, day, np.array([largest]))[0]:
         raise InputError(
-            f"E[exp(zN)] diverges on day {day:g} for Re z = {largest:g}: it is finite only "
-            f"below about {_abscissa(model, start, day, largest):.3g}"
+            f"E[exp(zN)] diverges on day {day:g} for Re z = {largest:g}, or overflows on the way: "
+            f"it can be found only below about {_abscissa(model, start, day, largest):.3g}"
         )
     questions = about_infections(day, points.ravel())
     logs, errors = refined(model, start, questions, _unchanged, _modulus, _TOLERANCE)
+    if not model.immigrants.poisson and model.immigrants.count >= 1:
+        # Each first case's factor is held as its difference from 1, and so cannot be tiny.
+        errors[np.abs(1 + clusters(model, start, questions, 0)[0]) < 1e-11] = np.inf
     if errors.max() > 10 * _TOLERANCE:
         raise RunError(
             f"E[exp(zN)] cannot be found accurately for z = {points.ravel()[errors.argmax()]:g}, "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.compiled import compiled
-from hawkesflow.engines.curve import BEFORE, BEGIN, integral_at, profile_curve, profile_curves
+from hawkesflow.engines.curve import BEFORE, integral_at, profile_curve, profile_curves
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS, SMALL_SHARE
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
@@ -46,7 +46,8 @@ def lattices(
     curves = profile_curves(model, start, end)
     phases, weights = np.zeros(1), np.zeros(1)
     if curves[2][-1, BEFORE] > 0:
-        corners = [curve[:-1, BEGIN] for curve in curves if cut_at_corners]
+        profiles = (model.modulation, model.detection, model.immigrants.rate)
+        corners = [profile.breaks(start, end) for profile in profiles if cut_at_corners]
         cuts = np.append((np.concatenate([days, *corners]) - start) % period, period)
         cuts = np.unique(np.round(np.append(cuts, np.arange(0, period, 1.0)), 10))
         cuts = np.interp(

@@ -86,6 +86,14 @@ def _count(counts: Array, row: int, node: int) -> float:
     return counts[INFECTED if row == 0 else ACTIVE, node]
 
 
+@inlined
+def _runaway_node(counts: Array) -> float:
+    for node, infected in enumerate(counts[INFECTED]):
+        if infected > MOST_INFECTIONS:
+            return node
+    return np.nan
+
+
 @compiled
 def _limit(
     coarse: Array, middle: Array, fine: Array, nodes: NDArray[np.int64]
@@ -95,11 +103,9 @@ def _limit(
     error = 0.0
     for day, node in enumerate(nodes):
         if not fine[INFECTED, 4 * node] <= 10 * MOST_INFECTIONS:
-            # Either the epidemic ran away, or μ was too large for the step.
-            for infected in fine[INFECTED]:
-                if infected > MOST_INFECTIONS:
-                    return counts, error
-            return counts, np.inf
+            # The epidemic ran away, unless that came of too long a step.
+            sooner, later = 2 * _runaway_node(middle), _runaway_node(fine)
+            return counts, error if abs(later - sooner) <= 0.1 * min(later, sooner) + 4 else np.inf
         for row in range(3):
             halfway = _count(middle, row, 2 * node)
             before = extrapolate(_count(coarse, row, node), halfway)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from hawkesflow.engines.compiled import compiled
 from hawkesflow.engines.course import TAIL, course, reach, total_offspring
 from hawkesflow.engines.curve import cell_integrals, profile_curve
-from hawkesflow.engines.grid import Grid, grids
 from hawkesflow.engines.lattice import hazard_by, is_lattice
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.volterra import mean_survival
@@ -29,22 +28,29 @@ def reproduction_number(
         survival = np.exp(hazard_by(model, start, days) - hazard_by(model, start, later))
         return total_offspring(model.kernel) * model.modulation(later + INSTANT) * survival, 0.0
     numbers, error = np.empty(len(days)), 0.0
-    for grid in grids(start, days):
-        numbers[grid.days], grid_error = _refine(model, start, grid, tolerance)
-        error = max(error, grid_error)
+    # R does not depend on the start, so days that are whole days apart share a grid of their own.
+    phases = np.round((days - days[0] + INSTANT) % 1, 8)
+    for phase in np.unique(phases) if phases.any() else (0.0,):
+        (chosen,) = np.nonzero(phases == phase)
+        first = float(days[chosen[0]])
+        nodes = np.round(days[chosen] - first).astype(np.int64)
+        numbers[chosen], phase_error = _refine(model, first, nodes, tolerance)
+        error = max(error, phase_error)
     return numbers, error
 
 
-def _refine(model: Model, start: float, grid: Grid, tolerance: float) -> tuple[Array, float]:
-    ages = math.ceil(min(reach(model.kernel), LOOK_AHEAD) / grid.step) + 1
-    end = start + grid.step * (int(grid.nodes[-1]) + ages)
+def _refine(
+    model: Model, start: float, days: NDArray[np.int64], tolerance: float
+) -> tuple[Array, float]:
+    ages = math.ceil(min(reach(model.kernel), LOOK_AHEAD)) + 1
+    end = start + int(days[-1]) + ages
     modulation = profile_curve(model.modulation, start, end)
     detection = profile_curve(model.detection, start, end)
     total = total_offspring(model.kernel)
     passes: list[Array] = []
     level = 0
     while True:
-        step, nodes = grid.step / 2**level, grid.nodes << level
+        step, nodes = 0.5**level, days << level
         offspring = course(model.kernel, step, ages << level).offspring[: ages << level]
         numbers, doubt = _integrate(offspring, total, modulation, detection, step, nodes)
         passes.append(numbers)

@@ -31,6 +31,6 @@ def accuracy_warning(what: str, error: float, tolerance: float) -> tuple[str, ..
     size = f"about {error:.1g}" if error < 1 else "unknown"
     return (
         f"{what} did not reach the accuracy of {tolerance:g}: its error is {size}. The model "
-        "changes too fast for so long a run; shorten the run, or soften the sharpest duration "
+        "is too sharp for so long a run: shorten the run, or soften the sharpest duration "
         "or profile",
     )

@@ -117,3 +117,21 @@ def test_a_fixed_course_is_detected_on_its_very_instant(engine):
     runs = simulate(model, 0, [4, 5], replicates=range(3), seed=1, engine=engine).values
     assert runs["detected"].tolist() == [[0, 100]] * 3
     assert runs["active"].tolist() == [[100, 0]] * 3
+
+
+@both_engines
+@pytest.mark.parametrize("days", [7, 2.3])
+def test_the_bursts_instant_of_detection_has_no_spread_though_it_has_children(engine, days):
+    only = {"probability": 1, "detected_at_end": True, "stages": [{"duration": days, "rate": 0.1}]}
+    model = Model(immigrants={"count": 2000}, kernel={"type": "staged", "classes": {"a": only}})
+    runs = simulate(model, 0, [days, 9], replicates=range(20), seed=1, engine=engine)
+    assert not runs.warnings
+    assert set(runs.values["detected"][:, 0]) == {2000}
+
+
+@both_engines
+def test_extreme_dispersion_keeps_the_mean(engine):
+    kernel = {"type": "uniform", "mean": 2, "dispersion": 0.0005}
+    model = Model(immigrants={"count": 2000}, kernel=kernel, modulation=0.3)
+    runs = simulate(model, 0, [60], replicates=range(1000), seed=1, engine=engine)
+    assert_mean(runs.values["infected"], 2000 / 0.7)

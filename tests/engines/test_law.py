@@ -8,7 +8,7 @@ from hawkesflow.engines.backward.clusters import about_infections, clusters, log
 from hawkesflow.engines.distribution import size_probabilities
 from hawkesflow.engines.generating import cumulants, log_mgf
 from hawkesflow.engines.solving import QUANTILES, solve
-from hawkesflow.errors import InputError
+from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.process import Model
 
 
@@ -181,3 +181,65 @@ def test_no_item_depends_on_the_others(first_wave):
     for item in items:
         for name, alone in values(first_wave(), -20, [-20, 10], item).items():
             np.testing.assert_array_equal(alone, together[name])
+
+
+def test_a_quantile_just_above_the_outbreaks_that_died_out():
+    # Birth and death: a share 0.4 dies out, and the sizes of the rest are exponential.
+    model, levels = one_stage({"type": "exponential", "mean": 5}, 0.5), np.array([0.2, 0.41, 0.7])
+    result = solve(model, 0, [50], ["mean", "distribution"], quantiles=levels)
+    survivors_mean = result.values["infected_mean"][0] / 0.6
+    expected = [1, *(-survivors_mean * np.log((1 - levels[1:]) / 0.6))]
+    assert not result.warnings
+    np.testing.assert_allclose(result.values["infected_quantile"][:, 0], expected, rtol=5e-3)
+
+
+def test_a_quantile_far_out_in_a_heavy_tail():
+    kernel = {"type": "delta", "mean": 5, "dispersion": 0.001}
+    model, levels = Model(immigrants={"count": 1}, kernel=kernel, modulation=300), [0.5, 0.9999]
+    found = solve(model, 0, [5], ["distribution"], quantiles=levels).values["infected_quantile"]
+    expected = stats.nbinom(0.001, 0.001 / 300.001)
+    assert found[0, 0] == 1
+    assert expected.cdf(found[1, 0]) == pytest.approx(0.9999, abs=1e-5)
+
+
+def test_a_rare_small_outcome_does_not_spoil_the_other_quantiles():
+    kernel = {"type": "delta", "mean": 5}
+    model = Model(immigrants={"count": 1}, kernel=kernel, modulation=1000, detection=2e-5)
+    quantiles = values(model, 0, [5], "distribution")["infected_quantile"][:, 0]
+    caught = -np.expm1(-1e-4)
+    expected = 1 + stats.poisson(1000).ppf((np.array(QUANTILES) - caught) / (1 - caught))
+    np.testing.assert_allclose(quantiles, expected, atol=1)
+
+
+@pytest.mark.parametrize("rate", [0.002, 0.0002])
+def test_imports_that_fade_slowly_leave_a_chance_of_extinction(rate):
+    fading = {"type": "exponential", "value": rate, "rate": -rate}
+    model = Model(immigrants={"rate": fading}, kernel={"type": "delta", "mean": 1}, modulation=0)
+    chance = values(model, 0, [10], "extinction")["extinction_probability"]
+    assert chance == pytest.approx(np.exp(-np.exp(-10 * rate)), abs=1e-6)
+
+
+def test_extinction_counts_the_whole_of_a_heavy_tail():
+    model = Model(immigrants={"count": 1}, kernel={"type": "lognormal", "mean": 100, "sd": 2000})
+    chance = values(model, 0, [0], "extinction")["extinction_probability"]
+    assert chance == pytest.approx(np.exp(-1), abs=1e-4)
+
+
+def test_a_day_just_after_the_start(first_wave):
+    model = first_wave(immigrants={"count": 1})
+    found, on_grid = (
+        values(model, 0, [day, 10], "reproduction", "extinction") for day in (1e-5, 0)
+    )
+    for name, expected in on_grid.items():
+        np.testing.assert_allclose(found[name], expected, rtol=1e-3)
+
+
+def test_extinction_on_many_days_is_that_of_each_alone(two_waves):
+    many = values(two_waves("uniform"), 0, np.arange(600), "extinction")["extinction_probability"]
+    few = values(two_waves("uniform"), 0, [91, 101, 400], "extinction")["extinction_probability"]
+    np.testing.assert_allclose(many[[91, 101, 400]], few, atol=1e-4)
+
+
+def test_a_generating_function_too_small_to_hold_is_refused():
+    with pytest.raises(RunError, match="vanishes"):
+        log_mgf(yule(5), 0, 5, -36)

@@ -186,3 +186,10 @@ def test_an_accuracy_out_of_reach_is_reported(monkeypatch):
 def test_bad_requests_name_their_cause(first_wave, days, what, cause):
     with pytest.raises(InputError, match=cause):
         solve(first_wave(), 0, days, [what])
+
+
+def test_a_coarse_pass_that_runs_away_is_not_taken_for_the_cap():
+    infected = mean(
+        [700], 100, kernel={"type": "exponential", "mean": 1}, modulation=3, detection=2
+    )[0]
+    assert infected == pytest.approx(210_100, rel=1e-4)

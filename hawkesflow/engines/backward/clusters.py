@@ -13,13 +13,12 @@ from hawkesflow.engines.backward.lanes import WIDTH, Cells, Complex, Lanes, from
 from hawkesflow.engines.backward.lattice import lattice_clusters
 from hawkesflow.engines.backward.shape import Ages, shape_clusters
 from hawkesflow.engines.backward.staged import Stages, staged_clusters
-from hawkesflow.engines.buckets import BIRTH, entry_chances, entry_rate, staged_buckets
+from hawkesflow.engines.buckets import buckets, entry_chances, entry_rate
 from hawkesflow.engines.course import cell_survival, course, reach
 from hawkesflow.engines.curve import cell_integrals, profile_curves
 from hawkesflow.engines.grid import grids
 from hawkesflow.engines.lattice import hazard_by, is_lattice, lattices
 from hawkesflow.engines.reproduction import LOOK_AHEAD
-from hawkesflow.engines.result import INSTANT
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Immigrants, Kernel, Model
 from hawkesflow.model.shapes import Shape
@@ -103,14 +102,13 @@ def is_affordable(model: Model, start: float, questions: Questions, level: int) 
     """Whether `clusters` stays within the limit on work at this level."""
     if is_lattice(model):
         return level <= 6
-    step = min(grid.step for grid in grids(start, np.unique(questions.days))) / 2**level
-    ages = min(reach(model.kernel), LOOK_AHEAD) / step
-    cells = (questions.days - start) / step + (ages if questions.extinct else 0)
-    width = (
-        len(_stages(model.kernel, 1.0, 4000).buckets.rate) / step
-        if isinstance(model.kernel.expand(), Staged)
-        else ages
-    )
+    days, day_of = np.unique(questions.days, return_inverse=True)
+    steps = np.empty(len(days))
+    for grid in grids(start, days):
+        steps[grid.days] = grid.step / 2**level
+    ahead = min(reach(model.kernel), LOOK_AHEAD) if questions.extinct else 0.0
+    cells = (questions.days - start + ahead) / steps[day_of]
+    width = len(buckets(model.kernel, 1.0, int(LOOK_AHEAD)).rate) / steps[day_of]
     # Fewer lanes than a SIMD register holds take as long as a full one.
     work = (cells * (np.minimum(cells, width) + 50)).sum() * max(8 / len(cells), 1)
     return bool(work <= _MOST_WORK and cells.max() <= _MOST_CELLS)
@@ -126,15 +124,8 @@ def _solver(
 ) -> Callable[[Lanes], Array]:
     kernel = model.kernel.expand()
     # Rounding may put a case's end a node later for each of its stages.
-    margin = (
-        2
-        if isinstance(kernel, Shape)
-        else 2
-        + max(
-            len(each.stages) if each.detected_at_end and each.fixed_length() else 0
-            for each in kernel.present().values()
-        )
-    )
+    classes = kernel.present().values() if isinstance(kernel, Staged) else ()
+    margin = 2 + max((len(each.stages) for each in classes if each.fixed_length()), default=0)
     if extinct:
         margin += math.ceil(min(reach(model.kernel), LOOK_AHEAD) / step)
     count = horizon + margin
@@ -158,30 +149,25 @@ def _ages(shape: Shape, step: float, cells: int) -> Ages:
     early = np.clip(early, 0.0, tables.offspring)
     ongoing = np.ones(count) if tables.endless else tables.ongoing
     return Ages(
-        early, tables.offspring - early, ongoing, tables.endless, shape.dispersion or math.inf
+        early=early,
+        late=tables.offspring - early,
+        beyond=shape.r0 * law.survival(step * np.arange(count + 1)),
+        ongoing=ongoing,
+        endless=tables.endless,
+        dispersion=shape.dispersion or math.inf,
     )
 
 
 @lru_cache(maxsize=32)
 def _stages(kernel: Kernel, step: float, cells: int) -> Stages:
-    staged = kernel.expand()
-    assert isinstance(staged, Staged)
-    is_sharp = any(
-        each.detected_at_end and each.fixed_length() for each in staged.present().values()
-    )
-    buckets, starts = staged_buckets([staged] * (2 if is_sharp else 1), step, cells)
-    ends = {BIRTH: 0.0}
-    for stage, (parent, length) in enumerate(zip(buckets.parent, buckets.fixed_days, strict=True)):
-        ends[stage] = ends[parent] + length if stage >= starts[-1] > 0 else np.nan
-    rates, rate_index = np.unique(step * buckets.rate[buckets.first[:-1]], return_inverse=True)
-    newborn = np.flatnonzero(entry_chances(buckets))
+    tables = buckets(kernel, step, cells)
+    rates, rate_index = np.unique(step * tables.rate[tables.first[:-1]], return_inverse=True)
+    newborn = np.flatnonzero(entry_chances(tables))
     return Stages(
-        buckets=buckets,
-        ordinary=int(starts[-1]) or len(buckets.parent),
-        fixed_end=(np.array(list(ends.values())[1:]) - INSTANT) / step,
+        buckets=tables,
         rates=rates,
         rate_index=rate_index,
-        entry_rate=step * entry_rate(buckets) / len(starts),
+        entry_rate=step * entry_rate(tables),
         newborn=newborn,
         newborn_rates=np.unique(rate_index[newborn]),
     )

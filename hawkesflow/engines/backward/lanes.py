@@ -92,7 +92,7 @@ def _count_above(row: Array, count: int, limit: float) -> int:
     above = 0
     for lane in range(count):
         size = abs(row[lane]) + abs(row[lane + unsigned(WIDTH)])
-        above += (size > limit) & (size < 1e15)
+        above += (size > limit) & (size < 1e140)
     return above
 
 
@@ -104,6 +104,9 @@ def expm1_lanes(row: Array, count: int) -> None:
             x = get(row, lane)
             put(row, lane, x + scaled(0.5, x * x))
         return
+    for lane in range(count):
+        x = get(row, lane)
+        put(row, lane, -50 + 0j if x.real < -50 else x if x.real < 300 else complex(np.nan, 0))
     halvings, shrink = 0, 1.0
     while _count_above(row, count, 0.2 / shrink):
         halvings, shrink = halvings + 2, shrink / 4

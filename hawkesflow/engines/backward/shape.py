@@ -30,6 +30,7 @@ class Ages(NamedTuple):
 
     early: Array
     late: Array
+    beyond: Array  # the mass from the cell on
     ongoing: Array  # the share of the cell in which a test can find the case
     endless: bool  # tests can find it after the table's end too
     dispersion: float  # infinite for none
@@ -73,6 +74,9 @@ def _case_value(
             untested -= chance
             if untested < 1e-13:
                 return
+    rest = lanes.afterwards * cells.modulation[last - 1] * ages.beyond[max(last - node, 0)]
+    for lane in range(count):
+        put(exposure, lane, get(exposure, lane) + rest)
     # Past the kernel's end, only the chance of a test before each lane's horizon is left.
     offspring_lanes(exposure, count, ages.dispersion)
     cell, missed = last, 1.0

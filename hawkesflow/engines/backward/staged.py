@@ -28,15 +28,9 @@ from hawkesflow.model.fields import Array
 
 
 class Stages(NamedTuple):
-    """The buckets of a kernel, and after them those that only the burst's own cases pass through.
-
-    A class with no random stage is detected on one instant, which rounding would smear over the
-    horizon. The burst's cases, whose time of infection is known, get that instant exactly.
-    """
+    """A kernel's buckets, with what the solver needs to share work between them."""
 
     buckets: Buckets
-    ordinary: int  # how many stages belong to the kernel
-    fixed_end: Array  # by stage: the exact node of its end for the burst's cases, or NaN
     rates: Array  # the distinct rates, times the step
     rate_index: Indices  # by stage
     entry_rate: float  # of a case in its first cell, times the step
@@ -115,7 +109,11 @@ def _node_values(
     """The values of finishing the stages `which` on this node, and of being born on it."""
     buckets = stages.buckets
     for stage in which:
-        exits, end, share = values.exits[stage], stages.fixed_end[stage], buckets.onset_share[stage]
+        exits, end, share = (
+            values.exits[stage],
+            buckets.fixed_end[stage],
+            buckets.onset_share[stage],
+        )
         # Half of the onsets that are rounded to the horizon came before it.
         edge, sharpness = (node - 0.5, 1.0) if np.isnan(end) else (end, 1e30)
         for lane in range(count):
@@ -126,11 +124,7 @@ def _node_values(
             put(born, lane, 0j)
     for stage in which[::-1]:
         parent, rate = buckets.parent[stage], stages.rate_index[stage]
-        into = (
-            values.exits[parent]
-            if parent != BIRTH
-            else values.births[int(stage >= stages.ordinary)]
-        )
+        into = values.exits[parent] if parent >= 0 else values.births[BIRTH - parent]
         exits, youngest = values.exits[stage], values.within[buckets.first[stage]]
         gain, carry = values.gain[rate], values.carry[rate]
         skipping = buckets.share[stage] * buckets.skip[stage]
@@ -149,7 +143,7 @@ def staged_clusters(stages: Stages, cells: Cells, lanes: Lanes, margin: int) -> 
 
     Each lane starts `margin` cells or more past its horizon.
     """
-    kernels = 1 if stages.ordinary == len(stages.buckets.parent) else 2
+    kernels = 1 if stages.buckets.burst_entry == BIRTH else 2
     values = _Values(
         np.zeros((len(stages.buckets.rate), ROW)),
         np.zeros((len(stages.buckets.parent), ROW)),

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.buckets import buckets, entry_rate
+from hawkesflow.engines.cohort.calibrating import calibrate
+from hawkesflow.engines.cohort.moves import Scheme
 from hawkesflow.engines.cohort.samplers import normal_quantiles
-from hawkesflow.engines.cohort.stepping import Scheme, calibrate, read_days, run_cohorts
+from hawkesflow.engines.cohort.stepping import read_days, run_cohorts
 from hawkesflow.engines.course import course
 from hawkesflow.engines.curve import cell_integrals, profile_curve
 from hawkesflow.engines.lattice import relative_gap
@@ -114,7 +116,9 @@ def _plan(model: Model, start: float, days: Array, truth: Array, step: float) ->
     later = np.minimum(day_cells + 1, cells)
     infected, detected, ended = (1 - shares) * totals[:, day_cells] + shares * totals[:, later]
     bias = relative_gap(np.array([infected, detected, infected - detected - ended]), truth)
-    keeps_spread = _keeps_spread(model, start, step, scheme, totals)
+    # A day inside a cell takes a random part of its events, which must not be the burst's end.
+    is_blurred = np.isin(day_cells[shares.any(axis=0)], np.floor(tables.fixed_end)).any()
+    keeps_spread = not is_blurred and _keeps_spread(model, start, step, scheme, totals)
     return _Plan(scheme, step, day_cells.astype(float), shares, bias, keeps_spread)
 
 

@@ -60,7 +60,9 @@ def _quantile_curve(law: Law) -> Array:
     if isinstance(law, Exponential):
         return _NO_CURVE.copy()
     shares = law.survival(np.array(law.corners(), dtype=float))
-    edges = np.unique(np.concatenate(([0.0, 1.0], shares)))
+    # Nearly all of a law's mean may lie in a sliver of its tail, which samples would miss.
+    tail = 0.5 ** np.arange(1, 40) if law.support()[1] == math.inf else ()
+    edges = np.unique(np.concatenate(([0.0, 1.0], shares, tail)))
     return fit_curve(law.outlived_by, edges, tolerance=1e-7, small=law.expectation() / 100)
 
 
