@@ -64,13 +64,15 @@ def _refine(
 ) -> tuple[Array, float, int]:
     passes: list[Array] = []
     level = 0 if held is None else max(held - 2, 0)
-    last_node, burst = int(grid.nodes[-1]), float(model.immigrants.count)
+    last_node, burst, earlier = int(grid.nodes[-1]), float(model.immigrants.count), 0.0
     curves = profile_curves(model, start, start + grid.step * last_node)
     while True:
         step, cells = grid.step / 2**level, last_node << level
         passes.append(march(course(model.kernel, step, cells), *curves, burst, step, cells))
         if len(passes) >= 3:
             counts, error = _limit(passes[-3], passes[-2], passes[-1], grid.nodes << (level - 2))
+            # No halving gains more than 16-fold; one that seems to is luck.
+            error, earlier = max(error, earlier / 16), error if math.isfinite(error) else 0.0
             if error <= tolerance or held is not None:
                 return counts, error, level
             work = 4 * cells * min(cells, reach(model.kernel) / step)
@@ -110,7 +112,12 @@ def _limit(
             halfway = _count(middle, row, 2 * node)
             before = extrapolate(_count(coarse, row, node), halfway)
             value = counts[row, day] = extrapolate(halfway, _count(fine, row, 4 * node))
-            gap = abs(value - before) / max(value, SMALL_SHARE * counts[0, day], 1e-300)
+            gap = abs(value - before)
+            # Where extrapolation gains little, a jump lies off the grid, and its error is erratic
+            # enough for two results to agree by chance.
+            if gap > 0.1 * abs(value - _count(fine, row, 4 * node)):
+                gap *= 3
+            gap /= max(value, SMALL_SHARE * counts[0, day], 1e-300)
             error = max(error, gap) if math.isfinite(gap) else np.inf
     return counts, error
 
