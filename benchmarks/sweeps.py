@@ -27,10 +27,14 @@ MAP, DEMO = (example_paths()[name] for name in ("italy_million_map", "italy_firs
 WORKERS = 2
 
 
-def bare_seconds(experiment):
-    """The engine's time for one point, with its model built beforehand and nothing stored."""
-    grid, work = experiment.grid, experiment.work
-    models = [grid.model(point) for point in grid.spread(5000)]
+def bare_seconds(experiment, layout):
+    """The engine's time for one point, with its model built beforehand and nothing stored.
+
+    The points come in the order of real tasks, so that the engine's caches help it as much.
+    """
+    grid, work, blocks = experiment.grid, experiment.work, list(layout.blocks())
+    boxes = [grid.cut(layout.windows(block)) for block in blocks[:: len(blocks) // 9 | 1]]
+    models = [box.model(point) for box in boxes for point in box.points()]
     solve(models[0], work.start, work.days, work.solve)
     began = time.perf_counter()
     for model in models:
@@ -57,7 +61,7 @@ def at_scale(points, out):
     key, lockdown_dates = "sweep.delta.range.num", max(1, points // 10_000)
     experiment = read_experiment(MAP, {key: lockdown_dates})
     points, layout = experiment.grid.size, planning.plan_layout(experiment)
-    bare, expected = bare_seconds(experiment), forecast(experiment, layout)
+    bare, expected = bare_seconds(experiment, layout), forecast(experiment, layout)
     seconds, first, peak = watched_run(f"{key}={lockdown_dates}", out)
     sizes = [path.stat().st_size for path in out.glob("*.zarr/**/*") if path.is_file()]
     print(f"{points:,} mean-only points on {WORKERS} workers, in {layout.task_count()} tasks")
