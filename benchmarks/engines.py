@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 from timing import FIRST_WAVE, TIMES, beside_tick, best, first_wave
@@ -138,19 +139,22 @@ def cohort_accuracy(replicates=40_000):
 
 def python(code, **environment):
     command = [sys.executable, "-c", code]
-    return subprocess.check_output(command, env=os.environ | environment, text=True)
+    return subprocess.check_output(
+        command, env=os.environ | environment, text=True, cwd=Path(__file__).parent
+    )
 
 
 def memory(engine):
-    """The rise in peak memory from a replicate of one case to one of 100 million infections."""
+    """What a replicate of 100 million infections adds to a process that has run a small one."""
     code = f"""
-import resource, hawkesflow as hf
-def peak_after(count):
+import hawkesflow as hf
+from timing import added_megabytes
+def run(count):
     model = hf.Model(**{FIRST_WAVE!r} | {{"immigrants": {{"count": count}}}})
     runs = hf.simulate(model, **{TIMES!r}, replicates=1, engine="{engine}")
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, float(runs.infected.max())
-before, (after, size) = peak_after(1)[0], peak_after(25_000)
-print((after - before) / 1e3, size)"""
+    return float(runs.infected.max())
+run(1)
+print(*added_megabytes(lambda: run(25_000)))"""
     added, size = map(float, python(code).split())
     row(
         f"Memory for {size / 1e6:.0f} million infections, {engine}",

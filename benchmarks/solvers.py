@@ -1,10 +1,9 @@
 """Each solver's time and memory on the first wave, and at ten times its horizon."""
 
-import resource
 import subprocess
 import sys
 
-from timing import TIMES, best, first_wave
+from timing import TIMES, added_megabytes, best, first_wave
 
 import hawkesflow as hf
 from hawkesflow.engines.solving import SOLVERS
@@ -12,17 +11,12 @@ from hawkesflow.engines.solving import SOLVERS
 LONG = TIMES | {"end": TIMES["start"] + 10 * (TIMES["end"] - TIMES["start"])}
 
 
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-
-
 def measure(item):
     """Runs in a process of its own, so that the peak memory is this solver's."""
     model = first_wave()
     short = best(lambda: hf.solve(model, **TIMES, what=item), 3)
-    before = peak_megabytes()
+    added, _ = added_megabytes(lambda: hf.solve(model, **LONG, what=item))
     long = best(lambda: hf.solve(model, **LONG, what=item), 1)
-    added = peak_megabytes() - before
     print(
         f"{item:<14}{1e3 * short:>9.1f} ms{1e3 * long:>11.1f} ms"
         f"{long / short:>8.1f}{added:>13.0f} MB"

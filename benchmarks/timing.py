@@ -1,6 +1,9 @@
 """The yardstick and the models that the benchmarks share."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
 
 import hawkesflow as hf
 
@@ -27,6 +30,18 @@ def best(work, rounds=5):
     """The least time of several rounds, after one that compiles."""
     work()
     return min(seconds(work) for _ in range(rounds))
+
+
+def added_megabytes(work):
+    """The most that the work adds to this process's memory, sampled each ms, and its result."""
+    process = psutil.Process()
+    before = peak = process.memory_info().rss
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(work)
+        while not running.done():
+            time.sleep(0.001)
+            peak = max(peak, process.memory_info().rss)
+    return (peak - before) / 1e6, running.result()
 
 
 def tick_seconds():

@@ -38,6 +38,8 @@ class Course(NamedTuple):
     endless: bool  # no case is ever over, and the two tables above are empty
     atom_ages: Array  # ages at which a whole class is detected at once
     atom_shares: Array
+    head: int  # from this cell on, `spread_offspring` and `ongoing` fall geometrically
+    tail_ratio: float  # by this factor a cell; 0 if they do not
 
 
 def cell_survival(law: Law, step: float, cells: int) -> Array:
@@ -95,14 +97,28 @@ def _drops(survival: Array) -> Array:
     return np.maximum(mass, 0.0)
 
 
+def _geometric_tail(rate: float, step: float, *tables: Array) -> tuple[int, float]:
+    """The cell from which all the tables decay at `rate`, and their ratio from cell to cell.
+
+    An exponential last stage gives such a tail, and a convolution with it is one running sum.
+    """
+    ratio, head = math.exp(-rate * step), 1
+    for table in tables:
+        (irregular,) = np.nonzero(np.abs(table[1:] - ratio * table[:-1]) > TAIL * table.max())
+        head = max(head, int(irregular[-1]) + 1 if len(irregular) else 0)
+    return (head, ratio) if 0 < ratio < 1 and head < len(tables[0]) - 2 else (len(tables[0]), 0.0)
+
+
 def _shape_course(shape: Shape, step: float, cells: int) -> Course:
     law = shape.generation_time()
     ends = step * np.arange(1, cells + 1)
     life = law.support()[1]
     endless, nothing = life == math.inf, np.zeros(0)
+    spread_offspring = shape.r0 * _drops(cell_survival(law, step, cells))
+    head, tail_ratio = _geometric_tail(law.tail_rate(), step, spread_offspring)
     return Course(
         offspring=shape.r0 * _drops(law.survival(ends)),
-        spread_offspring=shape.r0 * _drops(cell_survival(law, step, cells)),
+        spread_offspring=spread_offspring,
         onsets=nothing,
         spread_onsets=nothing,
         ongoing=nothing if endless else cell_survival(Fixed(value=life), step, cells),
@@ -110,6 +126,8 @@ def _shape_course(shape: Shape, step: float, cells: int) -> Course:
         endless=endless,
         atom_ages=nothing,
         atom_shares=nothing,
+        head=head,
+        tail_ratio=tail_ratio,
     )
 
 
@@ -140,16 +158,23 @@ def _staged_course(kernel: Staged, step: float, cells: int) -> Course:
                 atoms.append((fixed, each.probability))
     positions = np.arange(_FINER) / _FINER
     atom_ages, atom_shares = np.array(atoms).reshape(-1, 2).T
+    spread_offspring = fine * _onto_nodes(rate, positions + 0.5 / _FINER)
+    ongoing = _cell_sums(ongoing) / _FINER
+    stages = [stage for each in kernel.present().values() for stage in each.stages]
+    slowest = min(stage.duration.tail_rate() for stage in stages)
+    head, tail_ratio = _geometric_tail(slowest, step, spread_offspring, ongoing)
     return Course(
         offspring=fine * _cell_sums(rate),
-        spread_offspring=fine * _onto_nodes(rate, positions + 0.5 / _FINER),
+        spread_offspring=spread_offspring,
         onsets=_trimmed(node_onsets),
         spread_onsets=_trimmed(_onto_nodes(onsets, positions)),
-        ongoing=_cell_sums(ongoing) / _FINER,
+        ongoing=ongoing,
         ongoing_after=ongoing_after,
         endless=False,
         atom_ages=atom_ages.copy(),
         atom_shares=atom_shares.copy(),
+        head=head,
+        tail_ratio=tail_ratio,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkesflow.engines.compiled import compiled, inlined
-from hawkesflow.engines.course import course, reach
+from hawkesflow.engines.course import course
 from hawkesflow.engines.curve import profile_curves
 from hawkesflow.engines.grid import Grid, extrapolate, grids
 from hawkesflow.engines.lattice import is_lattice, lattice_mean
@@ -68,14 +68,15 @@ def _refine(
     curves = profile_curves(model, start, start + grid.step * last_node)
     while True:
         step, cells = grid.step / 2**level, last_node << level
-        passes.append(march(course(model.kernel, step, cells), *curves, burst, step, cells))
+        tables = course(model.kernel, step, cells)
+        passes.append(march(tables, *curves, burst, step, cells))
         if len(passes) >= 3:
             counts, error = _limit(passes[-3], passes[-2], passes[-1], grid.nodes << (level - 2))
             # No halving gains more than 16-fold; one that seems to is luck.
             error, earlier = max(error, earlier / 16), error if math.isfinite(error) else 0.0
             if error <= tolerance or held is not None:
                 return counts, error, level
-            work = 4 * cells * min(cells, reach(model.kernel) / step)
+            work = 4 * cells * max(tables.head, len(tables.spread_onsets))
             if 2 * cells > _MOST_CELLS or work > _MOST_WORK:
                 return counts, error, level
         level += 1

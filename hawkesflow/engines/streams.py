@@ -28,6 +28,12 @@ def derive(key: Key, index: int) -> Key:
 
 
 @inlined
+def skip(key: Key, outputs: int) -> Key:
+    """The key of the same stream, this many outputs on. It takes no hash."""
+    return key + np.uint64(outputs) * np.uint64(_GOLDEN)
+
+
+@inlined
 def uniform(bits: Key) -> float:
     """A number strictly between 0 and 1."""
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52

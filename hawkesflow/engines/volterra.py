@@ -80,26 +80,32 @@ def march(
     first = burst  # the first cases still untested
     later = 0.0  # the other active cases
     newborn_ongoing = 1.0 if course.endless else course.ongoing[0]
+    head, tail = (
+        course.spread_offspring[: course.head],
+        0.0,
+    )  # `tail` sums the history past the head
+    offspring_tail = _entry(course.spread_offspring, course.head)
+    ongoing_tail = _entry(course.ongoing, course.head)
     for cell in range(cells):
         now = cells - 1 - cell
         factor, kept = modulations[cell] / step, mean_survival(hazards[cell])
         found = min(hazards[cell] * kept, 1.0)
         missed = 1 - found if found < 0.5 else math.exp(-hazards[cell])
 
+        tail = course.tail_ratio * tail + _entry(history, now + course.head)
         if course.endless:
-            pressure, older = _convolve(course.spread_offspring, history, now), later
+            pressure, older = _convolve(head, history, now), later
             first_during = first_after = first
         else:
-            pressure, older = _convolve_both(course.spread_offspring, course.ongoing, history, now)
-            older *= scale
+            pressure, older = _convolve_both(head, course.ongoing, history, now)
+            older = scale * (older + tail * ongoing_tail)
             first_during = first * _entry(course.ongoing, cell)
             first_after = first * _entry(course.ongoing_after, cell)
         onsets = scale * _convolve(course.spread_onsets, history, now)
 
-        born = (
-            factor * (scale * pressure + first * _entry(course.offspring, cell))
-            + arrivals[cell] / kept
-        )
+        pressure = scale * (pressure + tail * offspring_tail)
+        pressure += first * _entry(course.offspring, cell)
+        born = factor * pressure + arrivals[cell] / kept
         feedback = factor * course.spread_offspring[0]
         if (born > 0 and feedback > 0.5) or counts[INFECTED, cell] > 1e6 * MOST_INFECTIONS:
             break
@@ -125,5 +131,5 @@ def march(
         if scale < 1e-100:
             for k in range(now, cells):
                 history[k] = history[k] * scale if history[k] * scale > 1e-200 else 0.0
-            scale = 1.0
+            tail, scale = tail * scale, 1.0
     return counts

@@ -135,3 +135,16 @@ def test_extreme_dispersion_keeps_the_mean(engine):
     model = Model(immigrants={"count": 2000}, kernel=kernel, modulation=0.3)
     runs = simulate(model, 0, [60], replicates=range(1000), seed=1, engine=engine)
     assert_mean(runs.values["infected"], 2000 / 0.7)
+
+
+def test_cohorts_keep_the_chance_of_dying_out_in_a_fast_epidemic():
+    # Taking the growth bias out of the contact rate alone would make this chance too high.
+    stages = [
+        {"duration": {"type": "lognormal", "mean": 3, "sd": 1.5}, "rate": 0},
+        {"duration": {"type": "gamma", "mean": 6, "sd": 3}, "rate": 0.7},
+    ]
+    kernel = {"type": "staged", "classes": {"a": {"probability": 1, "stages": stages}}}
+    model = Model(immigrants={"count": 1}, kernel=kernel)
+    chance = solve(model, 0, [15], ["extinction"]).values["extinction_probability"]
+    runs = simulate(model, 0, [40], replicates=range(40_000), seed=1, engine="cohort", step=1)
+    assert_share(runs.values["last_infection"] <= 15, chance, chance)

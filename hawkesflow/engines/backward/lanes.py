@@ -154,4 +154,4 @@ def passes(feedback: float) -> int:
     if feedback < 1e-12:
         return 0
     # Two passes or more leave an error of third order, which does not disturb the extrapolation.
-    return min(max(math.ceil(math.log(3e-3) / math.log(min(feedback, 0.7))), 2), 12)
+    return min(max(math.ceil(math.log(1e-2) / math.log(min(feedback, 0.7))), 2), 12)

@@ -40,7 +40,7 @@ def calibrate(scheme: Scheme, target: Array, entry_rate: float) -> Array:
     send_on(scheme, state, key, 0.0, random)
     for cell in range(cells):
         births = max(target[INFECTED, cell + 1] - target[INFECTED, cell], scheme.imports[cell])
-        state.finished[BIRTH] = births / 2
+        state.finished[BIRTH] = scheme.early_births[cell] * births
         send_on(scheme, state, key, 0.0, random)
         tests = target[TESTED, cell + 1] - target[TESTED, cell]
         scheme.testing[cell] = _share(tests, state.cases.sum()) if tests > 0 else 0.0
@@ -53,7 +53,7 @@ def calibrate(scheme: Scheme, target: Array, entry_rate: float) -> Array:
         detected, ended = totals[1, cell] + onsets + tests, totals[2, cell] + ends
 
         age_all(scheme, state, key, cell, random)
-        state.finished[BIRTH] = births / 2
+        state.finished[BIRTH] = (1 - scheme.early_births[cell]) * births
         send_on(scheme, state, key, 0.0, random)
         onsets, ends, _ = collect(state)
         sharp_onsets, sharp_ends = release(scheme.buckets, state, cell + 1)

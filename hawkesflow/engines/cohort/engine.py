@@ -10,7 +10,7 @@ from hawkesflow.engines.cohort.calibrating import calibrate
 from hawkesflow.engines.cohort.moves import Scheme
 from hawkesflow.engines.cohort.samplers import normal_quantiles
 from hawkesflow.engines.cohort.stepping import read_days, run_cohorts
-from hawkesflow.engines.course import course
+from hawkesflow.engines.course import course, total_offspring
 from hawkesflow.engines.curve import cell_integrals, profile_curve
 from hawkesflow.engines.lattice import relative_gap
 from hawkesflow.engines.mean import march_model
@@ -94,6 +94,10 @@ def bias_warning(bias: float, keeps_spread: bool, setting: str) -> tuple[str, ..
 def _plan(model: Model, start: float, days: Array, truth: Array, step: float) -> _Plan:
     cells = max(math.ceil((days[-1] - start - INSTANT) / step), 1)
     tables, kernel = buckets(model.kernel, step, cells), model.kernel.expand()
+    # The target comes from fixed steps, not from the solver's own choice, which depends on the
+    # whole run. Scenarios therefore get the very same rates for as long as they are the same.
+    half = march_model(model, start, step / 2, 2 * cells)
+    quarter = march_model(model, start, step / 4, 4 * cells)
     scheme = Scheme(
         tables,
         normal_quantiles(),
@@ -103,12 +107,9 @@ def _plan(model: Model, start: float, days: Array, truth: Array, step: float) ->
         cell_integrals(
             profile_curve(model.immigrants.rate, start, start + step * cells), step, cells
         ),
+        _early_births(half[INFECTED], _roundings(model)),
         *np.zeros((4, cells)),
     )
-    # The target comes from fixed steps, not from the solver's own choice, which depends on the
-    # whole run. Scenarios therefore get the very same rates for as long as they are the same.
-    half = march_model(model, start, step / 2, 2 * cells)
-    quarter = march_model(model, start, step / 4, 4 * cells)
     target = np.nan_to_num((4 * quarter[:, ::4] - half[:, ::2]) / 3)
     totals = calibrate(scheme, np.ascontiguousarray(target), entry_rate(tables))
 
@@ -120,6 +121,35 @@ def _plan(model: Model, start: float, days: Array, truth: Array, step: float) ->
     is_blurred = np.isin(day_cells[shares.any(axis=0)], np.floor(tables.fixed_end)).any()
     keeps_spread = not is_blurred and _keeps_spread(model, start, step, scheme, totals)
     return _Plan(scheme, step, day_cells.astype(float), shares, bias, keeps_spread)
+
+
+def _early_births(infected: Array, roundings: float) -> Array:
+    """The share of each cell's infections to round to its start, from the counts by half cell.
+
+    Rounding a time speeds up growth g a step by g²/12, and so does ignoring that a growing cell's
+    infections come late in it. Rounding more of them late makes up for both. Left to the contact
+    rate, that would take offspring from every case, and so add to the chance of dying out.
+    """
+    first, second = np.nan_to_num(np.diff(infected)).reshape(-1, 2).T
+    growth = 4 * (second - first) / np.maximum(first + second, 1e-300)
+    return np.clip(0.5 - growth * (2 + roundings) / 12, 0.2, 0.8)
+
+
+def _roundings(model: Model) -> float:
+    """How many random durations come before an infection, on average. A stage's own is half."""
+    kernel, total = model.kernel.expand(), total_offspring(model.kernel)
+    if isinstance(kernel, Shape) or total == 0:
+        return 0.0
+    weighted = 0.0
+    for each in kernel.present().values():
+        before = 0.0
+        for stage in each.stages:
+            own = not stage.duration.is_fixed()
+            weighted += (
+                each.probability * stage.rate * stage.duration.expectation() * (before + own / 2)
+            )
+            before += own
+    return weighted / total
 
 
 def _place_days(quarter: Array, positions: Array) -> tuple[np.ndarray, Array]:

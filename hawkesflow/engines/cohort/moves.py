@@ -21,7 +21,7 @@ from hawkesflow.model.fields import Array
 
 
 class Scheme(NamedTuple):
-    """A model at one step. The arrays are by cell, and `calibrate` fills all but the first."""
+    """A model at one step. The arrays are by cell, and `calibrate` fills the last four."""
 
     buckets: Buckets
     normal: Lookup
@@ -29,6 +29,7 @@ class Scheme(NamedTuple):
     burst: float
     poisson_burst: bool
     imports: Array  # expected arrivals
+    early_births: Array  # the share of the infections that is rounded to the cell's start
     contact: Array  # infections for a unit of summed rates: about μ·step
     testing: Array  # a case's chance of being found: about ρ·step
     early_onsets: Array  # the share of the onsets rounded to the cell's end that came before it

@@ -35,17 +35,18 @@ def _infect(scheme: Scheme, state: State, key: Key, cell: int, random: bool) -> 
     The others are rounded to its start, and so cause more infections in the same cell.
     """
     pressure = find_by_tests(scheme, state, derive(key, _TESTS), cell, random)
+    share = scheme.early_births[cell]
     expected = scheme.imports[cell] + scheme.contact[cell] * pressure
-    births = late = poisson(scheme.normal, derive(key, _ROUNDS), expected / 2)
+    births = late = poisson(scheme.normal, derive(key, _ROUNDS), (1 - share) * expected)
     ask = _ROUNDS + 1
     while expected > 0:
-        early = poisson(scheme.normal, derive(key, ask), expected / 2)
+        early = poisson(scheme.normal, derive(key, ask), share * expected)
         if early == 0:
             break
         state.finished[BIRTH] = early
         pressure = send_on(scheme, state, derive(key, ask + 1), scheme.testing[cell], random)
         expected = scheme.contact[cell] * pressure
-        more = poisson(scheme.normal, derive(key, ask + 2), expected / 2)
+        more = poisson(scheme.normal, derive(key, ask + 2), (1 - share) * expected)
         births, late, ask = births + early + more, late + more, ask + 3
     return births, late
 

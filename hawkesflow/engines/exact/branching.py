@@ -28,7 +28,7 @@ from hawkesflow.engines.exact.lives import (
 )
 from hawkesflow.engines.lookup import values_at
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.engines.streams import Key, Keys, derive, exponential, uniform
+from hawkesflow.engines.streams import Key, Keys, derive, exponential, skip, uniform
 from hawkesflow.model.fields import Array
 
 BATCH = 768
@@ -115,7 +115,7 @@ def _try_candidates(
 
     for i in range(count):
         height[i] += spacing[i] * exponential(derive(key[i], 1))
-        key[i] = derive(key[i], 2)
+        key[i] = skip(key[i], 2)
     # Fill the places of the spells that are spent from the top, which moves the fewest.
     spent = unsigned(0)
     for i in range(count):

@@ -14,7 +14,7 @@ from hawkesflow.engines.curve import END, time_of_integral
 from hawkesflow.engines.exact.biography import NO_LAW, Biography, World
 from hawkesflow.engines.lookup import integrals_at, locate, values_at
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.engines.streams import Keys, derive, exponential, uniform
+from hawkesflow.engines.streams import Keys, derive, exponential, skip, uniform
 from hawkesflow.model.fields import Array
 
 # The rows of the tallies.
@@ -23,8 +23,8 @@ Tallies = NDArray[np.int64]
 # Exits after the last day are spread over this many columns, or each would wait for the last.
 SPARE_DAYS = 8
 
-# What a case's key is asked for. Stage s takes _STAGES + 3s for its length, and the next two for
-# the first height and the key of a spell that begins with it.
+# What a case's key is asked for. Stage s takes _STAGES + 2s for its length, and the next for the
+# first height of a spell that begins with it. The spell's later draws lie far along the same stream.
 CLASS, _TIMING, _TEST, _FACTOR, _STAGES = range(5)
 
 
@@ -87,7 +87,7 @@ def draw_stages(life: Biography, kind: int, times: Array, keys: Keys, work: Scra
             for i in range(count):
                 after[i] = before[i] + days
         else:
-            _draw(life, law, keys, _STAGES + 3 * stage, work.numbers[0], after)
+            _draw(life, law, keys, _STAGES + 2 * stage, work.numbers[0], after)
             for i in range(count):
                 after[i] += before[i]
 
@@ -173,7 +173,7 @@ def push_spells(
     spacings, lengths, heights = work.numbers[1], work.numbers[2], work.numbers[3]
     cells, picked, bounds = work.indices[0], work.indices[1], world.bounds.flat
     while stage < stages:
-        rate, begins, ask = life.stage_rate[first + stage], work.clock[stage], _STAGES + 3 * stage
+        rate, begins, ask = life.stage_rate[first + stage], work.clock[stage], _STAGES + 2 * stage
         while stage < stages and life.stage_rate[first + stage] == rate:
             stage += 1
         if rate == 0:
@@ -198,7 +198,7 @@ def push_spells(
             stack.height[slot], stack.spacing[slot] = heights[case], spacings[case]
             stack.bound[slot], stack.begin[slot] = bounds[cells[case]], begins[case]
             stack.length[slot], stack.stop[slot] = lengths[case], work.stop[case]
-            stack.key[slot] = derive(keys[case], ask + 2)
+            stack.key[slot] = skip(keys[case], ask << 40)
         for i in range(kept if len(stack.owner) else unsigned(0)):
             stack.owner[unsigned(top) + i] = keys[picked[i]]
         top += signed(kept)
