@@ -17,6 +17,7 @@ from unittest import mock
 import psutil
 
 import hawkesflow as hf
+from hawkesflow.engines.simulating import simulate
 from hawkesflow.engines.solving import solve
 from hawkesflow.sweep import planning
 from hawkesflow.sweep.examples import example_paths
@@ -42,9 +43,9 @@ def bare_seconds(experiment, layout):
     return (time.perf_counter() - began) / len(models)
 
 
-def watched_run(setting, out):
+def watched_run(spec, setting, out):
     """Wall time, the time until a task has ended, and the peak memory of client and scheduler."""
-    command = [sys.executable, "-m", "hawkesflow", "run", MAP, "--out", out, "--set", setting]
+    command = [sys.executable, "-m", "hawkesflow", "run", spec, "--out", out, "--set", setting]
     began, first, peak = time.perf_counter(), None, 0
     run = psutil.Popen([*command, "--workers", str(WORKERS), "--quiet"], stdout=subprocess.DEVNULL)
     while run.poll() is None:
@@ -62,7 +63,7 @@ def at_scale(points, out):
     experiment = read_experiment(MAP, {key: lockdown_dates})
     points, layout = experiment.grid.size, planning.plan_layout(experiment)
     bare, expected = bare_seconds(experiment, layout), forecast(experiment, layout)
-    seconds, first, peak = watched_run(f"{key}={lockdown_dates}", out)
+    seconds, first, peak = watched_run(MAP, f"{key}={lockdown_dates}", out)
     sizes = [path.stat().st_size for path in out.glob("*.zarr/**/*") if path.is_file()]
     print(f"{points:,} mean-only points on {WORKERS} workers, in {layout.task_count()} tasks")
     print(f"  wall time             {seconds:.1f} s, {1e6 * seconds / points:.0f} µs a point")
@@ -75,6 +76,20 @@ def at_scale(points, out):
         f"  predicted / actual    time {expected.wall_seconds(WORKERS) / seconds:.2f}, "
         f"bytes {expected.bytes / sum(sizes):.2f}, files {expected.files / len(sizes):.2f}"
     )
+
+
+def simulated(out, replicates=200):
+    """The demo by the exact engine, against all of its replicates with nothing around them."""
+    experiment = read_experiment(DEMO)
+    grid, work, began = experiment.grid, experiment.work, time.perf_counter()
+    for point in grid.points():
+        model, numbers = grid.model(point), range(replicates)
+        simulate(model, work.start, work.days, replicates=numbers, seed=1, engine="exact")
+    bare = time.perf_counter() - began
+    setting = f"simulate={{replicates: {replicates}, seed: 1, engine: exact}}"
+    seconds, _, _ = watched_run(DEMO, setting, out)
+    print(f"{grid.size * replicates:,} exact replicates on {WORKERS} workers: {seconds:.0f} s")
+    print(f"  share of {WORKERS} x the bare engine's rate  {bare / WORKERS / seconds:.0%}")
 
 
 def curve_seconds(store):
@@ -115,6 +130,7 @@ def main():
         folder = Path(name)
         hf.run(DEMO, folder, workers=0, progress=False)
         task_overhead(folder)
+        simulated(folder / "exact")
         for points in sizes:
             at_scale(points, folder / str(points))
         large = curve_seconds(folder / f"{sizes[-1]}/italy-million-map.zarr")

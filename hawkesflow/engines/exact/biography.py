@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from hawkesflow.engines.curve import BEFORE, BEGIN, END, cell_maxima, fit_curve, profile_curves
 from hawkesflow.engines.lookup import Lookup, with_guide
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.model.durations import Exponential, Gamma
+from hawkesflow.model.durations import Exponential, Gamma, Triangular
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.process import Kernel, Model
 from hawkesflow.model.shapes import Shape
 
 NO_LAW = -1
+TABLE, EXPONENTIAL, TRIANGLE = range(3)
 _BOUND_CELLS = 128
 _NO_CURVE = np.array([[0.0, 1, 0, 0, 0, 0, 0, 0], [1, np.inf, 0, 0, 0, 0, 0, 0]])
 
@@ -26,9 +27,8 @@ class Biography(NamedTuple):
 
     laws: Lookup  # at n + u, the time that a share u of law number n exceeds
     first_piece: NDArray[np.int64]  # law n has the pieces from this to that of law n + 1
-    exponential_mean: Array  # by law; 0 unless it is exponential, and so needs no table
-    thresholds: Array  # a case's class is the number of these that a uniform draw exceeds
-    commonest: int
+    formulas: Array  # by law: TABLE, or EXPONENTIAL and its mean, or TRIANGLE and its corners
+    thresholds: Array  # class c takes the uniform draws from this to that of class c + 1
     detected_at_end: NDArray[np.bool_]
     first_stage: NDArray[np.int64]  # class c has the stages from this to that of class c + 1
     stage_law: NDArray[np.int64]
@@ -56,8 +56,17 @@ class World(NamedTuple):
     longest: float  # no spell of infectiousness need be followed for longer
 
 
-def _quantile_curve(law: Law) -> Array:
+def _formula(law: Law) -> tuple[float, float, float, float]:
+    """Quantile functions with a closed form run in SIMD, several times faster than a table."""
     if isinstance(law, Exponential):
+        return EXPONENTIAL, law.mean, 0, 0
+    if isinstance(law, Triangular):
+        return TRIANGLE, law.low, law.corners()[0], law.high
+    return TABLE, 0, 0, 0
+
+
+def _quantile_curve(law: Law) -> Array:
+    if _formula(law)[0] != TABLE:
         return _NO_CURVE.copy()
     shares = law.survival(np.array(law.corners(), dtype=float))
     # Nearly all of a law's mean may lie in a sliver of its tail, which samples would miss.
@@ -98,11 +107,8 @@ def biography(kernel: Kernel) -> Biography:
     return Biography(
         laws=with_guide(joined, 4096 * len(curves)),
         first_piece=np.cumsum([0] + [len(curve) - 1 for curve in curves]),
-        exponential_mean=np.array(
-            [law.mean if isinstance(law, Exponential) else 0.0 for law in laws]
-        ),
-        thresholds=np.cumsum(probabilities)[:-1],
-        commonest=int(np.argmax(probabilities)),
+        formulas=np.array([_formula(law) for law in laws], dtype=float).reshape(-1, 4),
+        thresholds=np.array([0.0, *np.cumsum(probabilities)[:-1], 1.0]),
         detected_at_end=np.array(detected_at_end),
         first_stage=np.concatenate(([0], np.cumsum(counts))),
         stage_law=np.array(stage_law),

@@ -26,6 +26,7 @@ from hawkesflow.engines.exact.lives import (
     push_spells,
     tally,
 )
+from hawkesflow.engines.exact.picking import pack, pick
 from hawkesflow.engines.lookup import values_at
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.streams import Key, Keys, derive, exponential, skip, uniform
@@ -40,11 +41,10 @@ FINISHED, STACK_FULL, TOO_MANY = range(3)
 class Queues(NamedTuple):
     """New cases, by class, that wait for their lives to be drawn."""
 
-    size: NDArray[np.uint64]
+    size: NDArray[np.int64]
     time: Array
     key: Keys
-    parent: Keys
-    nobody: Keys  # zeros, the parents of immigrants; empty, like `parent`, if no tree is wanted
+    parent: Keys  # empty unless a family tree is wanted
 
 
 class Tree(NamedTuple):
@@ -59,83 +59,69 @@ class Tree(NamedTuple):
 
 
 @inner
-def _enqueue(
-    life: Biography, times: Array, count: int, parents: Keys, work: Scratch, queues: Queues
-) -> None:
-    """Queue the cases at `times` with `work.keys` for which `work.indices[0]` is 1, not 0."""
-    keys, is_case, kinds = work.keys, work.indices[0], work.indices[1]
-    draws = work.numbers[3]
-    for i in range(unsigned(count)):
-        kinds[i], draws[i] = 0, uniform(derive(keys[i], CLASS))
-    for threshold in life.thresholds:
+def _enqueue(life: Biography, count: int, work: Scratch, queues: Queues) -> None:
+    """Draw the classes of the new cases in `work.times`, `work.keys` and `work.parents`."""
+    draws, flags = work.numbers[0], work.indices[0]
+    for i in range(unsigned(count if len(life.thresholds) > 2 else 0)):
+        draws[i] = uniform(derive(work.keys[i], CLASS))
+    for kind in range(len(queues.size)):
+        low, high, slot = life.thresholds[kind], life.thresholds[kind + 1], queues.size[kind]
         for i in range(unsigned(count)):
-            kinds[i] += np.uint32(draws[i] > threshold)
-    # The commonest class goes first, with its count in a register.
-    usual, others = life.commonest, unsigned(0)
-    time, key, slot = queues.time[usual], queues.key[usual], queues.size[usual]
-    for i in range(unsigned(count)):
-        time[slot], key[slot], counts, kind = times[i], keys[i], is_case[i], kinds[i]
-        if len(parents):
-            queues.parent[usual, slot] = parents[i]
-        is_case[others] = i
-        slot += unsigned(counts & (kind == usual))
-        others += unsigned(counts & (kind != usual))
-    queues.size[usual] = slot
-    for case in is_case[:others]:
-        kind = kinds[case]
-        slot = queues.size[kind]
-        queues.time[kind, slot], queues.key[kind, slot] = times[case], keys[case]
-        if len(parents):
-            queues.parent[kind, slot] = parents[case]
-        queues.size[kind] += unsigned(1)
+            flags[i] = (len(life.thresholds) == 2) | ((low <= draws[i]) & (draws[i] < high))
+        kept = pick(flags, count)
+        pack(flags, count, kept, work.times, queues.time[kind, slot:])
+        pack(flags, count, kept, work.keys, queues.key[kind, slot:])
+        if len(queues.parent):
+            pack(flags, count, kept, work.parents, queues.parent[kind, slot:])
+        queues.size[kind] += kept
 
 
 @inner
 def _try_candidates(
-    life: Biography, world: World, stack: Spells, top: int, work: Scratch, queues: Queues
-) -> int:
-    """Try one candidate of each of the top spells, and return the new top."""
+    life: Biography, world: World, stack: Spells, top: int, work: Scratch
+) -> tuple[int, int]:
+    """Try a candidate of each top spell. Returns the new top, and the births, left in `work`."""
     base = max(top - BATCH, 0)
     height, spacing, bound = stack.height[base:], stack.spacing[base:], stack.bound[base:]
     begin, length, stop = stack.begin[base:], stack.length[base:], stack.stop[base:]
-    key, owner, count = stack.key[base:], stack.owner[base:], unsigned(top - base)
-    times, nudged, modulations = work.numbers[0], work.numbers[1], work.numbers[2]
+    key, owner, count = stack.key[base:], stack.owner[base:], top - base
+    times, nudged, modulations = work.times, work.numbers[1], work.numbers[2]
     flags = work.indices[0]
-    for i in range(count):
+    for i in range(unsigned(count)):
         work.keys[i] = derive(key[i], 0)
-    draw_positions(life, work.keys[: top - base], nudged, times)
-    for i in range(count):
+    draw_positions(life, work.keys[:count], nudged, times)
+    for i in range(unsigned(count)):
         times[i] = begin[i] + times[i] * length[i]
         nudged[i] = times[i] + INSTANT
     pieces = len(world.modulation.curve) - 1
-    values_at(world.modulation, signed(0), pieces, nudged, top - base, modulations)
-    for i in range(count):
+    values_at(world.modulation, signed(0), pieces, nudged, count, modulations)
+    for i in range(unsigned(count)):
         flags[i] = (height[i] < modulations[i]) & (times[i] < stop[i])
-    _enqueue(life, times, top - base, owner, work, queues)
+    births = pick(flags, count)
+    pack(flags, count, births, times, times)
+    pack(flags, count, births, work.keys, work.keys)
+    if len(stack.owner):
+        pack(flags, count, births, owner, work.parents)
 
-    for i in range(count):
+    for i in range(unsigned(count)):
         height[i] += spacing[i] * exponential(derive(key[i], 1))
         key[i] = skip(key[i], 2)
-    # Fill the places of the spells that are spent from the top, which moves the fewest.
-    spent = unsigned(0)
-    for i in range(count):
-        flags[spent] = i
-        spent += unsigned(not height[i] < bound[i])
-    for i in range(spent):
-        hole, last = flags[spent - unsigned(1) - i], count - unsigned(1) - i
-        height[hole], spacing[hole], bound[hole] = height[last], spacing[last], bound[last]
-        begin[hole], length[hole], stop[hole] = begin[last], length[last], stop[last]
-        key[hole] = key[last]
-        if len(owner):
-            owner[hole] = owner[last]
-    return top - signed(spent)
+    for i in range(unsigned(count)):
+        flags[i] = height[i] < bound[i]
+    kept = pick(flags, count)
+    for column in (height, spacing, bound, begin, length, stop):
+        pack(flags, count, kept, column, column)
+    pack(flags, count, kept, key, key)
+    if len(stack.owner):
+        pack(flags, count, kept, owner, owner)
+    return base + kept, births
 
 
 @inner
 def _record(
     tree: Tree, row: int, queues: Queues, kind: int, ends: Array, stop: Array, at_end: bool
 ) -> None:
-    for i in range(min(signed(queues.size[kind]), len(tree.kind) - row)):
+    for i in range(min(queues.size[kind], len(tree.kind) - row)):
         tree.time[row + i], tree.exit[row + i] = queues.time[kind, i], min(stop[i], ends[i])
         tree.key[row + i], tree.parent[row + i] = queues.key[kind, i], queues.parent[kind, i]
         tree.kind[row + i], tree.detected[row + i] = kind, at_end or stop[i] < ends[i]
@@ -153,14 +139,15 @@ def _burst_size(world: World, key: Key) -> int:
 
 
 @inner
-def _draw_imports(
-    world: World, key: Key, done: int, total: float, work: Scratch
+def _add_imports(
+    world: World, key: Key, done: int, total: float, births: int, work: Scratch
 ) -> tuple[int, float]:
-    """Draw the next imports, at exponential gaps in ∫σ. Returns how many, and ∫σ at the last."""
-    gap_key, case_key, times = derive(key, 0), derive(key, 1), work.numbers[0]
+    """Add the next imports, at exponential gaps in ∫σ. Returns how many, and ∫σ at the last."""
+    gap_key, case_key, times = derive(key, 0), derive(key, 1), work.times[births:]
+    keys, parents = work.keys[births:], work.parents[births:]
     for i in range(BATCH):
         times[i] = exponential(derive(gap_key, done + i))
-        work.keys[i], work.indices[0, i] = derive(case_key, done + i), 1
+        keys[i], parents[i] = derive(case_key, done + i), 0
     for i in range(BATCH):
         total += times[i]
         times[i] = time_of_integral(world.imports, total)
@@ -170,10 +157,10 @@ def _draw_imports(
 
 
 @inner
-def _draw_burst(world: World, key: Key, first: int, count: int, work: Scratch) -> None:
+def _add_burst(world: World, key: Key, first: int, count: int, births: int, work: Scratch) -> None:
     for i in range(count):
-        work.numbers[0, i], work.keys[i] = world.start, derive(key, first + i)
-        work.indices[0, i] = 1
+        work.times[births + i], work.keys[births + i] = world.start, derive(key, first + i)
+        work.parents[births + i] = 0
 
 
 @compiled
@@ -199,23 +186,23 @@ def run_replicates(
             queues.size[kind] = 0
         while (top or burst or import_total < np.inf) and outcome == FINISHED:
             tried += min(top, BATCH)
-            top = _try_candidates(life, world, stack, top, work, queues)
+            top, births = _try_candidates(life, world, stack, top, work)
             running_dry = top < BATCH
-            if running_dry:
+            if running_dry and burst:
                 count = min(burst, BATCH)
-                burst -= count
-                _draw_burst(world, burst_key, burst, count, work)
-                if count == 0 and import_total < np.inf:
-                    count, import_total = _draw_imports(
-                        world, derive(key, 2), imported, import_total, work
-                    )
-                    imported += count
-                _enqueue(life, work.numbers[0], count, queues.nobody, work, queues)
+                _add_burst(world, burst_key, burst - count, count, births, work)
+                burst, births = burst - count, births + count
+            elif running_dry and import_total < np.inf:
+                count, import_total = _add_imports(
+                    world, derive(key, 2), imported, import_total, births, work
+                )
+                imported, births = imported + count, births + count
+            _enqueue(life, births, work, queues)
             for kind, at_end in enumerate(life.detected_at_end):
-                count = signed(queues.size[kind])
+                count = queues.size[kind]
                 if count < (1 if running_dry else BATCH):
                     continue
-                if top + count * len(work.clock) > len(stack.height):
+                if top + count * len(work.clock) + 8 > len(stack.height):
                     outcome = STACK_FULL
                     break
                 times, keys = queues.time[kind, :count], queues.key[kind, :count]

@@ -50,17 +50,18 @@ def run(life: Biography, tables: World, keys: Keys, most: float, tree: Tree) -> 
     classes, stages = len(life.detected_at_end), int(np.diff(life.first_stage).max())
     traced = len(tree.time) > 0
     queues = Queues(
-        size=np.zeros(classes, np.uint64),
+        size=np.zeros(classes, np.int64),
         time=np.empty((classes, ROOM)),
         key=np.empty((classes, ROOM), np.uint64),
         parent=np.empty((classes * traced, ROOM), np.uint64),
-        nobody=np.zeros(ROOM * traced, np.uint64),
     )
     work = Scratch(
         clock=np.empty((stages + 1, ROOM)),
         stop=np.empty(ROOM),
         numbers=np.zeros((4, ROOM)),
+        times=np.empty(ROOM),
         keys=np.empty(ROOM, np.uint64),
+        parents=np.empty(ROOM, np.uint64),
         indices=np.empty((2, ROOM), np.uint32),
     )
     depth = _FIRST_DEPTH

@@ -1,9 +1,10 @@
 """Draws the lives of a batch of new cases of one class, for the exact engine.
 
-Each loop does one thing to the whole batch, so that most become SIMD code. Items are kept or
-dropped by advancing a counter, because a random branch costs more than a whole draw.
+Each loop does one thing to the whole batch, so that most become SIMD code. None branches on a
+random value, which would cost more than the draw itself.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from hawkesflow.engines.compiled import inlined, inner, signed, unsigned
 from hawkesflow.engines.curve import END, time_of_integral
-from hawkesflow.engines.exact.biography import NO_LAW, Biography, World
+from hawkesflow.engines.exact.biography import EXPONENTIAL, NO_LAW, TRIANGLE, Biography, World
+from hawkesflow.engines.exact.picking import pack, pick, pick_positions
 from hawkesflow.engines.lookup import integrals_at, locate, values_at
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.streams import Keys, derive, exponential, skip, uniform
@@ -24,7 +26,7 @@ Tallies = NDArray[np.int64]
 SPARE_DAYS = 8
 
 # What a case's key is asked for. Stage s takes _STAGES + 2s for its length, and the next for the
-# first height of a spell that begins with it. The spell's later draws lie far along the same stream.
+# first height of a spell that begins with it. The spell's other draws lie far along that stream.
 CLASS, _TIMING, _TEST, _FACTOR, _STAGES = range(5)
 
 
@@ -47,21 +49,32 @@ class Scratch(NamedTuple):
     clock: Array  # when each stage begins, and the last one ends
     stop: Array
     numbers: Array  # four rows
+    times: Array  # of new cases
     keys: Keys
+    parents: Keys
     indices: NDArray[np.uint32]  # two rows
 
 
 @inner
 def _draw(life: Biography, law: int, keys: Keys, ask: int, spare: Array, out: Array) -> None:
     """A draw from law number `law` for each key."""
-    count, mean = len(keys), life.exponential_mean[law]
-    if mean > 0:
+    count, formula = len(keys), life.formulas[law]
+    if formula[0] == EXPONENTIAL:
+        mean = formula[1]
         for i in range(unsigned(count)):
             out[i] = mean * exponential(derive(keys[i], ask))
-        return
-    for i in range(unsigned(count)):
-        spare[i] = law + uniform(derive(keys[i], ask))
-    values_at(life.laws, life.first_piece[law], life.first_piece[law + 1], spare, count, out)
+    elif formula[0] == TRIANGLE:
+        low, peak, high = formula[1], formula[2], formula[3]
+        for i in range(unsigned(count)):
+            later = (high - low) * uniform(derive(keys[i], ask))
+            is_late = later <= high - peak
+            area = later * (high - peak) if is_late else (high - low - later) * (peak - low)
+            root = math.sqrt(max(area, 0.0))
+            out[i] = high - root if is_late else low + root
+    else:
+        for i in range(unsigned(count)):
+            spare[i] = law + uniform(derive(keys[i], ask))
+        values_at(life.laws, life.first_piece[law], life.first_piece[law + 1], spare, count, out)
 
 
 @inner
@@ -98,7 +111,7 @@ def draw_tests(world: World, times: Array, keys: Keys, ends: Array, work: Scratc
 
     It is the end of the run for a case that no test finds while it lasts.
     """
-    count, stop, picked, found = unsigned(len(times)), work.stop, work.indices[0], unsigned(0)
+    count, stop, picked = unsigned(len(times)), work.stop, work.indices[0]
     for i in range(count):
         stop[i] = world.end
     if not world.testing:
@@ -110,10 +123,8 @@ def draw_tests(world: World, times: Array, keys: Keys, ends: Array, work: Scratc
         lasts[i] = min(ends[i], world.end)
     integrals_at(world.detection, lasts, len(times), totals)
     for i in range(count):
-        picked[found] = i
-        found += unsigned(targets[i] < totals[i])
-    for i in range(found):
-        case = picked[i]
+        picked[i] = targets[i] < totals[i]
+    for case in picked[: pick_positions(picked, len(times))]:
         stop[case] = max(time_of_integral(world.detection.curve, targets[case]), times[case])
 
 
@@ -171,7 +182,8 @@ def push_spells(
     first, count, is_shape = life.first_stage[kind], unsigned(len(keys)), life.timing_law != NO_LAW
     stages, stage = life.first_stage[kind + 1] - first, 0
     spacings, lengths, heights = work.numbers[1], work.numbers[2], work.numbers[3]
-    cells, picked, bounds = work.indices[0], work.indices[1], world.bounds.flat
+    cells, flags = work.indices[0], work.indices[1]
+    bounds, highest = world.bounds.flat, work.numbers[0]
     while stage < stages:
         rate, begins, ask = life.stage_rate[first + stage], work.clock[stage], _STAGES + 2 * stage
         while stage < stages and life.stage_rate[first + stage] == rate:
@@ -189,17 +201,19 @@ def push_spells(
         for i in range(count):
             heights[i] = spacings[i] * exponential(derive(keys[i], ask + 1))
         _find_bounds(world, begins, ends, len(keys), work)
-        kept = unsigned(0)
         for i in range(count):
-            picked[kept] = i
-            kept += unsigned(heights[i] < bounds[cells[i]])
-        for i in range(kept):
-            case, slot = picked[i], unsigned(top) + i
-            stack.height[slot], stack.spacing[slot] = heights[case], spacings[case]
-            stack.bound[slot], stack.begin[slot] = bounds[cells[case]], begins[case]
-            stack.length[slot], stack.stop[slot] = lengths[case], work.stop[case]
-            stack.key[slot] = skip(keys[case], ask << 40)
-        for i in range(kept if len(stack.owner) else unsigned(0)):
-            stack.owner[unsigned(top) + i] = keys[picked[i]]
-        top += signed(kept)
+            highest[i] = bounds[cells[i]]
+        for i in range(count):
+            flags[i], work.keys[i] = heights[i] < highest[i], skip(keys[i], ask << 40)
+        kept = pick(flags, len(keys))
+        pack(flags, len(keys), kept, heights, stack.height[top:])
+        pack(flags, len(keys), kept, spacings, stack.spacing[top:])
+        pack(flags, len(keys), kept, highest, stack.bound[top:])
+        pack(flags, len(keys), kept, begins, stack.begin[top:])
+        pack(flags, len(keys), kept, lengths, stack.length[top:])
+        pack(flags, len(keys), kept, work.stop, stack.stop[top:])
+        pack(flags, len(keys), kept, work.keys, stack.key[top:])
+        if len(stack.owner):
+            pack(flags, len(keys), kept, keys, stack.owner[top:])
+        top += kept
     return top
