@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, config
+from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -80,7 +81,7 @@ def _pick_masks(flags: Flags, count: int) -> int:
     for at in range(0, count, 8):
         mask = _mask(flags, at) & ((1 << min(count - at, 8)) - 1)  # type: ignore[call-arg]
         flags[unsigned(at >> 3)] = mask
-        kept += _ones(mask)  # type: ignore[call-arg]
+        kept += _ones(mask)
     return kept
 
 
@@ -90,11 +91,10 @@ def _pack_masks(selection: Flags, count: int, kept: int, source: Any, target: An
     for block in range((count + 7) >> 3):
         mask = selection[unsigned(block)]
         _compress(np.uint8(mask), source, 8 * block, target, to)  # type: ignore[call-arg]
-        to += _ones(signed(mask))  # type: ignore[call-arg]
+        to += _ones(signed(mask))
 
 
 # numba keys its cache on these features, so code for one processor is never run on another.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-_HAS_COMPRESS = "+avx512f" in _FEATURES.split(",") and config.ENABLE_AVX
+_HAS_COMPRESS = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 pick = _pick_masks if _HAS_COMPRESS else pick_positions
 pack = _pack_masks if _HAS_COMPRESS else pack_positions
