@@ -55,13 +55,8 @@ def values_at(lookup: Lookup, first: int, stop: int, times: Array, count: int, o
         return
     for piece in range(first, stop):
         row = lookup.curve[piece]
-        begin, a, b, c, d = (
-            row[BEGIN],
-            row[POWERS],
-            row[POWERS + 1],
-            row[POWERS + 2],
-            row[POWERS + 3],
-        )
+        begin = row[BEGIN]
+        a, b, c, d = row[POWERS], row[POWERS + 1], row[POWERS + 2], row[POWERS + 3]
         for i in range(unsigned(count)):
             since = times[i] - begin
             value = max(a + since * (b + since * (c + since * d)), 0.0)

@@ -30,7 +30,7 @@ def test_cori_matches_epiestim(real_data, level):
     ).dropna("day", subset=["rt"])
     assert list(found["date"].dt.strftime("%F").values) == list(expected["date_end"])
     ends = [f"Quantile.{share:g}(R)" for share in ((1 - level) / 2, (1 + level) / 2)]
-    ours = found[["rt", "rt_sd", "rt_low", "rt_high"]].to_array().T
+    ours = found[["rt", "rt_sd", "rt_low", "rt_high"]].to_dataarray().T
     assert_allclose(ours, expected[["Mean(R)", "Std(R)", *ends]], atol=1e-6)
 
 

@@ -50,9 +50,20 @@ def binomial(normal: Lookup, key: Key, trials: float, chance: float) -> float:
     return 0.0 if share < 1 - trials * chance else _count_rare(share, trials, chance)
 
 
-@inner
+@inlined
+def _log_complement(chance: float) -> float:
+    """log(1 − chance). Most chances are small, and a series is then several times faster."""
+    if chance > 0.25:
+        return math.log(1 - chance)
+    ratio = chance / (2 - chance)
+    square = ratio * ratio
+    series = 1 / 7 + square * (1 / 9 + square * (1 / 11 + square * (1 / 13 + square / 15)))
+    return -2 * ratio * (1 + square * (1 / 3 + square * (1 / 5 + square * series)))
+
+
+@inlined
 def _count_rare(share: float, trials: float, chance: float) -> float:
-    count, mass, odds = 0.0, math.exp(trials * math.log1p(-chance)), chance / (1 - chance)
+    count, mass, odds = 0.0, math.exp(trials * _log_complement(chance)), chance / (1 - chance)
     while share > mass and count < trials and (mass > 1e-17 or count < trials * chance):
         share -= mass
         count += 1

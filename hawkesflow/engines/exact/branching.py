@@ -104,10 +104,8 @@ def _try_candidates(
         pack(flags, count, births, owner, work.parents)
 
     for i in range(unsigned(count)):
-        height[i] += spacing[i] * exponential(derive(key[i], 1))
-        key[i] = skip(key[i], 2)
-    for i in range(unsigned(count)):
-        flags[i] = height[i] < bound[i]
+        higher = height[i] + spacing[i] * exponential(derive(key[i], 1))
+        height[i], key[i], flags[i] = higher, skip(key[i], 2), higher < bound[i]
     kept = pick(flags, count)
     for column in (height, spacing, bound, begin, length, stop):
         pack(flags, count, kept, column, column)
