@@ -1,6 +1,6 @@
 """What a sweep costs beyond its engines: time, memory and files at scale, and a task's overhead.
 
-python benchmarks/sweeps.py                    # 100,000 and 1,000,000 points: some minutes
+python benchmarks/sweeps.py                    # 100,000 and 1,000,000 points: ten minutes
 python benchmarks/sweeps.py --points 20000     # a quick look
 """
 
@@ -15,6 +15,7 @@ from pathlib import Path
 from unittest import mock
 
 import psutil
+from timing import best
 
 import hawkesflow as hf
 from hawkesflow.engines.simulating import simulate
@@ -36,11 +37,13 @@ def bare_seconds(experiment, layout):
     grid, work, blocks = experiment.grid, experiment.work, list(layout.blocks())
     boxes = [grid.cut(layout.windows(block)) for block in blocks[:: len(blocks) // 9 | 1]]
     models = [box.model(point) for box in boxes for point in box.points()]
-    solve(models[0], work.start, work.days, work.solve)
-    began = time.perf_counter()
-    for model in models:
-        solve(model, work.start, work.days, work.solve)
-    return (time.perf_counter() - began) / len(models)
+
+    def solve_all():
+        for model in models:
+            solve(model, work.start, work.days, work.solve)
+
+    # Noise only ever slows the engine, which would flatter the sweep.
+    return best(solve_all, 3) / len(models)
 
 
 def watched_run(spec, setting, out):
