@@ -9,6 +9,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.base
 	$(BIN)/hawkesflow run experiments/italy_first_wave.yaml --out results
+	@printf 'Report   '
 	@$(BIN)/hawkesflow report results/italy-first-wave.zarr -o results/italy-first-wave.html
 
 test: $(VENV)/.test
