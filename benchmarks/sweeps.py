@@ -6,7 +6,6 @@ python benchmarks/sweeps.py --points 20000     # a quick look
 
 import argparse
 import contextlib
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -95,17 +94,6 @@ def simulated(out, replicates=200):
     print(f"  share of {WORKERS} x the bare engine's rate  {bare / WORKERS / seconds:.0%}")
 
 
-def curve_seconds(store):
-    """Open a store and read one scenario's curve."""
-    times = []
-    for _ in range(9):
-        began = time.perf_counter()
-        means = hf.open(store)["infected_mean"]
-        means.isel({axis: means.sizes[axis] // 2 for axis in means.dims[:-1]}).load()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
-
-
 def task_overhead(out):
     """The extra time of the same points when each is a task of its own."""
     overrides = {"sweep.delta.range.num": 1, "sweep.alpha.range.num": 5}
@@ -136,11 +124,6 @@ def main():
         simulated(folder / "exact")
         for points in sizes:
             at_scale(points, folder / str(points))
-        large = curve_seconds(folder / f"{sizes[-1]}/italy-million-map.zarr")
-        demo = curve_seconds(folder / "italy-first-wave.zarr")
-        print(
-            f"One curve: {1e3 * large:.0f} ms from the last store, {large / demo:.2f} of the demo's"
-        )
 
 
 if __name__ == "__main__":

@@ -15,8 +15,6 @@ from hawkesflow.errors import InputError
 from hawkesflow.model.process import Model
 from hawkesflow.model.staged import Staged
 
-MAX_EVENTS = 5_000_000
-
 
 def family_tree(
     model: Model,
@@ -24,7 +22,8 @@ def family_tree(
     end: float,
     seed: int = 0,
     replicate: int = 0,
-    max_events: int = MAX_EVENTS,
+    *,
+    max_events: int,
 ) -> dict[str, NDArray[Any]]:
     """The cases of the run that the exact engine makes for this seed and replicate, as columns.
 

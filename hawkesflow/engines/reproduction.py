@@ -30,7 +30,7 @@ def reproduction_number(
     numbers, error = np.empty(len(days)), 0.0
     # R does not depend on the start, so days that are whole days apart share a grid of their own.
     phases = np.round((days - days[0] + INSTANT) % 1, 8)
-    for phase in np.unique(phases) if phases.any() else (0.0,):
+    for phase in np.unique(phases):
         (chosen,) = np.nonzero(phases == phase)
         first = float(days[chosen[0]])
         nodes = np.round(days[chosen] - first).astype(np.int64)

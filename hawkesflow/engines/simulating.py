@@ -1,5 +1,6 @@
 """The simulators' one entry point: limits, the choice of engine, and threads."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
@@ -130,7 +131,9 @@ def _run(
     runner: _Engine, keys: Keys, seconds: float, threads: int, counts: Array, latest: Array
 ) -> None:
     longest = int(_SECONDS_A_CALL / (seconds + 1e-7 * counts.shape[-1] + 1e-5))
-    size = max(min(longest, -(-len(keys) // (4 * threads) if threads > 1 else -len(keys))), 1)
+    # Several calls a thread even out replicates of unequal length.
+    calls = 4 * threads if threads > 1 else 1
+    size = max(min(longest, math.ceil(len(keys) / calls)), 1)
 
     def run_some(first: int) -> None:
         some = slice(first, first + size)

@@ -150,7 +150,7 @@ def family_tree(
         if not isinstance(value, int | np.integer) or value < 0:
             raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")
     return pd.DataFrame(
-        events.family_tree(model, time.start, time.last, seed, replicate, max_events)
+        events.family_tree(model, time.start, time.last, seed, replicate, max_events=max_events)
     )
 
 

@@ -112,7 +112,7 @@ def test_a_stack_that_fills_up_is_grown_without_changing_the_run(first_wave, mon
 
 def test_the_family_tree_is_the_exact_run(first_wave):
     model, days = first_wave(immigrants={"count": 5, "rate": 0.2}), np.arange(-20, 11)
-    tree = family_tree(model, -20, 10, seed=1, replicate=4)
+    tree = family_tree(model, -20, 10, seed=1, replicate=4, max_events=10**6)
     counts = run(model, range(4, 5), days, engine="exact").values
     so_far = {
         name: (tree[name][:, None] <= days).sum(axis=0)
