@@ -15,7 +15,7 @@ from hawkesflow.engines.backward.clusters import (
 from hawkesflow.engines.backward.lanes import Complex
 from hawkesflow.engines.backward.windows import DAMPING, LogTransform, invert
 from hawkesflow.engines.mean import Mean
-from hawkesflow.engines.solving import checked_days
+from hawkesflow.engines.solving import checked_days, quantiles_problem
 from hawkesflow.engines.variance import EPSILON
 from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.fields import Array
@@ -32,8 +32,8 @@ def size_quantiles(
 
     The estimated error is the larger of the law's relative error in scale and that in probability.
     """
-    if not (len(quantiles) and (quantiles >= 1e-4).all() and (quantiles <= 1 - 1e-4).all()):
-        raise InputError("give one quantile or more, each between 0.0001 and 0.9999")
+    if problem := quantiles_problem(quantiles.tolist()):
+        raise InputError(f"quantiles {problem}")
     counts = np.full((len(quantiles), len(days)), np.nan)
     counts[:, mean.infected == 0] = 0
     (known,) = np.nonzero(mean.infected > 0)

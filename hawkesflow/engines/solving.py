@@ -13,6 +13,8 @@ from hawkesflow.model.process import Model
 
 SOLVERS = ("mean", "variance", "reproduction", "growth", "extinction", "distribution")
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+# Quantiles nearer to 0 or 1 than this would be lost in the error of `distribution`.
+_RAREST_QUANTILE = 1e-4
 
 # The solvers of the whole law cost far more than the mean, and are allowed this much more error.
 # The deviation's estimate is mostly of its error before extrapolation, which is far larger.
@@ -29,6 +31,14 @@ def checked_days(start: float, days: ArrayLike) -> Array:
         raise InputError("the days must increase")
     days[0] = max(days[0], start)
     return days
+
+
+def quantiles_problem(levels: Sequence[float]) -> str | None:
+    """Why `distribution` cannot give these quantiles, if it cannot."""
+    low, high = _RAREST_QUANTILE, 1 - _RAREST_QUANTILE
+    if levels and all(low <= level <= high for level in levels):
+        return None
+    return f"must be one level or more, each from {low:g} to {high:g}, for `distribution`."
 
 
 def solve(

@@ -106,7 +106,7 @@ def experiment_of(document: Document) -> Experiment:
 
 
 def _work(document: Document, spec: Spec, time: Time) -> Work:
-    from hawkesflow.engines.solving import QUANTILES
+    from hawkesflow.engines.solving import QUANTILES, quantiles_problem
 
     if not spec.solve and spec.simulate is None:
         raise document.error(("solve",), "is empty, and nothing is simulated. Ask for one of them.")
@@ -120,5 +120,7 @@ def _work(document: Document, spec: Spec, time: Time) -> Work:
         )
     has_levels = summarises or "distribution" in spec.solve
     levels = tuple(sorted(spec.quantiles or QUANTILES)) if has_levels else ()
+    if "distribution" in spec.solve and (problem := quantiles_problem(levels)):
+        raise document.error(("quantiles",), problem)
     items = tuple(item for item in SOLVE_ITEMS if item in spec.solve)
     return Work(time.start, time.last, days, items, spec.simulate, spec.tolerance, levels)

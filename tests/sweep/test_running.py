@@ -212,3 +212,10 @@ def test_the_million_point_map_has_few_files():
     experiment = read_experiment(example_paths()["italy_million_map"])
     assert experiment.grid.size == 1_000_000
     assert forecast(experiment, plan_layout(experiment)).files < 5000
+
+
+def test_quantiles_that_the_solver_cannot_give_are_refused_before_any_work(spec, tmp_path):
+    spec |= {"solve": ["distribution"], "quantiles": [1e-5, 0.5]}
+    with pytest.raises(hf.InputError, match=r"quantiles must be .* from 0\.0001 to 0\.9999"):
+        hf.run(spec, tmp_path / "out", workers=0, progress=False)
+    assert not (tmp_path / "out").exists()
