@@ -1,5 +1,8 @@
 """Workers as jobs of a batch system, through dask-jobqueue, set up by a small YAML file."""
 
+import asyncio
+import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -43,7 +46,7 @@ def read_batch_file(path: Path) -> Batch:
 
 @contextmanager
 def batch_cluster(path: Path) -> Iterator[Any]:
-    """A scheduler in this process, and jobs that are cancelled when it closes."""
+    """A scheduler in this process, and jobs that are kept going until it closes."""
     batch = read_batch_file(path)
     kind = getattr(import_module(f"dask_jobqueue.{batch.type}"), _CLASSES[batch.type])
     options = dict(batch.model_extra or {})
@@ -63,7 +66,11 @@ def batch_cluster(path: Path) -> Iterator[Any]:
             cluster.sync(_submitted, cluster)
         except Exception as error:
             raise RunError(f"{path}: the jobs could not be submitted: {error}") from None
-        yield cluster
+        renewing = asyncio.run_coroutine_threadsafe(_renew(cluster), cluster.loop.asyncio_loop)
+        try:
+            yield cluster
+        finally:
+            renewing.cancel()
     finally:
         with suppress(Exception):
             cluster.close()
@@ -73,3 +80,32 @@ async def _submitted(cluster: Any) -> None:
     await cluster._correct_state()
     for job in list(cluster.workers.values()):
         await job
+
+
+async def _renew(cluster: Any) -> None:
+    """Replace each job whose workers came and have all gone, as they do at its wall time.
+
+    A job whose workers never came is left: it is still queued, or its successor would fail too.
+    dask's own adaptive scaling does not notice the end of a job with several processes.
+    """
+    import dask
+
+    patience = dask.utils.parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+    last_seen: dict[str, float] = {}
+    while True:
+        await asyncio.sleep(patience / 10)
+        names = {str(worker["name"]) for worker in cluster.scheduler_info["workers"].values()}
+        present = names | {name.rpartition("-")[0] for name in names}
+        for job in list(cluster.worker_spec):
+            if job in present:
+                last_seen[job] = time.monotonic()
+            elif time.monotonic() - last_seen.get(job, math.inf) > patience:
+                successor = cluster.new_worker_spec()
+                cluster.worker_spec.update(successor)
+                del cluster.worker_spec[job]
+                with suppress(Exception):
+                    await cluster.workers.pop(job).close()
+                try:
+                    await _submitted(cluster)
+                except Exception:  # The queue may be full or down for now, so it is tried again.
+                    last_seen |= dict.fromkeys(successor, time.monotonic())

@@ -4,10 +4,14 @@ import os
 import shutil
 import socket
 import subprocess
+import time
 
+import dask
 import pytest
+from distributed import Client
 
 from hawkesflow.cli.main import main
+from hawkesflow.sweep.batch import batch_cluster
 
 LOOPBACK = {
     "scheduler_options": {"host": "127.0.0.1"},
@@ -120,3 +124,22 @@ def test_a_run_through_a_real_slurm(slurm, run_on, spec, run, files, until):
     assert slurm("squeue", "--noheader", "--states=all", "--format=%j") == "dask-worker\n" * 2
     run(spec, "fresh")
     assert files() == files("fresh")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_job_that_ends_is_replaced(slurm, tmp_path, monkeypatch, until, cores):
+    monkeypatch.chdir(tmp_path)
+    options = {"type": "slurm", "cores": cores, "memory": "2GB", "walltime": "00:05:00"}
+    (tmp_path / "cluster.yaml").write_text(json.dumps(LOOPBACK | options))
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "2s"}),
+        batch_cluster(tmp_path / "cluster.yaml") as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(cores, timeout=120)
+        first = set(client.nthreads())
+        time.sleep(1)
+        slurm("scancel", "--partition=only")
+        until(lambda: len(set(client.nthreads()) - first) == cores, 120)
+        assert slurm("squeue", "--noheader", "--states=all", "--format=%j") == "dask-worker\n" * 2
