@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from hawkesflow import registering
+
 __version__ = "1.0.0"
 
 # Each name is imported when first used, so that the command line and workers start quickly.
@@ -28,13 +30,13 @@ _EXPORTS = {
 # `open` is left out so that `import *` does not hide the built-in.
 __all__ = sorted(set(_EXPORTS) - {"open"})
 
+registering.register_accessor()
+
 
 def __getattr__(name: str) -> Any:
     if name not in _EXPORTS:
         raise AttributeError(f"module 'hawkesflow' has no attribute {name!r}")
     value = getattr(import_module(f"hawkesflow.{_EXPORTS[name]}"), name)
-    if _EXPORTS[name] != "errors":
-        import_module("hawkesflow.analysis.accessor")
     globals()[name] = value
     return value
 

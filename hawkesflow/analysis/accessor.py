@@ -1,4 +1,4 @@
-"""Register `ds.hawkes`: the questions, plots and exports that a dataset offers.
+"""`ds.hawkes`: the questions, plots and exports that a dataset offers.
 
 Each method imports its own code, so that opening a store does not import a plotting library.
 """
@@ -19,7 +19,6 @@ from hawkesflow.analysis.selection import conditions_of, positions
 from hawkesflow.analysis.wording import long_name
 
 
-@xr.register_dataset_accessor("hawkes")
 class Hawkes:
     """Questions about an ensemble. Answers are lazy where the dataset is.
 

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.image import imread
 
 import hawkesflow as hf
-import hawkesflow.analysis.accessor
 from hawkesflow.store.registry import VARIABLES
 from hawkesflow.sweep.examples import example_paths
 

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -66,3 +68,16 @@ def test_a_capped_result_warns():
 def test_bad_arguments_are_input_errors(call, message):
     with pytest.raises(hf.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "imports",
+    [
+        "import hawkesflow, xarray",
+        "import xarray, hawkesflow",
+        "import hawkesflow, importlib.util; importlib.util.find_spec('xarray'); import xarray",
+    ],
+)
+def test_importing_hawkesflow_is_enough_for_the_accessor(imports):
+    code = f"{imports}; print(type(xarray.Dataset().hawkes).__name__)"
+    assert subprocess.check_output([sys.executable, "-W", "error", "-c", code]) == b"Hawkes\n"
