@@ -3,7 +3,7 @@
 A model's parts are valid or not each by itself, so only distinct parts are looked at. Where even
 those are too many, the corners stand for the rest: the model's rules on numbers (bounds, orders,
 sums) hold throughout a box if they hold at its corners. The rule that a number be whole is not of
-that kind, so each axis's own values are tried as well.
+that kind, so a fraction is tried from each column that has one.
 """
 
 import itertools
@@ -22,7 +22,6 @@ from hawkesflow.sweep.grid import Axis, Grid, Point
 from hawkesflow.sweep.paths import PathError, split, with_settings
 
 EXHAUSTIVE = 10_000
-_VALUES_TRIED = 1000
 _MOST_CORNERS = 4096
 
 
@@ -31,7 +30,7 @@ def validate_grid(document: Document, grid: Grid) -> None:
     for name, numbers in grid.varied.items():
         every = [range(len(axis) if n in numbers else 1) for n, axis in enumerate(grid.axes)]
         if math.prod(map(len, every)) > EXHAUSTIVE:
-            _try_points(document, grid, name, _along_each_axis(grid, numbers))
+            _try_points(document, grid, name, _fractions(grid, numbers))
             _try_points(document, grid, name, _extreme_points(grid, numbers))
             if _corners_hold(grid, name):
                 continue
@@ -46,11 +45,16 @@ def _try_points(document: Document, grid: Grid, name: str, points: Iterable[Poin
             raise _blame(document, grid, name, point, error) from None
 
 
-def _along_each_axis(grid: Grid, numbers: tuple[int, ...]) -> Iterator[Point]:
+def _fractions(grid: Grid, numbers: tuple[int, ...]) -> Iterator[Point]:
+    """For each column of numbers, its first fraction, with every labelled value."""
+    labelled = [
+        range(len(axis) if n in numbers and axis.table is None else 1)
+        for n, axis in enumerate(grid.axes)
+    ]
     for number in numbers:
-        length = len(grid.axes[number])
-        for position in range(0, length, -(-length // _VALUES_TRIED)):
-            yield tuple(position if n == number else 0 for n in range(len(grid.axes)))
+        if (table := grid.axes[number].table) is not None:
+            firsts = np.unique((table % 1 != 0).argmax(axis=0)).tolist()
+            yield from itertools.product(*labelled[:number], firsts, *labelled[number + 1 :])
 
 
 def _extreme_points(grid: Grid, numbers: tuple[int, ...]) -> Iterator[Point]:

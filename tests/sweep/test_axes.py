@@ -82,13 +82,14 @@ def test_one_bad_corner_of_a_grid_is_found(spec, num):
         )
 
 
-def test_a_value_that_must_be_whole_is_found_inside_a_large_grid(spec):
+@pytest.mark.parametrize("shapes", [[1, 2.5, 4], [1, 2.5, *range(3, 2001)]])
+def test_a_value_that_must_be_whole_is_found_inside_a_large_grid(spec, shapes):
     spec["model"]["kernel"] = {"type": "erlang", "mean": 5}
     with pytest.raises(InputError, match=r"kernel\.shape must be a whole number"):
         grid_of(
             spec,
             mean={"set": "kernel.mean", "range": {"start": 1, "stop": 9, "num": 10_000}},
-            k={"set": "kernel.shape", "values": [1, 2.5, 4]},
+            k={"set": "kernel.shape", "values": shapes},
         )
 
 
