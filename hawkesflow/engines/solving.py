@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hawkesflow.engines import SOLVERS
 from hawkesflow.engines.mean import solve_mean
 from hawkesflow.engines.result import INSTANT, Result, accuracy_warning
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
-SOLVERS = ("mean", "variance", "reproduction", "growth", "extinction", "distribution")
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 # Quantiles nearer to 0 or 1 than this would be lost in the error of `distribution`.
 _RAREST_QUANTILE = 1e-4

@@ -1,13 +1,11 @@
 """A mobility series on an inversion's days, to set beside its μ."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hawkesflow.errors import InputError
 from hawkesflow.inference.counts import on_days
 from hawkesflow.inference.study import PathLike, Study
-from hawkesflow.store.tables.series import read_column
+from hawkesflow.store.tables.series import Source, read_column
 
 
 def read_mobility(study: Study, path: PathLike | None, days: np.ndarray) -> dict[str, np.ndarray]:
@@ -19,12 +17,10 @@ def read_mobility(study: Study, path: PathLike | None, days: np.ndarray) -> dict
         raise study.document.error(
             ("data", "mobility"), "is missing. Name the file's column there."
         )
-    source = study.source(
-        options, path or study.document.location(("data", "mobility", "path")), ""
-    )
+    path = path or study.document.location(("data", "mobility", "path"))
     series = []
     for name in options.column:
-        column = read_column(replace(source, column=name), whole=False)
+        column = read_column(Source(path, name, **options.reading()), whole=False)
         study.note(*column.notes)
         if column.dated and study.origin is None:
             raise InputError(f"{column.place}: has dates, so day 0 needs one. Set time.origin.")

@@ -7,34 +7,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from hawkesflow.inference.rt import Rt
 from hawkesflow.model.durations import Duration
 from hawkesflow.model.fields import Day, Part, Positive
-from hawkesflow.sweep.sections import NearDay, Seed, Text, Whole
-
-Where = dict[str, Text | bool | list[Text] | None]
+from hawkesflow.sweep.sections import FileOptions, NearDay, Seed, Text, Whole, as_list
 
 
 def _bare_name_is_column(value: Any) -> Any:
     return {"column": value} if isinstance(value, str | list) else value
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-class FileOptions(Part):
-    """How to read a file. Under `data` they hold for every column; a column may give its own."""
-
-    path: str | None = Field(None, description="A CSV, TSV or xlsx file, or its URL.")
-    date: Text | None = Field(None, description="The column of dates or day numbers.")
-    where: Where = Field(default_factory=dict, description="Keep the rows with these values.")
-    sum: bool = Field(False, description="Add up the rows that share a date.")
-    absent_zero: bool = Field(False, description="The file leaves out rows whose count is 0.")
-    dayfirst: bool | None = Field(None, description="Whether 01/02/2020 is in February.")
-    decimal: Literal[".", ","] | None = None
-    sheet: Text | None = None
-
-
 class CountOptions(FileOptions):
-    """What the counts in a file mean, and which of them to use."""
+    """What a file's counts mean. Under `data` these hold for every column; one may give its own."""
 
     cumulative: bool = Field(False, description="The column is a running total.")
     from_: NearDay | None = Field(None, alias="from", description="The first day to use.")
@@ -52,7 +33,7 @@ class CountColumn(CountOptions):
 class Mobility(FileOptions):
     """A series to show beside μ: the mean of one column or several, from a file of its own."""
 
-    column: Annotated[tuple[Text, ...], Field(min_length=1), BeforeValidator(_as_list)]
+    column: Annotated[tuple[Text, ...], Field(min_length=1), BeforeValidator(as_list)]
 
 
 _BARE = BeforeValidator(_bare_name_is_column)
@@ -100,7 +81,7 @@ class Fit(Part):
 
     objective: Literal["least_squares", "negative_binomial"] = "least_squares"
     parameters: dict[str, Parameter] = Field(min_length=1, max_length=50)
-    anchors: Annotated[tuple[Anchor, ...], BeforeValidator(_as_list)] = ()
+    anchors: Annotated[tuple[Anchor, ...], BeforeValidator(as_list)] = ()
     weekday_effects: bool = Field(False, description="Estimate a factor for each weekday.")
     starts: Annotated[Whole, Field(ge=1, le=1000)] = 5
     draws: Annotated[Whole, Field(ge=0, le=100_000)] = Field(

@@ -14,7 +14,7 @@ import xarray as xr
 from hawkesflow.errors import InputError
 from hawkesflow.inference.counts import Counts, Reading, load_counts
 from hawkesflow.inference.datasets import warn_of
-from hawkesflow.inference.sections import Data, FileOptions
+from hawkesflow.inference.sections import Data
 from hawkesflow.model.process import Model
 from hawkesflow.store.describing import store_attrs
 from hawkesflow.store.folder import Folder
@@ -46,10 +46,6 @@ class Study:
         warn_of(notes)
         self.notes += notes
 
-    def source(self, options: FileOptions, path: PathLike, column: str | None) -> Source:
-        given = {key: getattr(options, key) for key in FileOptions.model_fields if key != "path"}
-        return Source(path, column, **given)
-
     def counts(self, name: str, since: float, until: float) -> Counts:
         """A column of `data`, after day `since` and up to day `until`."""
         own = getattr(self.data, name)
@@ -69,7 +65,8 @@ class Study:
             column.cumulative, column.from_, end, column.spread_back, column.week_start, since
         )
         try:
-            counts = load_counts(self.source(column, path, column.column), reading, self.origin)
+            source = Source(path, column.column, **column.reading())
+            counts = load_counts(source, reading, self.origin)
         except InputError as error:
             raise self.document.error(("data", name), f": {error}") from None
         # With no time.origin, the first date that is read becomes day 0.

@@ -21,7 +21,7 @@ from hawkesflow.model.fields import (
     Probability,
     bare_number_is,
 )
-from hawkesflow.model.points import Points, PointsFromFile
+from hawkesflow.model.points import Points
 
 # Profiles level off here, far beyond any epidemic, so that sums and products stay finite.
 CEILING = 1e30
@@ -117,8 +117,8 @@ class Piecewise(_ThroughPoints):
     type: Literal["piecewise"] = "piecewise"
 
 
-class Table(PointsFromFile, _ThroughPoints):
-    """Lines or steps through a column of a file, and level outside it."""
+class Table(_ThroughPoints):
+    """The same through a column of a file, which is read into `points` when a spec is loaded."""
 
     type: Literal["table"] = "table"
 

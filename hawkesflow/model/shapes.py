@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from hawkesflow.model import durations
 from hawkesflow.model.fields import Array, NonNegative, Part, Positive
 from hawkesflow.model.laws import Law
-from hawkesflow.model.points import PointsFromFile
+from hawkesflow.model.points import Points
 
 
 class Shape(Part):
@@ -138,7 +138,7 @@ class Hyperexponential(Shape, Law):
         return np.log1p(-(scaled / (1 + scaled)) @ weights)
 
 
-class Table(Shape, PointsFromFile, Law):
+class Table(Shape, Points, Law):
     """A density through `points` (lag, weight), zero outside them and rescaled to total 1.
 
     With `interpolation: step`, each weight holds until the next lag, and the last one for as

@@ -58,7 +58,12 @@ class Document:
 
     def validate(self, kind: type[Checked], keys: Keys, origin: dt.date | None = None) -> Checked:
         """Check the value at some keys against a pydantic class. `origin` makes dates days."""
-        value = self.get(keys)
+        return self.checked(kind, self.get(keys), keys, origin)
+
+    def checked(
+        self, kind: type[Checked], value: Any, keys: Keys, origin: dt.date | None = None
+    ) -> Checked:
+        """The same for a value that stands in for the one at those keys."""
         try:
             return kind.model_validate({} if value is None else value, context={"origin": origin})
         except ValidationError as error:

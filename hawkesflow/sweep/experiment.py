@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkesflow.engines import SOLVERS
 from hawkesflow.model.fields import Array
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.registry import STATISTICS, variables_of
@@ -15,7 +16,7 @@ from hawkesflow.sweep.axes import read_axes
 from hawkesflow.sweep.document import Document
 from hawkesflow.sweep.grid import Grid
 from hawkesflow.sweep.loading import Source, load
-from hawkesflow.sweep.sections import SOLVE_ITEMS, Simulate, Spec, Time
+from hawkesflow.sweep.sections import Simulate, Spec, Time
 from hawkesflow.sweep.series import read_model, with_points
 from hawkesflow.sweep.validating import validate_grid
 from hawkesflow.text import without_credentials
@@ -122,5 +123,5 @@ def _work(document: Document, spec: Spec, time: Time) -> Work:
     levels = tuple(sorted(spec.quantiles or QUANTILES)) if has_levels else ()
     if "distribution" in spec.solve and (problem := quantiles_problem(levels)):
         raise document.error(("quantiles",), problem)
-    items = tuple(item for item in SOLVE_ITEMS if item in spec.solve)
+    items = tuple(item for item in SOLVERS if item in spec.solve)
     return Work(time.start, time.last, days, items, spec.simulate, spec.tolerance, levels)

@@ -6,7 +6,7 @@ from pydantic import BaseModel, create_model
 from pydantic.json_schema import GenerateJsonSchema
 
 from hawkesflow.model.process import Model
-from hawkesflow.sweep.sections import AxisSpec, Spec, Time
+from hawkesflow.sweep.sections import AxisSpec, Spec, TableFile, Time
 
 _DATE = {"type": "string", "pattern": r"^\d{4}-\d\d-\d\d"}
 
@@ -54,6 +54,11 @@ def spec_schema(**sections: type[BaseModel]) -> dict[str, Any]:
     )
     strict = whole.model_json_schema(schema_generator=_WithShortForms)
     definitions = strict.pop("$defs") | {"Spec": strict}
+    file_keys = TableFile.model_json_schema(schema_generator=_WithShortForms)["properties"]
+    for each in definitions.values():
+        if each.get("properties", {}).get("type", {}).get("const") == "table":
+            each["properties"] |= file_keys
+            each["required"].remove("points")
     if "invert" in sections:
         # An inversion finds the immigrants itself.
         definitions["Model"]["required"].remove("immigrants")

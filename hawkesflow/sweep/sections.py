@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from hawkesflow.engines import SOLVERS
 from hawkesflow.model.fields import Array, Day, Number, Part, Positive
 from hawkesflow.store.registry import COUNTS, STATISTICS
 from hawkesflow.store.writing import NAME_PATTERN
@@ -17,7 +18,6 @@ from hawkesflow.sweep.document import Document
 MAX_DAYS = 20_000
 MAX_POINTS = 20_000_000
 MAX_REPLICATES = 10_000_000
-SOLVE_ITEMS = ("mean", "variance", "reproduction", "growth", "extinction", "distribution")
 
 
 def _no_boolean(value: Any) -> Any:
@@ -26,8 +26,9 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str | int | float) else value
+def as_list(value: Any) -> Any:
+    """Let one item stand for a list of it."""
+    return [value] if isinstance(value, str | int | float | dict) else value
 
 
 def _as_text(value: Any) -> Any:
@@ -61,7 +62,32 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Origin = Annotated[dt.date, BeforeValidator(_date_only)]
 NearDay = Annotated[Day, Field(ge=-1e6, le=1e6)]
-_LIST = (AfterValidator(_no_repeats), BeforeValidator(_as_list))
+_LIST = (AfterValidator(_no_repeats), BeforeValidator(as_list))
+
+
+class FileOptions(Part):
+    """How to read a file."""
+
+    path: str | None = Field(None, description="A CSV, TSV or xlsx file, or its URL.")
+    date: Text | None = Field(None, description="The column of dates or day numbers.")
+    where: dict[str, Text | bool | list[Text] | None] = Field(
+        default_factory=dict, description="Keep the rows with these values."
+    )
+    sum: bool = Field(False, description="Add up the rows that share a date.")
+    absent_zero: bool = Field(False, description="The file leaves out rows whose count is 0.")
+    dayfirst: bool | None = Field(None, description="Whether 01/02/2020 is in February.")
+    decimal: Literal[".", ","] | None = None
+    sheet: Text | None = None
+
+    def reading(self) -> dict[str, Any]:
+        """The arguments of the reader's `Source`, but for the path and the column."""
+        return {key: getattr(self, key) for key in FileOptions.model_fields if key != "path"}
+
+
+class TableFile(FileOptions):
+    """The keys that a `table` may have in place of `points`."""
+
+    column: Text | None = None
 
 
 class Calendar(Part):
@@ -241,7 +267,7 @@ class Spec(Part):
     model: dict[str, Any] | None = None
     sweep: dict[str, Any] | None = None
     simulate: Simulate | None = None
-    solve: Annotated[tuple[Literal[SOLVE_ITEMS], ...], *_LIST] = Field(  # type: ignore[valid-type]
+    solve: Annotated[tuple[Literal[SOLVERS], ...], *_LIST] = Field(  # type: ignore[valid-type]
         ("mean", "reproduction"), description="What to compute without simulating."
     )
     tolerance: Annotated[Number, Field(ge=1e-10, le=0.01)] = Field(

@@ -4,19 +4,21 @@ import datetime as dt
 from typing import Any
 
 from hawkesflow.errors import InputError
+from hawkesflow.model import profiles, shapes
 from hawkesflow.model.process import Model
 from hawkesflow.sweep.document import Document
 from hawkesflow.sweep.explaining import Keys
+from hawkesflow.sweep.sections import TableFile
+from hawkesflow.text import suggestion
 
-_OPTIONS = {"column": str, "date": str, "where": dict, "dayfirst": bool}
+_TABLE_KEYS = (*TableFile.model_fields, *profiles.Table.model_fields, *shapes.Table.model_fields)
 
 
 def read_model(document: Document, origin: dt.date | None) -> Model:
     """The spec's model."""
     if document.get(("model",)) is None:
         raise document.error(("model",), "is missing. Add one, with `immigrants` and a `kernel`.")
-    tree = document.tree | {"model": with_points(document, ("model",), origin)}
-    return Document(tree, document.places).validate(Model, ("model",), origin)
+    return document.checked(Model, with_points(document, ("model",), origin), ("model",), origin)
 
 
 def with_points(document: Document, keys: Keys, origin: dt.date | None) -> Any:
@@ -29,25 +31,30 @@ def with_points(document: Document, keys: Keys, origin: dt.date | None) -> Any:
         ]
     if not isinstance(node, dict):
         return node
-    if node.get("type") != "table" or node.get("path") is None or "points" in node:
+    if node.get("type") != "table":
         return {key: with_points(document, (*keys, key), origin) for key in node}
-    rest = {key: value for key, value in node.items() if key != "path" and key not in _OPTIONS}
-    return rest | {"points": _points(document, keys, origin)}
+    for key in node:
+        if key not in _TABLE_KEYS:
+            mend = suggestion(key, dict.fromkeys(_TABLE_KEYS))
+            raise document.error((*keys, key), f"is not a field of table. {mend}")
+    rest = {key: value for key, value in node.items() if key not in TableFile.model_fields}
+    file = {key: value for key, value in node.items() if key not in rest and value is not None}
+    if "points" in node and not file:
+        return rest
+    if "points" in node or "path" not in file:
+        raise document.error(keys, "needs either `points`, or a `path` and a `column`. Give one.")
+    return rest | {"points": _points(document, keys, file, origin)}
 
 
-def _points(document: Document, keys: Keys, origin: dt.date | None) -> list[list[float]]:
-    from hawkesflow.store.tables.series import read_series
+def _points(
+    document: Document, keys: Keys, file: dict[str, Any], origin: dt.date | None
+) -> list[list[float]]:
+    from hawkesflow.store.tables.series import Source, read_series
 
-    options = {name: document.get((*keys, name)) for name in _OPTIONS}
-    for name, kind in _OPTIONS.items():
-        if kind is str and isinstance(options[name], int | float):
-            options[name] = str(options[name])
-        if not isinstance(options[name], kind | None):
-            wanted = {str: "a column's name", dict: "like {column: value}", bool: "true or false"}
-            raise document.error((*keys, name), f"must be {wanted[kind]}.")
+    options = document.checked(TableFile, file, keys)
     path = document.location((*keys, "path"))
     try:
-        points = read_series(path, origin=origin, **options)
+        points = read_series(Source(path, options.column, **options.reading()), origin)
     except InputError as error:
         raise document.error(keys, f": {error}") from None
     for day, value in points:

@@ -43,13 +43,6 @@ def test_a_date_stands_for_a_day():
     assert (ramp.start, ramp.end) == (-3, 30)
 
 
-def test_a_table_keeps_its_points_and_forgets_its_file():
-    context = {"read_series": lambda path, column, **options: [(0, len(path)), (1, len(column))]}
-    table = build({"type": "table", "path": "a.csv", "column": "bus"}, context=context)
-    assert table.points == ((0, 5), (1, 3))
-    assert build(table.model_dump(mode="json")) == table
-
-
 @pytest.mark.parametrize(
     ("profile", "cause"),
     [
@@ -61,8 +54,6 @@ def test_a_table_keeps_its_points_and_forgets_its_file():
         (RAMP | {"start": "2020-13-01"}, "neither a day nor a date"),
         ({"type": "piecewise", "points": [[1, 1], [1, 2]]}, "must increase"),
         ({"type": "seasonal", "amplitude": 1.5}, "less than or equal to 1"),
-        ({"type": "table", "path": "a.csv"}, "needs a path and a column"),
-        ({"type": "table", "points": POINTS, "column": "bus"}, "not both"),
     ],
 )
 def test_bad_profiles_name_their_cause(profile, cause):

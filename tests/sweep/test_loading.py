@@ -178,6 +178,33 @@ def test_a_table_is_found_beside_the_file_that_names_it_and_then_needs_no_file(t
     assert model.modulation([1]) == model.detection([1]) == 0.75
 
 
+def with_table(**table):
+    return read(f"extends: wave.yaml\nmodel: {{modulation: {json.dumps(table)}}}\n")
+
+
+def test_a_table_takes_every_option_that_the_reader_s_messages_name(tmp_path):
+    (tmp_path / "a.csv").write_text("day;part;level\n0;a;1,250\n0;b;0,5\n4;a;1,125\n4;b;0,125\n")
+    table = {"type": "table", "path": "a.csv", "column": "level"}
+    with pytest.raises(InputError, match="sum: true in a spec"):
+        with_table(**table)
+    summed = with_table(**table, sum=True, decimal=",").grid.base["modulation"]
+    assert summed["points"] == [[0, 1.75], [4, 1.25]]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "modulation needs either `points`, or a `path`"),
+        ({"points": [[0, 1]], "column": "a"}, "modulation needs either `points`, or a `path`"),
+        ({"path": "a.csv", "colum": "a"}, "colum is not a field of table. Did you mean 'column'"),
+        ({"path": "a.csv", "where": "a=1"}, "modulation.where must be a mapping"),
+    ],
+)
+def test_a_table_that_names_its_file_wrongly_says_how(keys, message):
+    with pytest.raises(InputError, match=rf":2: model\..*{message}"):
+        with_table(type="table", **keys)
+
+
 def test_set_reaches_defaults_lists_and_sections():
     experiment = read(
         WAVE,

@@ -62,17 +62,9 @@ def show_day(day: float, dated: bool) -> str:
     return str(datetime.date.fromordinal(int(day))) if dated else f"day {day:g}"
 
 
-def read_series(
-    path: str | os.PathLike[str],
-    column: str | None,
-    *,
-    date: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    dayfirst: bool | None = None,
-    origin: datetime.date | None = None,
-) -> list[tuple[float, float]]:
+def read_series(source: Source, origin: datetime.date | None) -> list[tuple[float, float]]:
     """The (day, value) points of a column. Dates become days since `origin`."""
-    found = read_column(Source(path, column, date, where or {}, dayfirst=dayfirst), whole=False)
+    found = read_column(source, whole=False)
     if found.dated and origin is None:
         raise InputError(f"{found.place}: has dates, so day 0 needs one too. Set time.origin.")
     for note in found.notes:

@@ -249,6 +249,6 @@ def test_what_cannot_be_read_is_refused_with_its_cause(read, content, options, m
 def test_a_series_counts_days_from_the_origin_and_skips_gaps(tmp_path):
     (path := tmp_path / "mobility.csv").write_text(table(values=["0,5", "NA", "1,25", "2"]) + "x;3")
     with pytest.warns(HawkesflowWarning, match="line 6 has the value 3 but no date"):
-        assert read_series(path, "cases", origin=DATES[1]) == [(-1, 0.5), (1, 1.25), (2, 2)]
+        assert read_series(Source(path, "cases"), DATES[1]) == [(-1, 0.5), (1, 1.25), (2, 2)]
     with pytest.raises(InputError, match=r"time\.origin"):
-        read_series(path, "cases")
+        read_series(Source(path, "cases"), None)
