@@ -1,7 +1,9 @@
 """Word things for people, and keep users' text from acting as commands where it is shown."""
 
 import difflib
+import os
 import re
+import sys
 from collections.abc import Iterable
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -19,9 +21,18 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if is_formula else text
 
 
+def is_url(location: str | os.PathLike[str]) -> bool:
+    return "://" in os.fspath(location)
+
+
 def without_credentials(text: str) -> str:
     """The text with the user, password and query of any URL in it left out."""
     return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", re.sub(r"://[^\s/]*@", "://", text))
+
+
+def say(message: str) -> None:
+    """Tell the user something on standard error."""
+    print(terminal_text(without_credentials(message)), file=sys.stderr, flush=True)
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:

@@ -14,11 +14,11 @@ import xarray as xr
 import yaml
 
 import hawkesflow as hf
-from hawkesflow.store.catalog_file import is_url
 from hawkesflow.store.writing import store_path
 from hawkesflow.sweep.examples import describe_examples, example_paths
 from hawkesflow.sweep.loading import ancestry, load
 from hawkesflow.sweep.parsing import read_yaml
+from hawkesflow.text import is_url
 
 _KINDS = {"run": "sweep", "fit": "fit", "invert": "inversion"}
 _HEADER = """\

@@ -25,7 +25,7 @@ from hawkesflow.store.folder import Folder
 from hawkesflow.store.registry import FORMAT
 from hawkesflow.store.replacing import claimed, swap_in, workshop
 from hawkesflow.store.writing import refuse_existing, store_path
-from hawkesflow.text import spreadsheet_text, terminal_text
+from hawkesflow.text import is_url, spreadsheet_text, terminal_text
 
 
 def export(
@@ -48,7 +48,7 @@ def export(
         own_name = str(data.attrs.get("name") or "export")
         store = Folder.at(name) if suffix == ".zarr" else store_path(name, own_name)
         return _store(data, store, selection.dataset.encoding.get("source"), overwrite)
-    if "://" in name:
+    if is_url(name):
         raise InputError(f"A {suffix} file is written to this machine. Give a local path.")
     if Path(name).exists() and not overwrite:
         raise InputError(f"{name} exists. Add --overwrite to replace it, or change the name.")

@@ -131,8 +131,10 @@ def _estimates(fit: xr.Dataset) -> Headline:
     columns["Estimate"] = fit["estimate"].values
     caption = f"The fitted parameters, by {fit.attrs.get('objective', 'fit').replace('_', ' ')}."
     if "draws" in fit:
-        draws = fit["draws"].transpose("parameter", "draw").values
-        columns["5%"], columns["95%"] = np.quantile(draws, [0.05, 0.95], axis=1)
+        from hawkesflow.inference.bootstrap import quantiles
+
+        draws = fit["draws"].transpose("draw", "parameter").values
+        columns["5%"], columns["95%"] = quantiles(draws, [0.05, 0.95])
     if "rmse" in fit.attrs:
         caption += f" The RMSE of cumulative detections is {fit.attrs['rmse']:,.0f}."
     if "parameter_flag" in fit and fit["parameter_flag"].values.any():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -66,6 +65,7 @@ def died_out(selection: Selection, level: float) -> xr.Dataset:
     good, so a run is over too if its newest case has outlived all but a sliver of the kernel.
     """
     from hawkesflow.analysis.models import kernel_grid
+    from hawkesflow.engines.course import reach
 
     if "day" not in selection.dataset.dims:
         raise InputError("Dying out is judged by a run's end, so choose the day with `day=`.")
@@ -78,7 +78,8 @@ def died_out(selection: Selection, level: float) -> xr.Dataset:
     latest = selection.read("last_infection")
     end = (spec_of(dataset).get("time") or {}).get("end") or float(dataset["day"].max())
     kernels = kernel_grid(selection)
-    over = end - latest >= kernels.copy(data=np.vectorize(_spent_age, [float])(kernels.values))
+    spent_ages = np.vectorize(lambda kernel: reach(kernel, _SLIVER), [float])(kernels.values)
+    over = end - latest >= kernels.copy(data=spent_ages)
     final = selection.at(day=dataset.sizes["day"] - 1)
     if selection.has("active"):
         active = final.read("active").squeeze("day", drop=True)
@@ -88,14 +89,6 @@ def died_out(selection: Selection, level: float) -> xr.Dataset:
     known = (final.read(count).squeeze("day", drop=True) if count else latest).notnull()
     gone = (over | latest.isnull()) & ~(latest > selection.coordinate("day"))
     return share_of(gone.where(known), "died_out", level)
-
-
-def _spent_age(kernel: Any) -> float:
-    expanded = kernel.expand()
-    if hasattr(expanded, "generation_time"):
-        return expanded.generation_time().reach(_SLIVER)
-    classes = expanded.present().values()
-    return max(sum(stage.duration.reach(_SLIVER) for stage in each.stages) for each in classes)
 
 
 def _output_days(curves: xr.DataArray, what: str) -> np.ndarray:

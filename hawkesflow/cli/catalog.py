@@ -6,7 +6,8 @@ import typer
 
 from hawkesflow.cli.choosing import Form
 from hawkesflow.cli.options import StoreArgument
-from hawkesflow.cli.printing import Format, print_rows, say, show
+from hawkesflow.cli.printing import Format, print_rows, show
+from hawkesflow.text import say
 
 app = typer.Typer(
     help="List, search and change a catalog of stores.", no_args_is_help=True, rich_markup_mode=None

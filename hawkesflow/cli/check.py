@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from hawkesflow.cli.options import OutOption, SetOption, SpecArgument, WorkersOption
-from hawkesflow.cli.printing import print_facts, say, show
+from hawkesflow.cli.printing import print_facts, show
 from hawkesflow.errors import InputError
-from hawkesflow.text import bytes_text, counted, duration_text
+from hawkesflow.text import bytes_text, counted, duration_text, say
 
 if TYPE_CHECKING:
     from hawkesflow.sweep.document import Document

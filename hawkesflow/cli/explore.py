@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hawkesflow.cli.printing import say
+from hawkesflow.text import say
 
 
 def command(

@@ -13,7 +13,8 @@ def command(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Estimate a model's parameters from detected cases, and store the fit."""
-    from hawkesflow.inference.datasets import flag_names
+    from hawkesflow.analysis.tables import flag_texts
+    from hawkesflow.inference.bootstrap import quantiles
     from hawkesflow.inference.fitting import fit
     from hawkesflow.store.writing import store_path
     from hawkesflow.sweep.loading import parse_overrides
@@ -21,9 +22,8 @@ def command(
     result = fit(spec, out, data=data, overrides=parse_overrides(settings), overwrite=overwrite)
     columns = {name: result[name].values for name in ("parameter", "path", "estimate")}
     if "draws" in result:
-        ends = result["draws"].quantile([0.05, 0.95], "draw", method="weibull")
-        columns["5%"], columns["95%"] = ends.values
-    rows = zip(*columns.values(), flag_names(result["parameter_flag"]), strict=True)
+        columns["5%"], columns["95%"] = quantiles(result["draws"].values.T, [0.05, 0.95])
+    rows = zip(*columns.values(), flag_texts(result["parameter_flag"]), strict=True)
     print_rows([*columns, "flags"], rows)
 
     observed = result.dropna("day", subset=["observed_total"])

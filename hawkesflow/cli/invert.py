@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from hawkesflow.cli.options import OutOption, OverwriteOption, SetOption, SpecArgument
-from hawkesflow.cli.printing import Format, print_rows, say
+from hawkesflow.cli.printing import Format, print_rows
 from hawkesflow.cli.reading_options import DataOption
+from hawkesflow.text import say
 
 _SHOWN = ("infections", "modulation", "detection_rate", "reproduction_number")
 
@@ -25,7 +26,7 @@ def command(
     ] = Format.table,
 ) -> None:
     """Find infections from deaths, then each day's μ and ρ, and store them."""
-    from hawkesflow.inference.datasets import flag_names
+    from hawkesflow.analysis.tables import flag_texts
     from hawkesflow.inference.inverting import invert
     from hawkesflow.store.writing import store_path
     from hawkesflow.sweep.loading import parse_overrides
@@ -37,6 +38,6 @@ def command(
     if form == Format.table:
         result = result.isel(day=slice(None, None, 7))
     names = [name for name in ("day", "date", *_SHOWN) if name in result.variables]
-    columns = [*(result[name].values for name in names), flag_names(result["inversion_flag"])]
+    columns = [*(result[name].values for name in names), flag_texts(result["inversion_flag"])]
     print_rows([*names, "flags"], zip(*columns, strict=True), form)
     say(f"Store: {store_path(out, result.attrs['name'])}")

@@ -14,8 +14,8 @@ from typing import Annotated, Any
 import typer
 
 import hawkesflow
-from hawkesflow.cli.printing import say
 from hawkesflow.errors import HawkesflowError, HawkesflowWarning, InputError
+from hawkesflow.text import say
 
 # Each is a module of this folder with a function `command`, or a Typer `app` of subcommands.
 COMMANDS = [

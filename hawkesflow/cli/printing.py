@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import Any
 
-from hawkesflow.text import spreadsheet_text, terminal_text, without_credentials
+from hawkesflow.text import spreadsheet_text, terminal_text
 
 
 class Format(StrEnum):
@@ -18,11 +18,6 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
-
-
-def say(message: str) -> None:
-    """Tell the user something on standard error."""
-    print(terminal_text(without_credentials(message)), file=sys.stderr, flush=True)
 
 
 def show(text: str = "") -> None:

@@ -6,7 +6,8 @@ import typer
 
 from hawkesflow.cli import choosing
 from hawkesflow.cli.options import StoreArgument
-from hawkesflow.cli.printing import Format, print_rows, say
+from hawkesflow.cli.printing import Format, print_rows
+from hawkesflow.text import say
 
 _STATISTICS = (
     "mean (the default), sd, ci (of the mean), min, median, max, q5, q97.5 ...; runs (each one); "

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hawkesflow.cli.printing import Format, print_rows, say
+from hawkesflow.cli.printing import Format, print_rows
 from hawkesflow.cli.reading_options import reads_counts
+from hawkesflow.text import say
 
 
 class Method(StrEnum):
@@ -36,7 +37,7 @@ def command(
     form: Annotated[Format, Option("--format", help="How to print.")] = Format.csv,
 ) -> None:
     """Estimate R by day from a file of cases, with intervals and flags."""
-    from hawkesflow.inference.datasets import flag_names
+    from hawkesflow.analysis.tables import flag_texts
     from hawkesflow.inference.rt import estimate_rt
     from hawkesflow.store.writing import store_path
 
@@ -57,7 +58,7 @@ def command(
     )
     time = "date" if "date" in result.coords else "day"
     names = [time, *(each for each in ("rt", "rt_sd", "rt_low", "rt_high") if each in result)]
-    columns = [*(result[each].values for each in names), flag_names(result["rt_flag"])]
+    columns = [*(result[each].values for each in names), flag_texts(result["rt_flag"])]
     print_rows([*names, "flags"], zip(*columns, strict=True), form)
     if out is not None:
         say(f"Store: {store_path(out, name)}")

@@ -57,13 +57,13 @@ def cell_survival(law: Law, step: float, cells: int) -> Array:
 
 
 @lru_cache(maxsize=256)
-def reach(kernel: Kernel) -> float:
-    """The age past which a case infects nobody, but for a share `TAIL` of each duration."""
+def reach(kernel: Kernel, tail: float = TAIL) -> float:
+    """The age past which a case infects nobody, but for a share `tail` of each duration."""
     expanded = kernel.expand()
     if isinstance(expanded, Shape):
-        return expanded.generation_time().reach(TAIL)
+        return expanded.generation_time().reach(tail)
     return max(
-        sum(stage.duration.reach(TAIL) for stage in each.stages)
+        sum(stage.duration.reach(tail) for stage in each.stages)
         for each in expanded.present().values()
     )
 

@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hawkesflow.engines.simulating import simulate
 from hawkesflow.errors import RunError
@@ -26,6 +27,15 @@ class Draws(NamedTuple):
     infected: np.ndarray  # this epidemic's cumulative infections, by day
     noise: Noise
     chance: float  # the sd of the runs' reported totals, over their mean
+
+
+def quantiles(draws: np.ndarray, levels: ArrayLike) -> np.ndarray:
+    """Quantiles over the rows, placed so that one more draw falls below each with that chance."""
+    # A run that passed the engines' limit is larger than any other, not absent.
+    found = np.quantile(
+        np.nan_to_num(draws, nan=1e300), np.asarray(levels, float), axis=0, method="weibull"
+    )
+    return np.where(found < 1e200, found, np.nan)
 
 
 def draw(likelihood: Likelihood, point: np.ndarray, number: int, seed: int) -> Draws:

@@ -29,12 +29,6 @@ def labelled(
     return xr.Dataset(variables, day_coordinates(days, origin))
 
 
-def flag_names(flags: xr.DataArray) -> list[str]:
-    """For each element, the meanings of its bits, joined by spaces."""
-    meanings = list(zip(flags.flag_masks, flags.flag_meanings.split(), strict=True))
-    return [" ".join(name for bit, name in meanings if value & bit) for value in flags.values]
-
-
 def warn_of(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn(note, HawkesflowWarning, stacklevel=3)

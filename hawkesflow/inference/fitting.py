@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -130,11 +131,7 @@ def _curves(likelihood: Likelihood, detected: np.ndarray) -> dict[str, Any]:
 
 
 def _bands(problem: Problem, draws: bootstrap.Draws) -> tuple[dict[str, Any], squares.Ranges]:
-    def quantiles(rows: np.ndarray) -> np.ndarray:
-        # A run that passed the engines' limit is larger than any other, not absent.
-        found = np.quantile(np.nan_to_num(rows, nan=1e300), QUANTILES, axis=0, method="weibull")
-        return np.where(found < 1e200, found, np.nan)
-
+    quantiles = partial(bootstrap.quantiles, levels=QUANTILES)
     counts = [on_days(problem.days, problem.period_ends, row) for row in quantiles(draws.counts)]
     infected = quantiles(draws.infected)
     last = np.searchsorted(problem.days, problem.counts.end[-1])

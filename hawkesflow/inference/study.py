@@ -18,12 +18,13 @@ from hawkesflow.inference.sections import Data
 from hawkesflow.model.process import Model
 from hawkesflow.store.describing import store_attrs
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.tables.fetching import is_url, public_name
+from hawkesflow.store.tables.fetching import public_name
 from hawkesflow.store.tables.series import Source
 from hawkesflow.store.writing import refuse_existing, store_path, write_store
 from hawkesflow.sweep import loading
 from hawkesflow.sweep.document import Document
 from hawkesflow.sweep.sections import Spec, Time
+from hawkesflow.text import is_url
 
 PathLike = str | os.PathLike[str]
 

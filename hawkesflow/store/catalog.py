@@ -18,8 +18,9 @@ from urllib.parse import urlsplit
 import fsspec
 
 from hawkesflow.errors import InputError
-from hawkesflow.store.catalog_file import catalog_url, editing, is_url, read_catalog
+from hawkesflow.store.catalog_file import catalog_url, editing, read_catalog
 from hawkesflow.store.catalog_metadata import describe_store
+from hawkesflow.text import is_url
 
 _HERE = "{CATALOG_DIR}/"
 _ZARR = "intake.readers.datatypes:Zarr"

@@ -14,16 +14,12 @@ import yaml
 from filelock import FileLock, Timeout
 
 from hawkesflow.errors import InputError, RunError
-from hawkesflow.text import without_credentials
+from hawkesflow.text import is_url, without_credentials
 
 _SECTIONS = ("aliases", "data", "entries", "metadata", "user_parameters")
 _MAX_BYTES = 20_000_000
 # An edit takes milliseconds, so a remote lock that lasts this long belongs to a dead process.
 _PATIENCE_SECONDS = 30.0
-
-
-def is_url(location: str) -> bool:
-    return "://" in location
 
 
 def catalog_url(location: str | os.PathLike[str]) -> str:

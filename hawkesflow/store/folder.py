@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hawkesflow.errors import InputError
-from hawkesflow.text import without_credentials
+from hawkesflow.text import is_url, without_credentials
 
 PARTIAL = ".partial"
 
@@ -28,7 +28,7 @@ class Folder:
     def at(cls, location: str | os.PathLike[str]) -> Self:
         """The folder that a user named."""
         text = os.fspath(location).removeprefix("file://")
-        if "://" not in text:
+        if not is_url(text):
             return cls(os.path.normpath(Path(text).expanduser().absolute()))
         folder = cls(text.rstrip("/"))
         try:
@@ -52,7 +52,7 @@ class Folder:
 
     @property
     def is_local(self) -> bool:
-        return "://" not in self.url
+        return not is_url(self.url)
 
     @property
     def is_web(self) -> bool:

@@ -9,7 +9,6 @@ import json
 import os
 import re
 import socket
-import sys
 import threading
 import time
 import uuid
@@ -23,6 +22,7 @@ import psutil
 
 from hawkesflow.errors import InputError
 from hawkesflow.store.folder import Folder
+from hawkesflow.text import say
 
 HEARTBEAT_SECONDS = 5.0
 MISSED_BEATS = 6
@@ -125,7 +125,7 @@ def _living_holder(folder: Folder, key: str) -> dict[str, Any] | None:
     if time.time() - holder.get("time", 0) > 600:
         return None
     patience = MISSED_BEATS * HEARTBEAT_SECONDS
-    print(f"Waiting up to {patience:g} s for a sign of {_describe(holder)}.", file=sys.stderr)
+    say(f"Waiting up to {patience:g} s for a sign of {_describe(holder)}.")
     deadline = time.monotonic() + patience
     while time.monotonic() < deadline:
         time.sleep(HEARTBEAT_SECONDS / 5)

@@ -107,8 +107,7 @@ def simulate(
     model, time = prepared(model, origin, start=start, end=end, every=every, days=days)
     settings = {"replicates": replicates, "seed": seed, "engine": engine, "step": step}
     asked = document_of(settings | {"max_infections": max_infections}).validate(Simulate, ())
-    if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
-        raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
+    threads = default_threads() if threads is None else checked_whole("threads", threads, 1)
     recorded = time.recorded()
     _refuse_if_too_large(asked.replicates, len(recorded))
     result = simulating.simulate(
@@ -121,7 +120,7 @@ def simulate(
         end=time.last,
         step=asked.step,
         max_infections=asked.max_infections,
-        threads=threads or default_threads(),
+        threads=threads,
     )
     dataset = _dataset(
         model, result, recorded, time.origin, {"replicate": np.arange(asked.replicates)}
@@ -146,9 +145,8 @@ def family_tree(
 
     model, time = prepared(model, None, start=start, end=end)
     seed = document_of({"seed": seed}).validate(Simulate, ()).seed
-    for name, value in (("replicate", replicate), ("max_events", max_events)):
-        if not isinstance(value, int | np.integer) or value < 0:
-            raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")
+    replicate = checked_whole("replicate", replicate, 0)
+    max_events = checked_whole("max_events", max_events, 0)
     return pd.DataFrame(
         events.family_tree(model, time.start, time.last, seed, replicate, max_events=max_events)
     )
@@ -167,6 +165,12 @@ def prepared(
     if own is not None and checked.origin != own:
         raise InputError(f"The model counts its days from {own}, not {origin}. Leave origin out.")
     return model, checked
+
+
+def checked_whole(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
 
 
 def default_threads() -> int:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from hawkesflow.errors import InputError
 from hawkesflow.sweep.explaining import Keys, dotted, explain
+from hawkesflow.text import is_url
 
 MAX_DEPTH = 32
 _MAX_PYTHON_VALUES = 3_000_000
@@ -75,7 +76,7 @@ class Document:
         text = self.get(keys)
         if not isinstance(text, str) or not text.strip() or "\0" in text:
             raise self.error(keys, "must be the path of a file.")
-        if "://" in text:
+        if is_url(text):
             return text
         folder = self.place(keys).folder
         path = folder / Path(text).expanduser()

@@ -1,13 +1,11 @@
 """The law of the number infected by one day: generating function, cumulants and probabilities."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from hawkesflow.errors import InputError
-from hawkesflow.sweep.direct import DayOrDate, ModelLike, prepared
+from hawkesflow.sweep.direct import DayOrDate, ModelLike, checked_whole, prepared
 
 
 def mgf(
@@ -34,7 +32,7 @@ def cumulants(model: ModelLike, start: DayOrDate, day: DayOrDate, order: int = 4
     from hawkesflow.engines import generating
 
     model, time = prepared(model, None, start=start, days=[day])
-    values = generating.cumulants(model, time.start, time.last, _whole("order", order, 1))
+    values = generating.cumulants(model, time.start, time.last, checked_whole("order", order, 1))
     return _along("order", np.arange(1, order + 1), values, "cumulant")
 
 
@@ -45,14 +43,8 @@ def size_probabilities(
     from hawkesflow.engines.distribution import size_probabilities as probabilities
 
     model, time = prepared(model, None, start=start, days=[day])
-    values = probabilities(model, time.start, time.last, _whole("up_to", up_to, 0))
+    values = probabilities(model, time.start, time.last, checked_whole("up_to", up_to, 0))
     return _along("size", np.arange(up_to + 1), values, "probability")
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _along(dimension: str, labels: np.ndarray, values: ArrayLike, name: str) -> xr.DataArray:

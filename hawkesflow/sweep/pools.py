@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from hawkesflow.errors import HawkesflowError, RunError
 from hawkesflow.store.layout import Block
 from hawkesflow.sweep.working import BUILD, Job, Outcome, Task, perform
-from hawkesflow.text import counted, without_credentials
+from hawkesflow.text import counted, say, without_credentials
 
 _AGAIN = "Finished work is kept: run the same command again to go on."
 _SAME = "Install the same hawkesflow everywhere, and restart the workers."
@@ -53,8 +53,8 @@ class InProcess:
 class OnDask:
     """Tasks travel as bytes, so the scheduler needs no hawkesflow and never holds a result."""
 
-    def __init__(self, client: Any, job: Job, *, is_own: bool, tell: Callable[[str], None]) -> None:
-        self.client, self.tell = client, tell
+    def __init__(self, client: Any, job: Job, *, is_own: bool) -> None:
+        self.client = client
         self.build = None if is_own else BUILD
         self.name = uuid.uuid4().hex[:8]
         self.futures: dict[Any, Block] = {}
@@ -77,7 +77,7 @@ class OnDask:
             elif self.build is None and now - self.idle_since > 180:
                 raise RunError(f"No worker process starts. Try --workers 0. {_AGAIN}")
             elif self.build is not None and now - self.idle_since > 15:
-                self.tell("The cluster has no workers. Waiting for some to join.")
+                say("The cluster has no workers. Waiting for some to join.")
                 self.idle_since = math.inf
         return 2 * self.threads + 2
 
@@ -155,7 +155,7 @@ class OnDask:
                     f"The worker {address} has hawkesflow {reply[0]}, but this is {BUILD}. {_SAME}"
                 )
         if apart := sum(not reaches for _, reaches in replies.values()):
-            self.tell(
+            say(
                 f"{counted(apart, 'worker')} of {len(replies)} cannot reach the store. "
                 "Their results will be written through this process."
             )

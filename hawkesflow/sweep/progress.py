@@ -1,6 +1,5 @@
 """Show a run's progress on standard error: a bar on a terminal, and a line now and then in logs."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,13 +7,9 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
-from hawkesflow.text import duration_text, terminal_text
+from hawkesflow.text import duration_text, say
 
 _LINE_SECONDS = 10.0
-
-
-def tell(message: str) -> None:
-    print(terminal_text(message), file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -44,7 +39,7 @@ def progress_bar(name: str, done: int, total: int, shown: bool) -> Iterator[Call
         if not console.is_terminal and time.monotonic() - last_line > _LINE_SECONDS:
             state, last_line = bar.tasks[0], time.monotonic()
             left = f", {duration_text(state.time_remaining)} left" if state.time_remaining else ""
-            tell(f"{name}: {state.completed:,.0f} of {total:,} tasks{left}")
+            say(f"{name}: {state.completed:,.0f} of {total:,} tasks{left}")
 
     with bar:
         yield advance

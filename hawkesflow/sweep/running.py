@@ -23,9 +23,9 @@ from hawkesflow.sweep.loading import Source
 from hawkesflow.sweep.planning import plan_layout
 from hawkesflow.sweep.pools import InProcess, OnDask, Pool
 from hawkesflow.sweep.preparing import Site, prepare
-from hawkesflow.sweep.progress import progress_bar, tell
+from hawkesflow.sweep.progress import progress_bar
 from hawkesflow.sweep.working import Job
-from hawkesflow.text import counted
+from hawkesflow.text import counted, say
 
 _MESSAGES_SHOWN = 5
 
@@ -93,7 +93,7 @@ def run_experiment(experiment: Experiment, store: Folder, options: Options) -> N
                 site.folder = store
                 enter_in_catalog(store)
     except KeyboardInterrupt:
-        tell("Stopped. Finished work is kept: run the same command again to resume.")
+        say("Stopped. Finished work is kept: run the same command again to resume.")
         raise
     _warn(experiment, site.ledger)
     if counts["failed"]:
@@ -106,7 +106,7 @@ def run_experiment(experiment: Experiment, store: Folder, options: Options) -> N
 
 def _work(experiment: Experiment, job: Job, site: Site, options: Options) -> None:
     total, done = job.layout.task_count(), len(site.ledger.finished)
-    note = tell if options.progress else lambda _: None
+    note = say if options.progress else lambda _: None
     if done == total:
         note(f"{experiment.name} is complete already: nothing to compute.")
         return
@@ -118,7 +118,7 @@ def _work(experiment: Experiment, job: Job, site: Site, options: Options) -> Non
         pool: Pool = InProcess(job)
         if options.where.workers != 0:
             client = stack.enter_context(connected(options.where, total - done))
-            pool = OnDask(client, job, is_own=options.where.is_local, tell=tell)
+            pool = OnDask(client, job, is_own=options.where.is_local)
             stack.callback(pool.close)
         advance = stack.enter_context(progress_bar(experiment.name, done, total, options.progress))
         dispatch(pool, job, experiment.grid, site, advance)

@@ -61,9 +61,7 @@ def draws_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:
     if "draws" not in fit:
         mend = "Fit with `objective: negative_binomial`, which gives them."
         raise document.error(at, f": the store named by `from` has no draws. {mend}")
-    paths = [str(path) for path in fit["path"].values]
-    in_model = [number for number, path in enumerate(paths) if path]
-    draws = fit["draws"].isel(parameter=in_model).transpose("draw", "parameter")
+    draws = fit["draws"].transpose("draw", "parameter")
     count = len(draws) if spec.draws == "all" else int(spec.draws or 0)
     if count > len(draws):
         raise document.error(
@@ -72,7 +70,7 @@ def draws_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:
     return Axis(
         str(keys[-1]),
         np.arange(count),
-        tuple(".".join(split(paths[number])) for number in in_model),
+        tuple(str(path) for path in fit["path"].values),
         np.ascontiguousarray(draws.values[:count], dtype=float),
         parameters=tuple(str(name) for name in draws["parameter"].values),
         attrs={"design": "draws", "n": count},

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import hawkesflow as hf
-from hawkesflow.inference.datasets import flag_names
+from hawkesflow.analysis.tables import flag_texts
 from hawkesflow.inference.likelihood import best_overdispersion, deviance_residuals
 
 RAMP = {"type": "ramp", "start": 25, "end": 35, "before": 2.6, "after": 0.9}
@@ -114,15 +114,15 @@ def test_the_likelihood_is_scipys_negative_binomial():
 def test_an_estimate_on_a_bound_is_flagged(write, total, said):
     parameters = PARAMETERS | {"after": PARAMETERS["after"] | {"low": 1}}
     result = fit(write(DAYS, n=total), {"cumulative": True}, parameters=parameters)
-    assert ["at_bound" in each for each in flag_names(result["parameter_flag"])] == [0, 0, 1]
+    assert ["at_bound" in each for each in flag_texts(result["parameter_flag"])] == [0, 0, 1]
     assert "after sits on its lower bound, 1." in said(result)
 
 
 @pytest.mark.parametrize("objective", [{}, NEGATIVE_BINOMIAL | {"draws": 40}])
 def test_a_parameter_that_acts_after_the_data_is_poorly_determined(write, total, objective):
     result = fit(write(DAYS[:25], n=total[:25].round()), {"cumulative": True}, **objective)
-    assert flag_names(result["parameter_flag"])[1] == ""
-    assert "poorly_determined" in flag_names(result["parameter_flag"])[2]
+    assert flag_texts(result["parameter_flag"])[1] == ""
+    assert "poorly_determined" in flag_texts(result["parameter_flag"])[2]
 
 
 @pytest.mark.parametrize("guess", [0.05, 2.9])

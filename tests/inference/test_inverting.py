@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hawkesflow as hf
-from hawkesflow.inference.datasets import flag_names
+from hawkesflow.analysis.tables import flag_texts
 from hawkesflow.inference.deaths import delay_to_death
 from hawkesflow.model.durations import Fixed, Gamma
 
@@ -37,7 +37,7 @@ def invert(path, kernel=COVID, columns=("deaths",), data=(), **settings):
 
 
 def flagged(result, flag):
-    return result["day"].values[[flag in each for each in flag_names(result["inversion_flag"])]]
+    return result["day"].values[[flag in each for each in flag_texts(result["inversion_flag"])]]
 
 
 def assert_round_trip(result):

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hawkesflow as hf
-from hawkesflow.inference.datasets import flag_names
+from hawkesflow.analysis.tables import flag_texts
 from hawkesflow.inference.renewal import gamma_lags
 
 LAGS = np.array([0, 0.2, 0.5, 0.3])
@@ -45,8 +45,13 @@ def test_steady_growth_gives_the_euler_lotka_number_for_any_number_of_cases(meth
 def test_the_censoring_correction_keeps_a_level_epidemic_at_one_to_the_end():
     found = hf.estimate_rt(np.full(20, 100), lags=LAGS)
     assert_allclose(found["rt"][5:], [1] * 14 + [np.nan])
-    assert flag_names(found["rt_flag"])[-4:] == ["", "censored", "censored", "few_cases censored"]
-    assert flag_names(found["rt_flag"])[0] == "early"
+    assert list(flag_texts(found["rt_flag"])[-4:]) == [
+        "",
+        "censored",
+        "censored",
+        "few_cases censored",
+    ]
+    assert flag_texts(found["rt_flag"])[0] == "early"
 
 
 def test_90_percent_intervals_hold_the_truth_in_simulated_epidemics():
@@ -67,7 +72,7 @@ def test_90_percent_intervals_hold_the_truth_in_simulated_epidemics():
 
 def test_estimates_on_few_cases_are_flagged(said):
     found = hf.estimate_rt([50] * 10 + [1] * 10, method="cori", lags=LAGS)
-    few = ["few_cases" in flags for flags in flag_names(found["rt_flag"])]
+    few = ["few_cases" in flags for flags in flag_texts(found["rt_flag"])]
     assert few == [False] * 16 + [True] * 4
     assert "4 of 13 estimates" in said(found)
 
@@ -78,7 +83,8 @@ def test_a_missing_day_is_filled_and_flagged_not_taken_as_zero(write, cumulative
     path = write(days, n=100 * days + 1000 if cumulative else np.full(29, 100))
     found = hf.estimate_rt(path, cumulative=cumulative, lags=LAGS)
     assert_allclose(found["rt"].sel(day=slice(5, 28)), 1)
-    assert flag_names(found["rt_flag"].sel(day=[10, 14, 15, 20])) == ["", "filled", "filled", ""]
+    flags = flag_texts(found["rt_flag"].sel(day=[10, 14, 15, 20]))
+    assert list(flags) == ["", "filled", "filled", ""]
     assert np.isnan(found["observed_count"].sel(day=15))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from hawkesflow.errors import InputError
 from hawkesflow.store import opening
 from hawkesflow.store.catalog import entries
-from hawkesflow.store.catalog_file import is_url
+from hawkesflow.text import is_url
 
 _LOOPBACK = "127.0.0.1"
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hawkesflow.errors import HawkesflowError, InputError
-from hawkesflow.text import terminal_text
+from hawkesflow.text import say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,19 +30,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     setting = Setting(given.out / "paper", given.data, given.mobility, given.workers)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
-            print(build(given.out / "paper.html", setting, _say, quick=given.quick))
+            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+            print(build(given.out / "paper.html", setting, say, quick=given.quick))
     except HawkesflowError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        _say("Stopped. The same command goes on from here.")
+        say("Stopped. The same command goes on from here.")
         return 130
     return 0
-
-
-def _say(message: str) -> None:
-    print(terminal_text(message), file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":

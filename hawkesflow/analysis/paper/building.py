@@ -13,8 +13,8 @@ from hawkesflow.analysis.paper.claims import CLAIMS
 from hawkesflow.analysis.paper.figures import FIGURES
 from hawkesflow.analysis.report.page import Section, write_page
 from hawkesflow.errors import HawkesflowError, InputError
-from hawkesflow.store.catalog_file import is_url
 from hawkesflow.store.catalog_metadata import provenance_of
+from hawkesflow.text import is_url
 
 _CITATION = (
     "M. Garetto, E. Leonardi and G. L. Torrisi, “A time-modulated Hawkes process to model the "

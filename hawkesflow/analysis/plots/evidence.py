@@ -71,7 +71,7 @@ def _fit(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
         at = [np.abs(data["day"].values - anchor["day"]).argmin() for anchor in anchors]
         infected.append(marks.dots(x[at], [a["infected"] for a in anchors], label="Anchor", size=9))
     counts_note = counts_note and f"Band: where a new count is expected {counts_note}."
-    infected_note = infected_note and f"Band: uncertainty of the mean {infected_note}."
+    infected_note = infected_note and f"Band: uncertainty of this epidemic's size {infected_note}."
     seen, total = "detected cases, fitted and observed", "Cumulative count (cases)"
     return {
         "counts": (counts, Frame(f"{period} {seen}", "", f"Detected ({units})", counts_note)),
@@ -159,7 +159,7 @@ def _room(trusted: list[np.ndarray]) -> tuple[float, float] | None:
 
 
 def _period(data: xr.Dataset) -> tuple[str, str]:
-    period = data.attrs.get("period") or data["observed_count"].attrs.get("period", 1)
+    period = data.attrs.get("period")
     return ("Weekly", "cases per week") if period == 7 else ("Daily", "cases per day")
 
 

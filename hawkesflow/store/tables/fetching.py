@@ -15,15 +15,11 @@ from platformdirs import user_cache_path
 
 from hawkesflow import __version__
 from hawkesflow.errors import InputError, RunError
-from hawkesflow.text import without_credentials
+from hawkesflow.text import is_url, without_credentials
 
 MAX_BYTES = 500 * 2**20
 TIMEOUT_SECONDS = 30
 _OWN_COPY = "or give a copy of the file instead (--data FILE for fit and invert)"
-
-
-def is_url(path: str | os.PathLike[str]) -> bool:
-    return re.match(r"[a-zA-Z][a-zA-Z0-9+]+://", os.fspath(path)) is not None
 
 
 def public_name(path: str | os.PathLike[str]) -> str:
