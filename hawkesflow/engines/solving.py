@@ -1,16 +1,18 @@
 """The solvers' one entry point."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkesflow.engines import SOLVERS
-from hawkesflow.engines.mean import solve_mean
+from hawkesflow.engines.mean import Mean, solve_means
 from hawkesflow.engines.result import INSTANT, Result, accuracy_warning
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
+from hawkesflow.model.profiles import BaseProfile
 
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 # Quantiles nearer to 0 or 1 than this would be lost in the error of `distribution`.
@@ -20,6 +22,22 @@ _RAREST_QUANTILE = 1e-4
 # The deviation's estimate is mostly of its error before extrapolation, which is far larger.
 _LAW_SLACK = 10
 _DEVIATION_SLACK = 40
+
+
+class Solved(NamedTuple):
+    """`Result` for several models, which are the first dimension of each field."""
+
+    values: dict[str, Array]
+    capped: list[bool]
+    warnings: list[tuple[str, ...]]
+
+
+class _Request(NamedTuple):
+    start: float
+    days: Array
+    what: Sequence[str]
+    quantiles: Sequence[float]
+    tolerance: float
 
 
 def checked_days(start: float, days: ArrayLike) -> Array:
@@ -50,52 +68,94 @@ def solve(
     quantiles: Sequence[float] = QUANTILES,
     tolerance: float = 1e-4,
 ) -> Result:
-    """Solve for each item of `what` on the given days. No item's numbers depend on the others."""
+    """`solve_each` for one model."""
+    solved = solve_each([model], start, days, what, quantiles=quantiles, tolerance=tolerance)
+    values = {name: each[0] for name, each in solved.values.items()}
+    return Result(values, solved.capped[0], solved.warnings[0])
+
+
+def solve_each(
+    models: Sequence[Model],
+    start: float,
+    days: ArrayLike,
+    what: Sequence[str],
+    *,
+    quantiles: Sequence[float] = QUANTILES,
+    tolerance: float = 1e-4,
+) -> Solved:
+    """Solve models that share a kernel, for each item of `what` on the given days.
+
+    No number depends on the other items or on the other models.
+    """
     for item in what:
         if item not in SOLVERS:
             raise InputError(f"cannot solve for {item!r}. Choose from {', '.join(SOLVERS)}")
     if not 1e-10 <= tolerance <= 0.01:
         raise InputError(f"tolerance must lie between 1e-10 and 0.01, not at {tolerance:g}")
     start, days = float(start), checked_days(start, days)
-    loose, looser = _LAW_SLACK * tolerance, _DEVIATION_SLACK * tolerance
-    values: dict[str, Array] = {}
-    warnings: tuple[str, ...] = ()
-    capped = False
+    solved, means = Solved({}, [False] * len(models), [()] * len(models)), None
     if "mean" in what or "variance" in what or "distribution" in what:
-        mean = solve_mean(model, start, days, tolerance)
-        capped = bool(np.isnan(mean.infected[-1]))
-        warnings += accuracy_warning("the mean", mean.error, tolerance)
-    if "mean" in what:
-        values["infected_mean"], values["detected_mean"], values["active_mean"] = mean[:3]
-        values["modulation"] = model.modulation(days)
-        values["detection_rate"] = model.detection(days)
-    # Each solver is imported when first asked for, so that nobody waits for those they never use.
+        means = solve_means(models, start, days, tolerance)
+        solved.capped[:] = np.isnan(means.counts[:, 0, -1]).tolist()
+        errors = means.errors.tolist()
+        solved.warnings[:] = [accuracy_warning("the mean", error, tolerance) for error in errors]
+        if "mean" in what:
+            solved.values.update(
+                infected_mean=means.counts[:, 0],
+                detected_mean=means.counts[:, 1],
+                active_mean=means.counts[:, 2],
+                modulation=_levels([model.modulation for model in models], days),
+                detection_rate=_levels([model.detection for model in models], days),
+            )
+    request = _Request(start, days, what, quantiles, tolerance)
+    for number, model in enumerate(models if set(what) - {"mean"} else ()):
+        for result in _beyond_the_mean(model, means.of(number) if means else None, request):
+            solved.warnings[number] += result.warnings
+            for name, values in result.values.items():
+                if not number:
+                    solved.values[name] = np.empty((len(models), *values.shape))
+                solved.values[name][number] = values
+    return solved
+
+
+def _levels(profiles: list[BaseProfile], days: Array) -> Array:
+    """Each profile on the days. A sweep's points share theirs, and each is evaluated once."""
+    distinct = {id(profile): profile for profile in profiles}
+    levels = {address: profile(days) for address, profile in distinct.items()}
+    return np.array([levels[id(profile)] for profile in profiles])
+
+
+def _beyond_the_mean(model: Model, mean: Mean | None, request: _Request) -> Iterator[Result]:
+    """Each solver is imported when first asked for, so nobody waits for those they never use."""
+    start, days, what, quantiles, tolerance = request
+    loose, looser = _LAW_SLACK * tolerance, _DEVIATION_SLACK * tolerance
     if "reproduction" in what:
         from hawkesflow.engines.reproduction import reproduction_number
 
-        values["reproduction_number"], error = reproduction_number(model, start, days, tolerance)
-        warnings += accuracy_warning("the reproduction number", error, tolerance)
+        numbers, error = reproduction_number(model, start, days, tolerance)
+        doubt = accuracy_warning("the reproduction number", error, tolerance)
+        yield Result({"reproduction_number": numbers}, warnings=doubt)
     if "growth" in what:
         from hawkesflow.engines.growth import growth_rate
 
-        values["growth_rate"] = growth_rate(model, days)
+        yield Result({"growth_rate": growth_rate(model, days)})
     if "variance" in what:
         from hawkesflow.engines.variance import deviations
 
-        (values["infected_sd"], values["detected_sd"]), error = deviations(
-            model, start, days, mean, looser
-        )
-        warnings += accuracy_warning("the standard deviation", error, looser)
+        assert mean is not None
+        (infected, detected), error = deviations(model, start, days, mean, looser)
+        doubt = accuracy_warning("the standard deviation", error, looser)
+        yield Result({"infected_sd": infected, "detected_sd": detected}, warnings=doubt)
     if "extinction" in what:
         from hawkesflow.engines.extinction import extinction_probability
 
-        values["extinction_probability"], error = extinction_probability(model, start, days, loose)
-        warnings += accuracy_warning("the extinction probability", error, loose)
+        chances, error = extinction_probability(model, start, days, loose)
+        doubt = accuracy_warning("the extinction probability", error, loose)
+        yield Result({"extinction_probability": chances}, warnings=doubt)
     if "distribution" in what:
         from hawkesflow.engines.distribution import size_quantiles
 
-        values["infected_quantile"], error = size_quantiles(
-            model, start, days, mean, np.array(quantiles, dtype=float), loose
-        )
-        warnings += accuracy_warning("the size distribution", error, loose)
-    return Result(values, capped, warnings)
+        assert mean is not None
+        counts, error = size_quantiles(model, start, days, mean, np.array(quantiles, float), loose)
+        doubt = accuracy_warning("the size distribution", error, loose)
+        yield Result({"infected_quantile": counts}, warnings=doubt)

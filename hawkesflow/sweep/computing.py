@@ -1,8 +1,10 @@
 """Run the engines on the points of a block, for whatever is not known yet."""
 
 import hashlib
+import itertools
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,11 +13,13 @@ from hawkesflow.engines.result import Result
 from hawkesflow.errors import HawkesflowError
 from hawkesflow.model.process import Model
 from hawkesflow.sweep.experiment import Work
-from hawkesflow.sweep.grid import Grid
+from hawkesflow.sweep.grid import Grid, Point
 from hawkesflow.sweep.results import Results
 
 # A summary holds this many runs at a time. It is fixed, so that sums are always taken alike.
 _BATCH = 1024
+# Points solved at once: enough to spread the set-up, and few enough for the processor's caches.
+_GROUP = 256
 _LONGEST_MESSAGE = 500
 
 
@@ -23,9 +27,9 @@ def compute(work: Work, box: Grid, results: Results, *, fail_fast: bool = False)
     """Fill in a block, whose points are `box`. A point that fails is recorded, and left NaN."""
     fill: Callable[[Work, Model, Results, int], None] = _KINDS[results.block.kind]
     wanting = set(np.flatnonzero(~results.known.all(axis=1)).tolist())
-    for number, point in box.by_kernel():
-        if number not in wanting:
-            continue
+    points = [(number, point) for number, point in box.by_kernel() if number in wanting]
+    is_solving = results.block.kind == "solve"
+    for number, point in _left_after_groups(work, box, results, points) if is_solving else points:
         if fail_fast and results.errors:
             results.untried.append(number)
             continue
@@ -37,30 +41,55 @@ def compute(work: Work, box: Grid, results: Results, *, fail_fast: bool = False)
             results.errors[" ".join(message.split())[:_LONGEST_MESSAGE]].add(number)
 
 
+def _left_after_groups(
+    work: Work, box: Grid, results: Results, points: list[tuple[int, Point]]
+) -> Iterator[tuple[int, Point]]:
+    """Solve together the points that share a kernel and lack the same items.
+
+    Yields the points of a group that fails, so that trying each alone shows which are at fault.
+    """
+    known, axes = results.known.tolist(), box.varied.get("kernel", ())
+
+    def likeness(pair: tuple[int, Point]) -> tuple[list[bool], list[int]]:
+        return known[pair[0]], [pair[1][axis] for axis in axes]
+
+    for _, alike in itertools.groupby(points, likeness):
+        while group := list(itertools.islice(alike, _GROUP)):
+            numbers = [number for number, _ in group]
+            if len(group) > 1 and not results.errors:
+                with suppress(Exception):
+                    models = [box.model(point) for _, point in group]
+                    _solve_items(work, models, results, numbers, _lacking(results, numbers[0]))
+                    continue
+            yield from group
+
+
+def _lacking(results: Results, point: int) -> list[str]:
+    return list(itertools.compress(results.items, ~results.known[point]))
+
+
 def _solve(work: Work, model: Model, results: Results, point: int) -> None:
-    known = results.known[point].tolist()
-    items = [item for number, item in enumerate(results.items) if not known[number]]
+    items = _lacking(results, point)
     try:
-        _solve_items(work, model, results, point, items)
+        _solve_items(work, [model], results, [point], items)
     except Exception:
         # What can be solved is kept, so an extension that fails takes nothing from the store.
         for item in items if len(items) > 1 else ():
-            try:
-                _solve_items(work, model, results, point, [item])
-            except Exception:
-                continue
+            with suppress(Exception):
+                _solve_items(work, [model], results, [point], [item])
         raise
 
 
 def _solve_items(
-    work: Work, model: Model, results: Results, point: int, items: Sequence[str]
+    work: Work, models: list[Model], results: Results, points: list[int], items: list[str]
 ) -> None:
-    result = solving.solve(
-        model, work.start, work.days, items, quantiles=work.quantiles, tolerance=work.tolerance
+    solved = solving.solve_each(
+        models, work.start, work.days, items, quantiles=work.quantiles, tolerance=work.tolerance
     )
-    for name, values in result.values.items():
-        results.values[name][point] = values
-    results.note(point, result.capped, result.warnings, None)
+    for name, values in solved.values.items():
+        results.values[name][points] = values
+    for point, capped, warnings in zip(points, solved.capped, solved.warnings, strict=True):
+        results.note(point, capped, warnings, None)
 
 
 def _simulate(work: Work, model: Model, results: Results, point: int) -> None:

@@ -116,12 +116,13 @@ def test_check_knows_specs_with_data_and_run_points_to_their_command(cli):
 
 
 def test_failed_points_exit_with_1_and_status_lists_them(cli, monkeypatch):
-    solve = solving.solve
+    solve = solving.solve_each
 
-    def unlucky(model, *arguments, **options):
-        return 1 / 0 if model.modulation.shift == 3 else solve(model, *arguments, **options)
+    def unlucky(models, *arguments, **options):
+        fails = any(model.modulation.shift == 3 for model in models)
+        return 1 / 0 if fails else solve(models, *arguments, **options)
 
-    monkeypatch.setattr(solving, "solve", unlucky)
+    monkeypatch.setattr(solving, "solve_each", unlucky)
     assert "3 of 15 points failed" in cli(*RUN, code=1).err
     status = cli("status", STORE).out
     assert "12 done, 0 capped, 3 failed, 0 pending" in status

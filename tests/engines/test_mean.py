@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from hawkesflow.engines.mean import march_model, solve_mean
-from hawkesflow.engines.solving import solve
+from hawkesflow.engines.solving import solve, solve_each
 from hawkesflow.errors import InputError
 from hawkesflow.model.process import Model
 
@@ -193,3 +193,19 @@ def test_a_coarse_pass_that_runs_away_is_not_taken_for_the_cap():
         [700], 100, kernel={"type": "exponential", "mean": 1}, modulation=3, detection=2
     )[0]
     assert infected == pytest.approx(210_100, rel=1e-4)
+
+
+@pytest.mark.parametrize("days", [DAYS, [0.3, 7.77, 100]])
+@pytest.mark.parametrize("kernel", [{"type": "covid19"}, {"type": "delta", "mean": 4.7}])
+def test_models_solved_together_have_the_numbers_that_they_have_alone(kernel, days):
+    jump = {"type": "ramp", "start": 10.37, "end": 10.37, "before": 4, "after": 0.2}
+    parts = [{}, {"modulation": jump}, {"modulation": 60}, {"immigrants": {"rate": jump}}]
+    common = {"immigrants": {"count": 10}, "kernel": kernel, "detection": 0.01}
+    models, what = [Model(**common | each) for each in parts], ["mean", "reproduction"]
+    together = solve_each(models, 0, days, what)
+    assert together.capped == [False, False, True, False]
+    for number, model in enumerate(models):
+        alone = solve(model, 0, days, what)
+        assert alone.warnings == together.warnings[number]
+        for name, values in alone.values.items():
+            np.testing.assert_array_equal(together.values[name][number], values)

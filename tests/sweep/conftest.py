@@ -63,18 +63,19 @@ def calls(monkeypatch):
     from hawkesflow.engines import simulating
 
     asked = []
-    solve, simulate = computing.solving.solve, simulating.simulate
+    solve, simulate = computing.solving.solve_each, simulating.simulate
 
-    def counted_solve(model, start, days, what, **options):
-        # The planner's own look at the epidemic's size passes no options.
-        asked.extend((model.modulation.shift, item) for item in what if options)
-        return solve(model, start, days, what, **options)
+    def counted_solve(models, start, days, what, **options):
+        # The planner's own look at the epidemic's size is at the last day alone.
+        if len(days) > 1:
+            asked.extend((model.modulation.shift, item) for model in models for item in what)
+        return solve(models, start, days, what, **options)
 
     def counted_simulate(model, *arguments, **options):
         asked.extend((model.modulation.shift, number) for number in options["replicates"])
         return simulate(model, *arguments, **options)
 
-    monkeypatch.setattr(computing.solving, "solve", counted_solve)
+    monkeypatch.setattr(computing.solving, "solve_each", counted_solve)
     monkeypatch.setattr(simulating, "simulate", counted_simulate)
     return asked
 

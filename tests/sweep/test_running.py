@@ -131,14 +131,14 @@ def test_a_runaway_epidemic_is_capped_and_the_run_says_so(spec, run):
 @pytest.fixture
 def failing(monkeypatch):
     """Make `growth` fail at the shifts in the set that this returns."""
-    shifts, solve = {0}, solving.solve
+    shifts, solve = {0}, solving.solve_each
 
-    def sometimes(model, start, days, what, **options):
-        if model.modulation.shift in shifts and "growth" in what:
+    def sometimes(models, start, days, what, **options):
+        if shifts & {model.modulation.shift for model in models} and "growth" in what:
             raise ZeroDivisionError("no luck")
-        return solve(model, start, days, what, **options)
+        return solve(models, start, days, what, **options)
 
-    monkeypatch.setattr(solving, "solve", sometimes)
+    monkeypatch.setattr(solving, "solve_each", sometimes)
     return shifts
 
 
