@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.model.durations import Fixed
+from hawkesflow.model.durations import Exponential, Fixed
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.process import Kernel
@@ -49,6 +49,9 @@ def cell_survival(law: Law, step: float, cells: int) -> Array:
     nodes, with the weights that keep its mean.
     """
     nodes = step * np.arange(cells + 1)
+    if isinstance(law, Exponential):
+        # The rounding errors of differences would hide that this falls geometrically.
+        return law.survival(nodes[:-1]) * min(-math.expm1(-step / law.mean) * law.mean / step, 1.0)
     survival = np.clip(-np.diff(law.excess(nodes)) / step, 0.0, 1.0)
     low, high = law.support()
     survival[nodes[1:] <= low + INSTANT] = 1.0

@@ -69,21 +69,15 @@ def march(
     arrivals = cell_integrals(imports, step, cells)
     atom_survivals = integral_at(detection, detection[0, BEGIN] + course.atom_ages)
     counts = np.full((4, cells + 1), np.nan)
-    counts[INFECTED, 0], counts[TESTED, 0], counts[ONSETS, 0], counts[ACTIVE, 0] = (
-        burst,
-        0,
-        0,
-        burst,
-    )
+    counts[INFECTED, 0] = counts[ACTIVE, 0] = burst
+    counts[TESTED, 0] = counts[ONSETS, 0] = 0
     history = np.zeros(cells)
     scale = 1.0  # turns the history into cases still untested at the start of this cell
     first = burst  # the first cases still untested
     later = 0.0  # the other active cases
     newborn_ongoing = 1.0 if course.endless else course.ongoing[0]
-    head, tail = (
-        course.spread_offspring[: course.head],
-        0.0,
-    )  # `tail` sums the history past the head
+    head = course.spread_offspring[: course.head]
+    tail = 0.0  # the sum of the history past the head
     offspring_tail = _entry(course.spread_offspring, course.head)
     ongoing_tail = _entry(course.ongoing, course.head)
     for cell in range(cells):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from hawkesflow.engines.course import course
 from hawkesflow.engines.mean import march_model, solve_mean
 from hawkesflow.engines.solving import solve, solve_each
 from hawkesflow.errors import InputError
@@ -209,3 +210,9 @@ def test_models_solved_together_have_the_numbers_that_they_have_alone(kernel, da
         assert alone.warnings == together.warnings[number]
         for name, values in alone.values.items():
             np.testing.assert_array_equal(together.values[name][number], values)
+
+
+@pytest.mark.parametrize("step", [1, 1 / 16])
+def test_an_exponential_kernel_is_one_running_sum(step):
+    kernel = Model(immigrants={"count": 1}, kernel={"type": "exponential", "mean": 7}).kernel
+    assert course(kernel, step, 3000).head == 1

@@ -83,13 +83,8 @@ class ExactEngine:
     warnings: tuple[str, ...] = ()
 
     def __init__(self, model: Model, start: float, days: Array, span: float, most: float) -> None:
-        self._model, self._start, self._days, self._span, self._most = (
-            model,
-            start,
-            days,
-            span,
-            most,
-        )
+        self._model, self._start, self._days = model, start, days
+        self._span, self._most = span, most
         self._life = biography(model.kernel)
         self._world = world(model, start, days, span)
 
