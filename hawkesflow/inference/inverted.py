@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from hawkesflow.engines.mean import solve_mean
-from hawkesflow.inference.marching import Controls, march
+from hawkesflow.inference.marching import Controls, WarmUp, march
 from hawkesflow.model.process import Kernel, Model
 
 
 def inverted_model(
-    kernel: Kernel, start: float, wanted: np.ndarray, warm_up: int, last: int
+    kernel: Kernel, start: float, wanted: np.ndarray, warm_up: WarmUp, last: int
 ) -> tuple[Model, Controls]:
     """The model whose days up to number `last` have the `wanted` infections and detections.
 
@@ -24,6 +24,7 @@ def inverted_model(
         reached = np.diff(solve_mean(model, start, days)[:2], prepend=0)
         reachable = reached > 0.01
         reachable[1] &= ~(controls.too_few | controls.too_many)[: last + 1]
+        reachable[1, : len(warm_up.detection)] = False
         misses = np.divide(wanted[:, : last + 1], reached, np.ones_like(reached), where=reachable)
         if np.abs(misses - 1).max() < 0.002:
             break
@@ -33,20 +34,23 @@ def inverted_model(
 
 
 def _model(kernel: Kernel, start: float, controls: Controls, last: int) -> Model:
-    """The model with these controls up to day number `last`, and their last week's mean after."""
+    """The model with these controls up to day number `last`.
 
-    def steps(values: np.ndarray, after: float) -> dict[str, Any]:
-        held = np.r_[values[: last + 1], after]
+    Outside those days, μ and ρ have the mean of the nearest week, and there are no imports.
+    """
+
+    def steps(values: np.ndarray, outside: float = 1.0) -> dict[str, Any]:
+        values = values[: last + 1]
+        held = np.r_[outside * values[:7].mean(), values, outside * values[-7:].mean()]
         changes = np.flatnonzero(np.diff(held, prepend=-1))
-        points = np.c_[start + changes, held[changes]].tolist()
+        points = np.c_[start - 1 + changes, held[changes]].tolist()
         return {"type": "piecewise", "interpolation": "step", "points": points}
 
-    week = [day for day in range(max(last - 6, 0), last + 1) if not controls.imports[day]] or [last]
     return Model.model_validate(
         {
-            "immigrants": {"rate": steps(controls.imports, 0)},
+            "immigrants": {"rate": steps(controls.imports, outside=0)},
             "kernel": kernel,
-            "modulation": steps(controls.modulation, controls.modulation[week].mean()),
-            "detection": steps(controls.detection, controls.detection[week].mean()),
+            "modulation": steps(controls.modulation),
+            "detection": steps(controls.detection),
         }
     )

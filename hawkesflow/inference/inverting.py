@@ -69,20 +69,16 @@ def invert(
 
     infections = here(found.daily, 0)
     detections, filled = _detections(detected, days, settings.smooth)
-    history = np.arange(start + 1 - _MARGIN, last + 1)
-    warm_up = settings.warm_up or marching.warm_up_days(
-        kernel,
-        np.interp(history, found.days, found.daily),
-        _detections(detected, history, settings.smooth)[0],
-        _MARGIN,
-    )
-    warming, incomplete = days <= start + warm_up, here(found.incomplete, 1) > 0
+    history = _history(found, detected, np.arange(start + 1 - _MARGIN, last + 1), settings.smooth)
+    warm_up = marching.warm_up_of(kernel, *history, _MARGIN, settings.warm_up)
+    warming, incomplete = days <= start + len(warm_up.detection), here(found.incomplete, 1) > 0
     (usable,) = np.nonzero(~warming & ~incomplete)
     if not len(usable):
+        late = " and those that deaths cannot yet speak for" if incomplete.any() else " and the end"
         raise study.document.error(
             ("time",),
-            f"leaves no day between the warm-up ({warm_up} days) and those that deaths cannot yet "
-            "speak for. Start earlier, use more data, or shorten invert.warm_up.",
+            f"leaves no day between the warm-up ({warming.sum()} days){late}. Start before the wave, "
+            "use more data, or shorten invert.warm_up.",
         )
     wanted = np.array([infections, detections])
     model, controls = inverted_model(kernel, start, wanted, warm_up, usable[-1])
@@ -91,8 +87,9 @@ def invert(
         "incomplete": incomplete,
         "too_few_detections": controls.too_few & ~filled,
         "too_many_detections": controls.too_many,
-        "no_source": (controls.imports > 0) & ~warming,
+        "no_source": controls.no_source,
         "filled": filled | (here(found.filled, 0) > 0),
+        "after_too_many": marching.after_too_many(kernel, controls.too_many),
     }
     solved = solve(model, start, days, ["mean", "reproduction"], tolerance=study.spec.tolerance)
     values: dict[str, Any] = {name: on_days(days, found.days, v) for name, v in found.more.items()}
@@ -170,7 +167,7 @@ def _infections(study: Study, settings: Invert, kernel: Kernel, start: float) ->
     )
     more = {
         "deaths": on_days(days, *dead.daily()[:2]) if dead.period == 7 else dead.by_period(days),
-        "deaths_fitted": np.convolve(fatal, delay)[: len(days)],
+        "fitted_deaths": np.convolve(fatal, delay)[: len(days)],
     }
     if band is not None:
         more["infections_low"], more["infections_high"] = band / settings.mortality
@@ -191,6 +188,25 @@ def _detections(counts: Counts, days: np.ndarray, smooth: int) -> tuple[np.ndarr
     return np.nan_to_num(on_days(days, known_days, sums / weights)), days <= counts.begin[span]
 
 
+def _history(
+    found: Infections, detected: Counts, days: np.ndarray, smooth: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Infections and detections, from before the run and so perhaps from before the data.
+
+    Before the data both are level. Detections that rise from nothing mean a new epidemic.
+    """
+    infections = np.interp(days, found.days, found.daily)
+    detections, unknown = _detections(detected, days, smooth)
+    before = days < found.days[0]
+    share = detections[~before].sum() / max(infections[~before].sum(), 1e-300)
+    week = detections[~before][:7]
+    if before.any() and share > 0 and len(week) > 1:
+        at_first = np.polyfit(np.arange(len(week)) + 0.5, week, 1)[1]
+        infections[before] = np.clip(at_first / share, 0, found.daily[0])
+        detections[before & unknown] = infections[0] * share
+    return infections, detections
+
+
 def _doubts(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[str]:
     flags = values["inversion_flag"]
     unsure = flags["warm_up"] | flags["incomplete"]
@@ -198,7 +214,7 @@ def _doubts(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[st
         "too_few_detections": "symptom onsets alone exceed the detected cases, so no ρ ≥ 0 "
         "explains them (is the mortality too low, or are there weekend dips? See invert.smooth)",
         "too_many_detections": "more cases are detected than testing could find (is the "
-        "mortality too high?)",
+        "mortality too high?), which spoils μ for some weeks after",
         "no_source": "nobody is infectious, so the infections are taken as imports",
     }
     notes = [

@@ -19,6 +19,7 @@ from hawkesflow.model.process import Kernel
 MOST_DETECTION = 2.0
 _CELLS = 16  # in a day
 _NO_SOURCE = 1e4  # infections over pressure
+_SEEDING, _REMEMBERED = 0.75, 0.95  # of a case's offspring
 
 
 class Controls(NamedTuple):
@@ -27,56 +28,101 @@ class Controls(NamedTuple):
     imports: np.ndarray
     too_few: np.ndarray  # symptom onsets alone exceed the detections
     too_many: np.ndarray  # the detections exceed what testing can find
+    no_source: np.ndarray  # there are infections, but nobody is infectious
 
 
-def warm_up_days(kernel: Kernel, infections: np.ndarray, detections: np.ndarray, lead: int) -> int:
-    """How long it matters that a march starts from nobody infected, and not `lead` days earlier.
+class WarmUp(NamedTuple):
+    """The first days, whose counts are partly due to cases from before the march."""
 
-    That is until the two marches' μ and ρ have agreed within 5% for a fortnight.
+    modulation: float  # at most this; the infections that it leaves unexplained are imports
+    detection: np.ndarray  # by day
+
+
+_NO_WARM_UP = WarmUp(0.0, np.zeros(0))
+
+
+def warm_up_of(
+    kernel: Kernel, infections: np.ndarray, detections: np.ndarray, lead: int, days: int | None
+) -> WarmUp:
+    """The warm-up of a march that leaves out the first `lead` days, from one that does not.
+
+    Unless `days` is given, it lasts until the two marches' μ and ρ have agreed within 5% for a
+    fortnight. It takes the longer march's ρ, and its mean μ of the week after. With imports alone,
+    or a ρ that makes up for the missing cases, a scenario that shifts μ or ρ would be nonsense.
     """
-    full = march(kernel, infections, detections, 1)
-    cold = march(kernel, infections[lead:], detections[lead:], 1)
-    agree = np.isclose(cold.modulation, full.modulation[lead:], rtol=0.05) & (cold.modulation > 0)
-    agree &= np.isclose(cold.detection, full.detection[lead:], rtol=0.05, atol=0.001)
-    return next((day for day in range(len(agree)) if agree[day : day + 14].all()), len(agree))
+    full = Controls(*(each[lead:] for each in march(kernel, infections, detections)))
+    if days is None:
+        cold = march(kernel, infections[lead:], detections[lead:])
+        agree = np.isclose(cold.modulation, full.modulation, rtol=0.05) & (cold.modulation > 0)
+        agree &= np.isclose(cold.detection, full.detection, rtol=0.05, atol=0.001)
+        days = next((day for day in range(len(agree)) if agree[day : day + 14].all()), len(agree))
+        # An epidemic's first cases come from outside, and must not be put down to each other.
+        seeded = int(np.argmax(infections > 0)) + _age_of(kernel, _SEEDING, len(infections))
+        days = max(days, seeded - lead)
+    week = full.modulation[days:][:7]
+    return WarmUp(float(week.mean()) if len(week) else 0.0, full.detection[:days])
 
 
-def march(kernel: Kernel, infections: np.ndarray, detections: np.ndarray, warm_up: int) -> Controls:
+def march(
+    kernel: Kernel, infections: np.ndarray, detections: np.ndarray, warm_up: WarmUp = _NO_WARM_UP
+) -> Controls:
     """Invert day by day, from nobody infected.
 
-    Infections are imports in the first `warm_up` days, and whenever nobody is infectious.
+    While nobody is infectious, μ stays as it was and the infections are imports.
     """
     days = len(infections)
     tables = _tables(kernel, days * _CELLS)
     within = np.array([toeplitz(table[:_CELLS], np.zeros(_CELLS)) for table in tables])
     middles = (np.arange(_CELLS) + 0.5) / _CELLS
     untested = np.zeros(days * _CELLS)
-    result = Controls(*np.zeros((3, days)), *np.zeros((2, days), bool))
+    result = Controls(*np.zeros((3, days)), *np.zeros((3, days), bool))
     for day in range(days):
         now = day * _CELLS
         past = untested[max(now + _CELLS - tables.shape[1], 0) : now][::-1]
         ahead = tables[:, 1 : len(past) + _CELLS]
         old = np.array([np.correlate(each, past) if now else np.zeros(_CELLS) for each in ahead])
-        imported = day < warm_up or infections[day] >= _NO_SOURCE * old[0].sum()
+        most, is_warming = np.inf, day < len(warm_up.detection)
+        if is_warming:
+            most = warm_up.modulation
+        elif infections[day] >= _NO_SOURCE * old[0].sum():
+            most = result.modulation[day - 1]
         # `new` is the day's cases before its tests: times `left`, it is the cases themselves.
         new, rate, needed = np.full(_CELLS, infections[day] / _CELLS), 0.0, 0.0
         for _ in range(200):
             left = np.exp(-rate * middles)
-            shape = 1 / (left * _CELLS) if imported else old[0] + within[0] @ new
-            factor = infections[day] / (shape @ left)
-            change, new = np.abs(factor * shape - new).sum(), factor * shape
+            pressure = old[0] + within[0] @ new
+            factor = min(most, infections[day] / max(pressure @ left, 1e-300))
+            imports = infections[day] - factor * (pressure @ left) if factor == most else 0.0
+            before, new = new, factor * pressure + imports / (left * _CELLS)
+            change = np.abs(new - before).sum()
             onsets, detectable = (old[1:] + within[1:] @ new) @ left
             needed = (detections[day] - onsets) / max(detectable, 1e-300)
+            needed = warm_up.detection[day] if is_warming else needed
             previous, rate = rate, min(max(needed, 0.0), MOST_DETECTION)
             if change <= 1e-9 * infections[day] and abs(rate - previous) <= 1e-9 * rate:
                 break
-        (result.imports if imported else result.modulation)[day] = factor
+        # On a day with no infection and no pressure, any μ would do.
+        is_free = most < np.inf and not pressure.any()
+        result.modulation[day], result.imports[day] = most if is_free else factor, max(imports, 0.0)
+        result.no_source[day] = most < np.inf and not is_warming and infections[day] > 0
         result.detection[day] = rate
-        result.too_few[day] = onsets > 1.001 * detections[day] + 1e-6
+        result.too_few[day] = not is_warming and onsets > 1.001 * detections[day] + 1e-6
         result.too_many[day] = needed > MOST_DETECTION
         untested[now : now + _CELLS] = new
         untested[: now + _CELLS] *= np.exp(-rate)
     return result
+
+
+def after_too_many(kernel: Kernel, too_many: np.ndarray) -> np.ndarray:
+    """The days that lack the infections of cases whom an earlier `too_many` day had to remove."""
+    memory = _age_of(kernel, _REMEMBERED, len(too_many))
+    return (np.convolve(too_many, np.ones(memory + 1))[: len(too_many)] > 0) & ~too_many
+
+
+def _age_of(kernel: Kernel, share: float, days: int) -> int:
+    """The whole days by which a case has caused this share of its infections within `days`."""
+    offspring = course(kernel, 1.0, days).offspring.cumsum()
+    return int(np.searchsorted(offspring, share * offspring[-1])) + 1
 
 
 def _tables(kernel: Kernel, cells: int) -> np.ndarray:

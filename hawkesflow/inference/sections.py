@@ -111,7 +111,7 @@ class Invert(Part):
     )
     method: Literal["deconvolve", "spread"] = "deconvolve"
     warm_up: Annotated[Whole, Field(ge=1)] | None = Field(
-        None, description="The first days, whose infections are taken as imports."
+        None, description="The first days, for which no μ is found."
     )
     smooth: Annotated[Whole, Field(ge=1, le=61)] = Field(
         1, description="Average the detections over this many days first."

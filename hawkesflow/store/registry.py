@@ -92,7 +92,7 @@ VARIABLES: dict[str, Variable] = {
     "infections_high": Variable(_DAY, "Daily infections, 95% quantile", "cases", "invert"),
     "detections": Variable(_DAY, "Daily detected cases", "cases", "invert"),
     "deaths": Variable(_DAY, "Daily deaths", "cases", "invert"),
-    "deaths_fitted": Variable(_DAY, "Daily deaths that the infections imply", "cases", "invert"),
+    "fitted_deaths": Variable(_DAY, "Daily deaths that the infections imply", "cases", "invert"),
     "mobility": Variable(_DAY, "Mobility", "1", "invert"),
     "inversion_flag": Variable(
         _DAY,
@@ -106,6 +106,7 @@ VARIABLES: dict[str, Variable] = {
             "too_many_detections",
             "no_source",
             "filled",
+            "after_too_many",
         ),
     ),
 }

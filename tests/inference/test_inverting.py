@@ -178,6 +178,58 @@ def test_the_shipped_inversion_finds_the_truth_and_starts_a_sweep(experiments, t
     assert sizes[1] < 0.7 * sizes[0]
 
 
+@pytest.mark.parametrize("start", [0, 20])
+@pytest.mark.parametrize("part", ["modulation", "detection"])
+def test_a_what_if_from_an_inversion_is_the_true_model_s(write, tmp_path, start, part):
+    model, infections, detections = epidemic()
+    path = write(DAYS, infected=infections, cases=detections)
+    spec = {
+        "name": "found",
+        "time": {"start": start, "end": 160, "origin": "2021-03-01"},
+        "model": {"kernel": COVID},
+        "data": {"path": path, "detected": "cases", "infected": "infected"},
+        "invert": {"warm_up": 20},
+    }
+    hf.invert(spec, tmp_path)
+    sweep = {"delta": {"set": f"{part}.shift", "values": [-7, 0, 7]}}
+    truth = {"time": {"end": 160}, "model": model}
+    found, true = (
+        hf.run(each | {"name": name, "sweep": sweep}, tmp_path, workers=0)["infected_mean"]
+        for name, each in (("a", {"from": tmp_path / "found.zarr"}), ("b", truth))
+    )
+    later = [each.sel(day=140) - each.sel(day=50) for each in (found, true)]
+    assert later[0][2] > later[0][1] > later[0][0]
+    assert_allclose(*later, rtol=0.05)
+
+
+@pytest.mark.parametrize("start", [-20, 0])
+def test_an_epidemic_that_begins_with_its_data_has_a_short_warm_up(write, start):
+    kernel = {"type": "gamma", "mean": 6, "sd": 3}
+    model = hf.Model(immigrants={"rate": 20}, kernel=kernel, modulation=1.1, detection=0.04)
+    mean = hf.solve(model, 0, 160, "mean")
+    path = write(DAYS, infected=np.diff(mean.infected_mean), cases=np.diff(mean.detected_mean))
+    spec = {
+        "time": {"start": start, "end": 160, "origin": "2021-03-01"},
+        "model": {"kernel": kernel},
+        "data": {"path": path, "detected": "cases", "infected": "infected"},
+        "invert": {},
+    }
+    result = hf.invert(spec, out=None)
+    assert flagged(result, "warm_up")[-1] < 40
+    assert_allclose(result["detection_rate"].sel(day=slice(40, None)), 0.04, rtol=0.01)
+
+
+def test_the_weeks_that_a_day_of_too_many_detections_spoils_are_flagged(write):
+    model, infections, detections = epidemic()
+    detections[60] = 1e7
+    path = write(DAYS, infected=infections, cases=detections)
+    result = invert(path, columns=["infected"], warm_up=5).sel(day=slice(20, None))
+    errors = abs(result["modulation"] / model.modulation(result["day"] - 0.5) - 1)
+    assert errors.sel(day=63) > 1
+    assert errors[result["inversion_flag"] == 0].max() < 0.15
+    assert result["inversion_flag"].sel(day=120) == 0
+
+
 def test_mobility_is_the_mean_of_its_columns_on_the_same_dates(write):
     _, infections, detections = epidemic()
     mobility = write([-3, 1, 2, 4], "mobility.csv", car=[1, 80, 60, 0], foot=[1, 40, 20, 0])

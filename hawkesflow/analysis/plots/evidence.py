@@ -22,7 +22,7 @@ _RATES = {"modulation", "detection_rate"}
 _NEEDED = {
     "fit": {"observed_count", "fitted_count", "observed_total", "fitted_total", *_RATES}
     | {"infected_mean", "detected_mean"},
-    "inversion": {"infections", "detections", "deaths", "deaths_fitted", *_RATES},
+    "inversion": {"infections", "detections", "deaths", "fitted_deaths", *_RATES},
     "rt": {"observed_count", "rt", "rt_low", "rt_high"},
 }
 _COUNTS = ("counts", "totals", "infections", "deaths")
@@ -98,7 +98,7 @@ def _inversion(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     note += "Grey: days that the deaths so far cannot speak for." * bool(incomplete)
     deaths = [
         marks.dots(x, data["deaths"], label="Observed"),
-        marks.line(x, data["deaths_fitted"], marks.BLUE, "From the infections"),
+        marks.line(x, data["fitted_deaths"], marks.BLUE, "From the infections"),
     ]
     daily = "Daily count (cases per day)"
     return {
