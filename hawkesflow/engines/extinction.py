@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from hawkesflow.engines.backward.clusters import Questions
-from hawkesflow.engines.backward.refining import refined
+from hawkesflow.engines.backward.refining import Which, refined
 from hawkesflow.engines.curve import integral_at, profile_curve
 from hawkesflow.engines.grid import grids
 from hawkesflow.engines.lattice import is_lattice
+from hawkesflow.engines.result import HOPELESS
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
@@ -41,7 +42,8 @@ def extinction_probability(
         error = max(error, later_error)
     known = wanted | missing
     chances = np.interp(days, days[known], chances[known])
-    return np.maximum.accumulate(np.clip(chances * no_imports, 0.0, 1.0)), error
+    chances = np.clip(chances * no_imports, 0.0, 1.0)
+    return np.where(np.isnan(chances), np.nan, np.fmax.accumulate(chances)), error
 
 
 def _without_imports(
@@ -54,19 +56,30 @@ def _without_imports(
     # Such days, as one just after the start, are read between their neighbours on a longer step.
     steps = (days[is_awkward] - start) / _BRACKET
     neighbours = start + _BRACKET * np.append(np.floor(steps), np.ceil(steps))
+    # Below this, a first case's own chance is lost in rounding.
+    imported = integral_at(profile_curve(model.immigrants.rate, start, days[-1]), days[-1:])[0]
+    least = -30 * (model.immigrants.count + imported + 1)
+
+    def size(logs: Array, _: Which) -> Array:
+        # With many cases, passes that are all far off agree on a chance of next to nothing. So its
+        # logarithm must settle too, to within a twentieth.
+        return np.minimum(np.exp(-logs), np.maximum(-logs, 1) / (20 * tolerance))
+
     chances, error = np.empty(len(days)), 0.0
     for which, asked in (~is_awkward, days[~is_awkward]), (is_awkward, np.unique(neighbours)):
         if not len(asked):
             continue
         nothing = np.zeros(len(asked), complex)
-        answers, errors = refined(
+        logs, errors = refined(
             model,
             start,
             Questions(asked, nothing, nothing, extinct=True),
-            measure=lambda logs, _: np.exp(logs.real),
-            size=lambda estimates, _: np.ones_like(estimates),
+            measure=lambda logs, _: np.maximum(logs.real, least),
+            size=size,
             tolerance=tolerance,
         )
+        errors[(errors > tolerance) & (logs < math.log(tolerance))] = np.inf
+        answers = np.where(errors < HOPELESS, np.exp(logs) * (logs > least), np.nan)
         chances[which], error = np.interp(days[which], asked, answers), max(error, errors.max())
     return chances, float(error)
 

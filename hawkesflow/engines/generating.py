@@ -37,10 +37,12 @@ def log_mgf(model: Model, start: float, day: float, z: ArrayLike) -> Complex:
             f"it can be found only below about {_abscissa(model, start, day, largest):.3g}"
         )
     questions = about_infections(day, points.ravel())
-    logs, errors = refined(model, start, questions, _unchanged, _modulus, _TOLERANCE)
+    logs, errors = points.ravel(), np.zeros(points.size)
     if not model.immigrants.poisson and model.immigrants.count >= 1:
         # Each first case's factor is held as its difference from 1, and so cannot be tiny.
         errors[np.abs(1 + clusters(model, start, questions, 0)[0]) < 1e-11] = np.inf
+    if not errors.any():
+        logs, errors = refined(model, start, questions, _unchanged, _modulus, _TOLERANCE)
     if errors.max() > 10 * _TOLERANCE:
         raise RunError(
             f"E[exp(zN)] cannot be found accurately for z = {points.ravel()[errors.argmax()]:g}, "

@@ -97,5 +97,7 @@ def _integrate(
             number += offspring[age] * ahead[age]
         numbers[day] = number / survivals[node]
         change = abs(ahead[-1] - ahead[ages // 2]) if offspring[-1] > 0 else 0.0
-        doubt[day] = max(tail, TAIL * total) * change / survivals[node]
+        # Weights that keep growing make the tail fade that much more slowly.
+        growth = math.log(max(ahead[-1] / max(ahead[ages // 2], 1e-300), math.e))
+        doubt[day] = max(tail, TAIL * total) * change * min(growth, 30.0) / survivals[node]
     return numbers, doubt

@@ -14,6 +14,9 @@ INSTANT = 1e-9
 # so far if that is more: a count that is about to leave zero has no useful relative error.
 SMALL_SHARE = 1e-3
 
+# A deviation or a chance whose estimated error is larger than this is given as NaN.
+HOPELESS = 0.5
+
 
 class Result(NamedTuple):
     """Arrays named as in the store, and what the user should be told about them."""
@@ -28,7 +31,7 @@ def accuracy_warning(what: str, error: float, tolerance: float) -> tuple[str, ..
     """The warning, if one is due, for a result whose refinement ran into the limit on work."""
     if error <= tolerance:
         return ()
-    size = f"about {error:.1g}" if error < 1 else "unknown"
+    size = f"about {error:.1g}" if error < HOPELESS else "unknown"
     return (
         f"{what} did not reach the accuracy of {tolerance:g}: its error is {size}. The model "
         "is too sharp for so long a run: shorten the run, or soften the sharpest duration "

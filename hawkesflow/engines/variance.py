@@ -6,7 +6,7 @@ from hawkesflow.engines.backward.clusters import Questions
 from hawkesflow.engines.backward.lanes import Complex
 from hawkesflow.engines.backward.refining import Refinement, Which
 from hawkesflow.engines.mean import Mean
-from hawkesflow.engines.result import SMALL_SHARE
+from hawkesflow.engines.result import HOPELESS, SMALL_SHARE
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
@@ -49,5 +49,5 @@ def deviations(
     if (found.errors[probes] > tolerance / 2).any():
         found.halve(np.setdiff1d(later, probes))
     found.reach(tolerance)
-    variances[is_detected, day] = found.answers
+    variances[is_detected, day] = np.where(found.errors < HOPELESS, found.answers, np.nan)
     return np.sqrt(np.maximum(variances, 0.0)), float(found.errors.max())

@@ -243,3 +243,19 @@ def test_extinction_on_many_days_is_that_of_each_alone(two_waves):
 def test_a_generating_function_too_small_to_hold_is_refused():
     with pytest.raises(RunError, match="vanishes"):
         log_mgf(yule(5), 0, 5, -36)
+
+
+def fast_testing(detection, number):
+    """An exponential kernel of mean 5 under so much testing that R is `number`."""
+    kernel = {"type": "exponential", "mean": 5, "r0": number * (1 + 5 * detection)}
+    return Model(immigrants={"count": 100}, kernel=kernel, detection=detection)
+
+
+def test_coarse_passes_that_agree_on_no_chance_of_extinction_are_not_believed():
+    assert values(fast_testing(20, 0.48), 0, [40], "extinction")["extinction_probability"] > 0.999
+
+
+def test_a_deviation_that_no_affordable_step_finds_is_nan():
+    result = solve(fast_testing(1000, 0.48), 0, [100], ["variance"])
+    assert np.isnan(result.values["infected_sd"]).all()
+    assert "deviation did not reach the accuracy of 0.004: its error is unknown" in str(result)

@@ -116,3 +116,12 @@ def test_a_staged_kernels_growth_solves_euler_lotka(first_wave, mu):
 )
 def test_growth_is_nan_where_none_exists(kernel, mu):
     assert np.isnan(solved("growth", kernel, modulation=mu)).all()
+
+
+def test_the_stated_error_covers_a_modulation_that_grows_along_the_kernel_s_tail():
+    modulation = {"type": "exponential", "rate": 0.09}
+    kernel = {"type": "exponential", "mean": 10}
+    model = Model(immigrants={"count": 1}, kernel=kernel, modulation=modulation)
+    result = solve(model, 0, [0], ["reproduction"])
+    stated = float(result.warnings[0].split("about ")[1].split(". ")[0])
+    assert abs(result.values["reproduction_number"][0] / 10 - 1) < stated < 0.2
