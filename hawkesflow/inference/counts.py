@@ -92,8 +92,8 @@ def on_days(days: np.ndarray, known_days: np.ndarray, values: np.ndarray) -> np.
 
 def load_counts(source: Source, reading: Reading, origin: datetime.date | None = None) -> Counts:
     """Read counts. Days are counted from `origin`, or else from the file's first date."""
-    column = read_column(source, whole=True)
     notes: list[str] = []
+    column = _without_idle_days(read_column(source, whole=True), reading.cumulative, notes)
     period, ends = _periods(column, reading, notes)
     if column.dated:
         origin = origin or datetime.date.fromordinal(int(ends[0]))
@@ -159,6 +159,32 @@ def as_day(when: When, origin: datetime.date | None, option: str, default: float
     if origin is None:
         raise InputError(f"{option} is a date, but the days have no dates. Give a day number.")
     return float((date - origin).days)
+
+
+def _without_idle_days(column: Column, cumulative: bool, notes: list[str]) -> Column:
+    """Only the weekly rows of a file that has a row a day, but reports on one weekday alone."""
+    known = ~np.isnan(column.values)
+    days, values = column.days[known], column.values[known]
+    new = np.diff(values, prepend=values[0]) if cumulative else values
+    reported, sizes = days[new != 0], new[new != 0]
+    # Larger counts do not fall a week apart by chance.
+    is_weekly = (np.diff(reported) == 7) & (sizes[1:] >= 5)
+    runs = is_weekly[2:] & is_weekly[1:-1] & is_weekly[:-2]
+    if not runs.any() or not (np.diff(column.days) % 7).any():
+        return column
+    if (np.diff(reported) % 7).any():
+        if cumulative or not values.all():
+            notes.append(
+                f"from {show_day(reported[runs.argmax()], column.dated)} there are weeks whose "
+                "counts all fall on one day, and each is read as that day's. If they are weekly "
+                "sums, keep only those rows of a cumulative column, or read the weeks apart."
+            )
+        return column
+    weeks, kept = column.days.copy(), (column.days - reported[0]) % 7 == 0
+    if cumulative and not kept[0]:
+        # The first total has stood since the report before it.
+        weeks[0], kept[0] = weeks[0] - (weeks[0] - reported[0]) % 7, True
+    return replace(column, days=weeks[kept], values=column.values[kept])
 
 
 def _periods(column: Column, reading: Reading, notes: list[str]) -> tuple[int, np.ndarray]:

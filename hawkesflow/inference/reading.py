@@ -59,26 +59,32 @@ def read_counts(
     return xr.Dataset(variables, day_coordinates(days, counts.origin), attrs)
 
 
-def as_counts(given: xr.Dataset | pd.Series | ArrayLike) -> Counts:
-    """Counts from what `read_counts` returned, a Series by date, or one number a day."""
+def as_counts(given: xr.Dataset | xr.DataArray | pd.Series | ArrayLike) -> Counts:
+    """Counts from what `read_counts` returned, a series by date or day, or one number a day."""
     origin, period, place, total = None, 1, "counts", None
+    if isinstance(given, xr.DataArray) and given.dims == ("day",):
+        given = given.to_dataset(name="count")
+    elif isinstance(given, xr.DataArray) and given.ndim == 1:
+        given = given.to_series()
     if isinstance(given, xr.Dataset):
+        if "count" not in given or given["count"].dims != ("day",):
+            raise InputError("A Dataset of counts needs `count` along `day`. Choose one variable.")
+        given = given.sortby("day") if "day" in given.coords else given
         days, values = given["day"].values.astype(float), given["count"].values
-        period, place = given.attrs.get("period", 1), given.attrs.get("source", place)
+        period, place = given.attrs.get("period") or _period(days), given.attrs.get("source", place)
         total = given["total"].values if "total" in given else None
         if "date" in given.coords:
             origin = pd.Timestamp(given["date"].values[0]).date() - datetime.timedelta(days[0])
-    elif isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
-        given = given.sort_index()
-        dates = given.index.date
-        origin, values = dates[0], given.to_numpy(float)
-        days = np.array([(date - origin).days for date in dates], float)
-        period = 7 if len(days) > 1 and not (days % 7).any() else 1
+    elif isinstance(given, pd.Series) and len(given):
+        days, origin = _days_of(given.index)
+        order = np.argsort(days, kind="stable")
+        days, values = days[order], given.to_numpy(float)[order]
+        period = _period(days)
     else:
         values = np.asarray(given, float)
         days = np.arange(float(values.size))
     known = np.isfinite(values)
-    if values.ndim != 1 or not known.any() or (np.diff(days) < period).any():
+    if values.ndim != 1 or not known.any() or (np.diff(days) < period).any() or (days % 1).any():
         raise InputError("counts must be a file, what read_counts returns, or one number a day.")
     begin, end, count = days[known] - period, days[known], values[known]
     if total is not None:
@@ -88,3 +94,30 @@ def as_counts(given: xr.Dataset | pd.Series | ArrayLike) -> Counts:
         begin, end = np.r_[begin[early], days[totalled][:-1]], np.r_[end[early], days[totalled][1:]]
         count = np.r_[count[early], np.diff(total[totalled])]
     return Counts(place, days, period, begin, end, count, None, origin)
+
+
+def _period(days: np.ndarray) -> int:
+    return 7 if len(days) > 1 and not (np.diff(days) % 7).any() else 1
+
+
+def _days_of(index: pd.Index) -> tuple[np.ndarray, datetime.date | None]:
+    """The day of each entry of a Series, and the date of day 0 if it has dates."""
+    if pd.api.types.is_numeric_dtype(index):
+        if index.name == "day":
+            return index.to_numpy(float), None
+        if (np.abs(np.diff(index)) == 1).all():
+            return np.arange(float(len(index))), None
+        raise InputError(
+            "The counts' index skips numbers, which may be days or the rows of a larger table. "
+            "Name the index `day`, index them by date, or give their .values for one a day."
+        )
+    try:
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp(how="end")
+        dates = pd.to_datetime(index, format="ISO8601").date
+        origin = min(dates)
+        return np.array([(date - origin).days for date in dates], float), origin
+    except (ValueError, TypeError):
+        raise InputError(
+            f"The counts' index begins with {index[0]!r}. Index them by dates like 2020-03-31."
+        ) from None

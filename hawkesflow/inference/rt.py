@@ -1,13 +1,14 @@
 """`hf.estimate_rt`: R(t) from reported cases alone, with no model."""
 
 import os
+from inspect import signature
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from hawkesflow.errors import InputError
 from hawkesflow.inference import renewal
@@ -18,15 +19,16 @@ from hawkesflow.model.fields import NonNegative, Part, Positive
 from hawkesflow.store.describing import store_attrs
 from hawkesflow.store.tables.series import Source, read_column
 from hawkesflow.store.writing import store_path, write_store
-from hawkesflow.text import counted
+from hawkesflow.text import counted, suggestion
 
 LONGEST_LAG = 1000
+_HYPHENS = BeforeValidator(lambda name: name.replace("_", "-") if isinstance(name, str) else name)
 
 
 class Rt(Part):
     """How to estimate R from cases. The generation time is a gamma, or weights for lags from 0."""
 
-    method: Literal["wallinga-teunis", "cori"] = "wallinga-teunis"
+    method: Annotated[Literal["wallinga-teunis", "cori"], _HYPHENS] = "wallinga-teunis"
     mean: Annotated[Positive, Field(ge=0.5, le=365)] | None = None
     sd: Annotated[Positive, Field(ge=0.001, le=365)] | None = None
     lags: tuple[NonNegative, ...] | None = None
@@ -54,7 +56,7 @@ class Rt(Part):
 
 
 def estimate_rt(
-    counts: str | os.PathLike[str] | xr.Dataset | pd.Series | ArrayLike,
+    counts: str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.Series | ArrayLike,
     column: str | None = None,
     *,
     method: str = "wallinga-teunis",
@@ -80,6 +82,9 @@ def estimate_rt(
     Returns `rt`, the interval `rt_low` to `rt_high` at `level`, `rt_flag` and `observed_count`.
     With `out`, they are also written as the store `out/name.zarr`.
     """
+    known = [*signature(estimate_rt).parameters, *signature(read_counts).parameters]
+    for key in reading.keys() - known:
+        raise TypeError(f"estimate_rt() has no argument {key!r}. {suggestion(key, known)}")
     settings = _settings(
         method=method,
         mean=mean,
@@ -136,6 +141,12 @@ def rt_from_counts(counts: Counts, settings: Rt) -> tuple[xr.Dataset, list[str]]
     notes = []
     if settings.lags and settings.lags[0]:
         notes.append("the weight of lag 0 is dropped: a day's cases cannot be put in order.")
+    if settings.mean and (kept := lags @ np.arange(len(lags))) > 1.05 * settings.mean:
+        notes.append(
+            f"generation times under half a day are dropped, since a day's cases cannot be put in "
+            f"order. That raises their mean from {settings.mean:g} to {kept:.3g} days, and moves R "
+            "away from 1."
+        )
     if filled.any():
         notes.append(
             f"a count was filled in smoothly for {counted(filled.sum(), 'day')} without one. "

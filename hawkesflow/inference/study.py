@@ -52,7 +52,11 @@ class Study:
         own = getattr(self.data, name)
         inherited = self.data.model_fields_set & type(own).model_fields.keys()
         inherited -= own.model_fields_set
-        column = own.model_copy(update={key: getattr(self.data, key) for key in inherited})
+        shared = {key: getattr(self.data, key) for key in inherited}
+        # A file of its own need not have the columns that choose rows in the common one.
+        if own.path is None:
+            shared["where"] = self.data.where | own.where
+        column = own.model_copy(update=shared)
         if own.path is not None:
             path: PathLike = self.document.location(("data", name, "path"))
         elif self.data_path is not None:

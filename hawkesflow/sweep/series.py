@@ -1,6 +1,7 @@
 """Read the files that `table` profiles and kernels name, so that a model needs them no more."""
 
 import datetime as dt
+from contextlib import suppress
 from typing import Any
 
 from hawkesflow.errors import InputError
@@ -8,7 +9,7 @@ from hawkesflow.model import profiles, shapes
 from hawkesflow.model.process import Model
 from hawkesflow.sweep.document import Document
 from hawkesflow.sweep.explaining import Keys
-from hawkesflow.sweep.sections import TableFile
+from hawkesflow.sweep.sections import TableFile, Time
 from hawkesflow.text import suggestion
 
 _TABLE_KEYS = (*TableFile.model_fields, *profiles.Table.model_fields, *shapes.Table.model_fields)
@@ -53,8 +54,13 @@ def _points(
 
     options = document.checked(TableFile, file, keys)
     path = document.location((*keys, "path"))
+    span = None
+    # A model on its own has no time.
+    with suppress(InputError):
+        time = Time.of(document)
+        span = (time.start, time.last)
     try:
-        points = read_series(Source(path, options.column, **options.reading()), origin)
+        points = read_series(Source(path, options.column, **options.reading()), origin, span)
     except InputError as error:
         raise document.error(keys, f": {error}") from None
     for day, value in points:

@@ -137,3 +137,21 @@ def test_the_surveillance_catalog_reads_its_publishers_files(
     counts = catalog[entry].read(path=real_data / name)
     assert (counts["total"][-1] if "total" in counts else counts["count"].sum()) == last_total
     assert "CC BY 4.0" in counts.data_credit
+
+
+@pytest.mark.parametrize("form", ["zeros", "blanks", "totals"])
+def test_weekly_sums_in_a_file_with_a_row_a_day_are_weekly(write, form):
+    daily = np.zeros(33)
+    daily[3::7] = weekly = [350, 630, 900, 700, 420]
+    values = {"zeros": daily, "blanks": [x or "" for x in daily], "totals": 50 + daily.cumsum()}
+    counts = hf.read_counts(write(range(33), n=values[form]), cumulative=form == "totals")
+    assert counts.period == 7
+    assert_array_equal(counts["count"].dropna("day"), weekly)
+    assert str(counts["date"].values[-1])[:10] == "2021-04-01"
+
+
+def test_a_change_to_weekly_sums_between_zeros_is_reported_and_rare_cases_are_not(write, said):
+    changed = np.r_[np.full(10, 40), np.tile([0, 0, 0, 0, 0, 0, 280], 4)]
+    assert "from 2021-03-10 there are weeks" in said(hf.read_counts(write(range(38), n=changed)))
+    rare = hf.read_counts(write(range(35), n=np.tile([0, 0, 1, 0, 0, 0, 0], 5)))
+    assert (rare.period, said(rare)) == (1, "")

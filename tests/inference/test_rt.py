@@ -109,3 +109,31 @@ def test_weekly_sums_give_the_daily_answer():
 def test_bad_input_is_refused(counts, options, message):
     with pytest.raises(hf.InputError, match=message):
         hf.estimate_rt(counts, **options)
+
+
+def test_every_kind_of_series_is_read_by_its_own_dates_or_days(write):
+    weekly = (1000 * np.exp(0.2 * np.arange(12))).round()
+    counts = hf.read_counts(write(range(0, 84, 7), n=weekly))
+    by_date = pd.Series(weekly, pd.DatetimeIndex(counts["date"].values))
+    expected = hf.estimate_rt(counts, mean=5, sd=2)["rt"].values
+    for each in (
+        counts["count"],
+        counts["count"].to_series(),
+        by_date.to_xarray(),
+        by_date.set_axis(by_date.index.date)[::-1],
+        by_date.set_axis(by_date.index.strftime("%Y-%m-%d"))[::-1],
+        by_date.to_period("W-MON"),
+    ):
+        assert_allclose(hf.estimate_rt(each, mean=5, sd=2)["rt"], expected)
+    with pytest.raises(hf.InputError, match="index skips numbers"):
+        hf.estimate_rt(pd.Series(weekly, range(0, 84, 7)), mean=5, sd=2)
+
+
+def test_a_generation_time_that_whole_days_lengthen_is_reported(said):
+    assert "from 3 to 3.5" in said(hf.estimate_rt([50] * 30, mean=3, sd=3))
+    assert not said(hf.estimate_rt([50] * 30, method="wallinga_teunis", mean=6, sd=3)).count("mean")
+
+
+def test_a_misspelt_argument_is_named():
+    with pytest.raises(TypeError, match=r"no argument 'windw'\. Did you mean 'window'"):
+        hf.estimate_rt("cases.csv", mean=5, sd=2, windw=3)

@@ -191,6 +191,12 @@ def test_a_table_takes_every_option_that_the_reader_s_messages_name(tmp_path):
     assert summed["points"] == [[0, 1.75], [4, 1.25]]
 
 
+def test_a_table_whose_dates_miss_the_run_is_reported(tmp_path):
+    (tmp_path / "a.csv").write_text("date,level\n2021-02-24,1\n2021-02-26,0.5\n")
+    with pytest.warns(UserWarning, match="day 366 to 368, wholly outside the run"):
+        with_table(type="table", path="a.csv")
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

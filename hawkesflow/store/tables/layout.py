@@ -124,8 +124,22 @@ def _table(rows: list[Row], name: str, column: str | None) -> Table | None:
         return Table(name, header, _squared(rows, header, name))
     at = max(candidates, key=lambda i: (not values[i], _filled(top[i]), i))
     header = _titles(top[at])
-    body = [row for row in rows[at + 1 :] if row.cells != top[at].cells]
-    return Table(name, header, _squared(body, header, name))
+    return Table(name, header, _squared(_body(rows[at + 1 :], header, name, column), header, name))
+
+
+def _body(rows: list[Row], header: list[str], name: str, column: str | None) -> list[Row]:
+    """The rows under a header, without its repeats, and up to the header of another table."""
+    body, titles = [], [fold(title) for title in header if title]
+    for row in rows:
+        if fold(row.cells[0].lstrip("# ")) not in titles or any(map(_is_value, row.cells)):
+            body.append(row)
+        elif (own := [fold(title) for title in _titles(row) if title]) != titles and len(own) > 1:
+            if column is None or fold(column) in own:
+                raise InputError(
+                    f"{name}:{row.line}: another table begins here. Keep one in each file."
+                )
+            break
+    return body
 
 
 def _titles(row: Row) -> list[str]:

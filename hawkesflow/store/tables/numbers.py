@@ -67,6 +67,8 @@ def settle_mark(
         return _OTHER[sign], marked[0]
     if mark := _proven_mark(elsewhere):
         return mark, None
+    if _thousands_join_up(column, sign):
+        return _OTHER[sign], marked[0]
     return sign, None if sign == "." else marked[0]
 
 

@@ -129,12 +129,15 @@ def _counted_twice(rows: pd.DataFrame, label: pd.Series) -> str | None:
     totals = [each for each in parts if names_a_total(each)]
     largest = totals[0] if totals else parts.sum().idxmax()
     rest = parts.sum(axis=1) - parts[largest]
-    adds_up = (parts[largest] - rest).abs().sum() < 0.03 * rest.abs().sum()
+    # Under a country there may be both regions and districts, which each add up to it.
+    tiers = max(round(rest.sum() / max(parts[largest].sum(), 1e-300)), 1)
+    gap = (tiers * parts[largest] - rest).abs().sum()
+    adds_up = gap < (0.03 if tiers == 1 else 0.002) * rest.abs().sum() and tiers < 4
     if not (totals and parts[largest].sum() >= parts.sum().max()) and not (
-        adds_up and parts.shape[1] > 2
+        adds_up and parts.shape[1] > 2 * tiers
     ):
         return None
     return (
-        f"{label.name}={largest} looks like the total of the other rows, so the sum counts "
-        f"everyone twice. Choose it with --where '{label.name}={largest}' (where: in a spec)."
+        f"{label.name}={largest} looks like the total of other rows, so the sum counts them "
+        f"again. Choose it with --where '{label.name}={largest}' (where: in a spec)."
     )

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hawkesflow.errors import HawkesflowWarning, InputError
-from hawkesflow.store.tables.cells import read_sheets
+from hawkesflow.store.tables.cells import fold, read_sheets
 from hawkesflow.store.tables.fetching import fetch, public_name
 from hawkesflow.store.tables.layout import Table, choices, find_table, listing
 from hawkesflow.store.tables.numbers import is_missing, is_number, settle_mark, to_number
@@ -26,6 +26,8 @@ from hawkesflow.store.tables.regions import (
     refuse_repeats,
 )
 from hawkesflow.store.tables.timeline import Timeline, read_timeline
+
+_IDENTIFIER = re.compile(r"(.* |case|patient|row)?id|row|index")
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,10 @@ def show_day(day: float, dated: bool) -> str:
     return str(datetime.date.fromordinal(int(day))) if dated else f"day {day:g}"
 
 
-def read_series(source: Source, origin: datetime.date | None) -> list[tuple[float, float]]:
-    """The (day, value) points of a column. Dates become days since `origin`."""
+def read_series(
+    source: Source, origin: datetime.date | None, span: tuple[float, float] | None = None
+) -> list[tuple[float, float]]:
+    """The (day, value) points of a column. Its dates become days from `origin`, near `span`."""
     found = read_column(source, whole=False)
     if found.dated and origin is None:
         raise InputError(f"{found.place}: has dates, so day 0 needs one too. Set time.origin.")
@@ -73,6 +77,12 @@ def read_series(source: Source, origin: datetime.date | None) -> list[tuple[floa
     known = ~np.isnan(found.values)
     # A week's level belongs to its middle, not to the Sunday that names it.
     days = days[known] - (3 if found.weekly else 0)
+    if found.dated and span and (days[-1] < span[0] or days[0] > span[1]):
+        message = (
+            f"{found.place}: runs from day {days[0]:g} to {days[-1]:g}, wholly outside the run, "
+            "which gets one constant from it. Check time.origin."
+        )
+        warnings.warn(message, HawkesflowWarning, stacklevel=2)
     return list(zip(days.tolist(), found.values[known].tolist(), strict=True))
 
 
@@ -146,9 +156,15 @@ def _only_numbers(table: Table, timeline: Timeline, source: Source) -> int:
         i
         for i in range(len(table.header))
         if i not in taken and table.header[i] and any(map(is_number, table.cells(i)))
+        if not _IDENTIFIER.fullmatch(fold(table.header[i]))
     ]
+    if not found:
+        raise InputError(
+            f"{table.name}: has no column of counts. If each row is one case, add a column of "
+            "1s, and give --sum and --absent-zero (sum: and absent_zero: true in a spec)."
+        )
     if len(found) != 1:
-        names = listing((repr(table.header[i]) for i in found), 25) or "none"
+        names = listing((repr(table.header[i]) for i in found), 25)
         raise InputError(
             f"{table.name}: name the column to read with --column (column: in a spec). "
             f"Those with numbers are: {names}."

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from hawkesflow.errors import InputError
@@ -15,6 +16,7 @@ _DAY = re.compile(r"(days?|t|time|lag|giorno|jour|tag|dia|dag)\b")
 _WEEK = re.compile(r"week|woche|semaine|settimana|semana|\bkw\b")
 _MONTH = re.compile(r"(month|mese|mois|monat|mes|maand)$")
 _YEAR = re.compile(r".*(year|anno|annee|jahr|ano|jaar)$")
+_LAST = (28, 29, 30, 31, 365, 366)  # the numbers of a month's last day, and of a year's
 _SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30).toordinal()
 
 
@@ -35,9 +37,12 @@ def read_timeline(
     else:
         column = table.index(date) if date else _time_column(table, value)
     columns, cells = _spelled_out(table, column)
+    title, place = fold(table.header[column]), f"{table.name}, column {table.header[column]!r}"
+    if "mmwr" in title and any(ends := [_mmwr_end(cell) for cell in cells]):
+        return Timeline(columns, cells, ends, True, True)
     if _mostly(list(map(is_date, _present(cells)))):
         if dayfirst is None:
-            dayfirst = settle_order(cells, f"{table.name}, column {table.header[column]!r}")
+            dayfirst = settle_order(cells, place)
         dates = [to_date(cell, dayfirst) for cell in cells]
         days: list[float | None] = [day.toordinal() if day else None for day in dates]
         return Timeline(columns, cells, days, True, any(map(is_week, _present(cells))))
@@ -49,14 +54,37 @@ def read_timeline(
         )
     mark, _ = settle_mark(cells, (), whole=True)
     days = [to_number(cell, mark) for cell in cells]
-    title = fold(table.header[column])
     if _DATE.search(title) and all(20_000 < day < 70_000 for day in days if day is not None):
         days = [day and int(day) + _SPREADSHEET_DAY_ZERO for day in days]
         return Timeline(columns, cells, days, True, False)
     if _MONTH.match(title) or _YEAR.match(title):
         raise InputError(f"{table.name}: counts by {title} are too coarse. Give days or weeks.")
     weekly = _WEEK.search(title) is not None
+    _refuse_calendar_numbers([day for day in days if day is not None], place, weekly)
+    if not weekly and _named(table, _MONTH) and all(day <= 31 for day in days if day is not None):
+        raise InputError(f"{place}: has days of the month, but no year. Add a column `year`.")
     return Timeline(columns, cells, [d and 7 * d for d in days] if weekly else days, False, weekly)
+
+
+def _mmwr_end(cell: str) -> float | None:
+    """The Saturday that ends an MMWR week. Week 1 is the one, from Sunday, that has 4 January."""
+    found = re.fullmatch(r"([12]\d{3})-W(\d\d?)", cell)
+    if not found or not 1 <= int(found[2]) <= 53:
+        return None
+    fourth = datetime.date(int(found[1]), 1, 4)
+    return fourth.toordinal() + (5 - fourth.weekday()) % 7 + 7 * (int(found[2]) - 1)
+
+
+def _refuse_calendar_numbers(numbers: list[float], place: str, weekly: bool) -> None:
+    """Numbers that do not count the days or weeks from one beginning would be put out of order."""
+    low, high = min(numbers), max(numbers)
+    if low >= 100_000:
+        raise InputError(f"{place}: {low:.0f} is no day number. Write dates as 2020-03-31.")
+    for ordered in numbers, numbers[::-1]:
+        drops = {(before, after) for before, after in pairwise(ordered) if after < before}
+        if drops == {(high, 1)} and ordered[0] != low and high in ((52, 53) if weekly else _LAST):
+            mend = "Add a column `year`" if weekly else "Write full dates"
+            raise InputError(f"{place}: starts again from 1 after {high:g}. {mend}.")
 
 
 def _present(cells: list[str]) -> list[str]:

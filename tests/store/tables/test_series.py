@@ -252,3 +252,55 @@ def test_a_series_counts_days_from_the_origin_and_skips_gaps(tmp_path):
         assert read_series(Source(path, "cases"), DATES[1]) == [(-1, 0.5), (1, 1.25), (2, 2)]
     with pytest.raises(InputError, match=r"time\.origin"):
         read_series(Source(path, "cases"), None)
+
+
+def rows(header, times, value=9):
+    return header + "\n" + "".join(f"{time},{value}\n" for time in times)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (rows("month,day,cases", ["3,20", "3,21", "4,2"]), "days of the month, but no year"),
+        (rows("day,cases", [29, 30, 31, 1, 2]), "starts again from 1 after 31"),
+        (rows("week,cases", [50, 51, 52, 1, 2]), "starts again from 1 after 52"),
+        (rows("week,cases", [2, 1, 52, 51]), "starts again from 1 after 52"),
+        (rows("date,cases", [200301, 200302]), "200301 is no day number"),
+        (PLAIN + "date,deaths,cases\n2020-03-15,1,2\n", ":6: another table begins here"),
+    ],
+)
+def test_times_that_would_be_put_in_the_wrong_order_and_mixed_tables_are_refused(
+    read, content, message
+):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_second_table_is_not_read_as_more_of_the_first(read):
+    content = PLAIN + "\ndate,deaths\n2020-03-15,1\n2020-03-16,2\n"
+    assert read(content).values.tolist() == VALUES
+    assert read(content, "deaths").values.tolist() == [1, 2]
+
+
+def test_a_line_list_s_identifiers_are_not_counts(read):
+    with pytest.raises(InputError, match="If each row is one case"):
+        read("case_id,date\n1,2020-03-01\n2,2020-03-01\n3,2020-03-02\n", None, sum=True)
+
+
+def test_mmwr_weeks_end_on_saturday(read):
+    column = read(rows("MMWR Year,MMWR Week,cases", ["2014,52", "2014,53", "2015,1"]))
+    assert list(map(str, dates_of(column))) == ["2014-12-27", "2015-01-03", "2015-01-10"]
+
+
+def test_a_sum_over_a_country_its_regions_and_their_districts_is_reported(read):
+    parts = {"country": 500, "north": 300, "south": 200, "a": 170, "b": 130, "c": 200}
+    lines = "".join(f"{day},{name},{n}\n" for day in DATES for name, n in parts.items())
+    (note,) = read("date,place,cases\n" + lines, sum=True).notes
+    assert "place=country looks like the total" in note
+
+
+def test_levels_whose_points_may_mark_thousands_are_read_by_their_neighbours(read):
+    column = read(table(values=["950", "1.020", "1.130", "870"]), whole=False)
+    assert column.values.tolist() == [950, 1020, 1130, 870]
+    assert "decimal mark is in doubt" in column.notes[0]
+    assert read(table(values=["1", "1.020", "1.130", "2"]), whole=False).values[1] == 1.02
