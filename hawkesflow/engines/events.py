@@ -23,28 +23,27 @@ def family_tree(
     seed: int = 0,
     replicate: int = 0,
     *,
-    max_events: int,
+    max_infections: int,
 ) -> dict[str, NDArray[Any]]:
     """The cases of the run that the exact engine makes for this seed and replicate, as columns.
 
-    `case` numbers them in order of `infected`, the day of infection. `parent` is −1 for an
-    immigrant, whose `generation` is 0. `detected` is the day of detection, and `ended` the day when
-    the case stopped being active; both are NaN if that was not by `end`. A staged kernel adds
-    `class`.
+    `case` numbers them in order of `infected_day`. `parent` is −1 for an immigrant, whose
+    `generation` is 0. `detected_day`, and `ended_day` when the case stopped being active, are NaN
+    if that was not by `end`. A staged kernel adds `case_class`.
     """
     start, days = float(start), checked_days(start, end)
     keys = checked_keys(seed, 0, range(replicate, replicate + 1))
     life, tables = biography(model.kernel), world(model, start, days, end - start)
     runs = None
-    if model.immigrants.count <= 2 * max_events + 100:
-        runs = run(life, tables, keys, float(max_events), empty_tree(0))
+    if model.immigrants.count <= 2 * max_infections + 100:
+        runs = run(life, tables, keys, float(max_infections), empty_tree(0))
     if runs is None or runs.outcomes[0] == TOO_MANY:
         raise InputError(
-            f"this run has more than {max_events:,} infections by day {end:g}. "
-            "End it sooner, start with fewer cases, or raise max_events"
+            f"this run has more than {max_infections:,} infections by day {end:g}. "
+            "End it sooner, start with fewer cases, or raise max_infections"
         )
     tree = empty_tree(int(runs.tallies[0, INFECTED].sum()))
-    run(life, tables, keys, float(max_events), tree)
+    run(life, tables, keys, float(max_infections), tree)
 
     # The sort is stable, and parents are recorded first, so they stay before their children.
     order = np.argsort(tree.time, kind="stable")
@@ -57,12 +56,12 @@ def family_tree(
         "case": np.arange(len(order)),
         "parent": parent,
         "generation": _generations(parent),
-        "infected": tree.time[order],
-        "detected": np.where(tree.detected[order], ended, np.nan),
-        "ended": ended,
+        "infected_day": tree.time[order],
+        "detected_day": np.where(tree.detected[order], ended, np.nan),
+        "ended_day": ended,
     }
     if isinstance(kernel := model.kernel.expand(), Staged):
-        columns["class"] = np.array(list(kernel.present()), dtype=object)[tree.kind[order]]
+        columns["case_class"] = np.array(list(kernel.present()), dtype=object)[tree.kind[order]]
     return columns
 
 

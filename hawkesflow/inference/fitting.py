@@ -150,8 +150,8 @@ def _with_coordinates(result: xr.Dataset, problem: Problem, names: list[str]) ->
     coordinates: dict[str, Any] = {
         "parameter": text(names),
         "path": ("parameter", text([each.set for each in problem.parameters])),
-        "low": ("parameter", [each.low for each in problem.parameters]),
-        "high": ("parameter", [each.high for each in problem.parameters]),
+        "bound_low": ("parameter", [each.low for each in problem.parameters]),
+        "bound_high": ("parameter", [each.high for each in problem.parameters]),
     }
     if "draws" in result:
         coordinates["draw"] = np.arange(result.sizes["draw"])

@@ -77,8 +77,8 @@ def invert(
         late = " and those that deaths cannot yet speak for" if incomplete.any() else " and the end"
         raise study.document.error(
             ("time",),
-            f"leaves no day between the warm-up ({warming.sum()} days){late}. Start before the wave, "
-            "use more data, or shorten invert.warm_up.",
+            f"leaves no day between the warm-up ({warming.sum()} days){late}. Start before the "
+            "wave, use more data, or shorten invert.warm_up.",
         )
     wanted = np.array([infections, detections])
     model, controls = inverted_model(kernel, start, wanted, warm_up, usable[-1])

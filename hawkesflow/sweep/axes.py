@@ -16,7 +16,7 @@ from hawkesflow.sweep.document import Document
 from hawkesflow.sweep.explaining import Keys, shown
 from hawkesflow.sweep.grid import PARTS, Axis
 from hawkesflow.sweep.paths import split
-from hawkesflow.sweep.sampled import draws_axis, sampled_axis
+from hawkesflow.sweep.sampled import BESIDE_DRAWS, draws_axis, sampled_axis
 from hawkesflow.sweep.sections import MAX_POINTS, AxisSpec, Range
 from hawkesflow.sweep.series import with_points
 from hawkesflow.text import suggestion
@@ -167,6 +167,7 @@ def _check_names(document: Document, axes: list[Axis]) -> None:
 
 def _check_paths(document: Document, axes: list[Axis]) -> None:
     owners: dict[str, str] = {}
+    drawn = [path for axis in axes if axis.attrs.get("design") == "draws" for path in axis.paths]
     for axis in axes:
         keys = ("sweep", axis.name)
         if not axis.paths and len(axis) > 1:
@@ -176,6 +177,9 @@ def _check_paths(document: Document, axes: list[Axis]) -> None:
             if (first := split(path)[0]) not in PARTS:
                 problem = f": {path} sets nothing, since the model has no {first!r}."
                 raise document.error((*keys, "set"), f"{problem} {suggestion(first, PARTS)}")
+            for fitted in (each for each in drawn if each.startswith(f"{path}.")):
+                problem = f"sets {path}, but the fit's draws would set {fitted} in it. "
+                raise document.error(keys, problem + BESIDE_DRAWS)
             if path in owners:
                 problem = f"sets {path}, and so does {owners[path]}. Keep one."
                 raise document.error(keys, problem)

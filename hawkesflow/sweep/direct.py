@@ -136,9 +136,14 @@ def family_tree(
     seed: int = 0,
     replicate: int = 0,
     *,
-    max_events: int = 1_000_000,
+    max_infections: int = 1_000_000,
 ) -> "pd.DataFrame":
-    """The cases of one run of the exact engine: who infected whom, and when."""
+    """The cases of one run of the exact engine: who infected whom, and when.
+
+    The columns are `case`, `parent` (−1 for an immigrant), `generation`, `infected_day`,
+    `detected_day`, `ended_day` and, for a staged kernel, `case_class`. Days after `end` are NaN.
+    A run with more than `max_infections` is an error.
+    """
     import pandas as pd
 
     from hawkesflow.engines import events
@@ -146,9 +151,11 @@ def family_tree(
     model, time = prepared(model, None, start=start, end=end)
     seed = document_of({"seed": seed}).validate(Simulate, ()).seed
     replicate = checked_whole("replicate", replicate, 0)
-    max_events = checked_whole("max_events", max_events, 0)
+    max_infections = checked_whole("max_infections", max_infections, 0)
     return pd.DataFrame(
-        events.family_tree(model, time.start, time.last, seed, replicate, max_events=max_events)
+        events.family_tree(
+            model, time.start, time.last, seed, replicate, max_infections=max_infections
+        )
     )
 
 

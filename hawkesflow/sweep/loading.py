@@ -2,12 +2,13 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hawkesflow.errors import InputError
+from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.model.process import Model
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.replacing import ROOT, storage_errors, whole_version
@@ -43,14 +44,21 @@ def load(
             starts = [len(layers) - 1]
         last = layers[starts[-1]]
         layers[starts[-1]] = placed(last, last.tree | start.tree, ("from",), start.place(()))
-    document = Document({})
+    document, own_start = Document({}), None
     for number, layer in enumerate(layers):
         if number in starts[-1:] and layer.tree["from"] is not None:
             document = _started(document, layer, out)
+            own_start = document.get(("time", "start"))
         document = merged(document, layer)
     for key, value in settings.items():
         document = _overridden(document, key, value)
     document.tree.pop("extends", None)
+    if own_start is not None and (moved := Time.of(document).start) != own_start:
+        problem = (
+            f"moves the beginning of the epidemic from day {own_start:g} to {moved:g}. "
+            "To record other days of the same epidemic, give time.days instead."
+        )
+        warnings.warn(str(document.error(("time", "start"), problem)), HawkesflowWarning, 2)
     return document
 
 

@@ -2,18 +2,23 @@
 
 import json
 import warnings
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from hawkesflow.errors import HawkesflowWarning
 from hawkesflow.sweep.document import Document
-from hawkesflow.sweep.explaining import Keys
+from hawkesflow.sweep.explaining import Keys, dotted
 from hawkesflow.sweep.grid import Axis
-from hawkesflow.sweep.paths import split
+from hawkesflow.sweep.paths import PathError, get_path, split
 from hawkesflow.sweep.sampling import rows_of, unit_design
 from hawkesflow.sweep.sections import AxisSpec
 
 MAX_SAMPLED_VALUES = 30_000_000
+BESIDE_DRAWS = (
+    "Change a number that is not fitted, such as a `scale` or `shift`, or drop the draws."
+)
 
 
 def sampled_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:
@@ -67,11 +72,23 @@ def draws_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:
         raise document.error(
             at, f"is {count}, but the fit has {len(draws)}. Lower it, or use `all`."
         )
+    paths = tuple(str(path) for path in fit["path"].values)
+    _refuse_changes(document, keys, json.loads(fit.attrs["model"]), paths)
     return Axis(
         str(keys[-1]),
         np.arange(count),
-        tuple(str(path) for path in fit["path"].values),
+        paths,
         np.ascontiguousarray(draws.values[:count], dtype=float),
         parameters=tuple(str(name) for name in draws["parameter"].values),
         attrs={"design": "draws", "n": count},
     )
+
+
+def _refuse_changes(document: Document, keys: Keys, fitted: Any, paths: tuple[str, ...]) -> None:
+    """The draws would silently undo a scenario that gives a fitted number another value."""
+    for path in paths:
+        with suppress(PathError):
+            if get_path(document.get(("model",)), split(path)) == get_path(fitted, split(path)):
+                continue
+        problem = f"is changed here, but {dotted(keys)} sets it at every point. {BESIDE_DRAWS}"
+        raise document.error(("model", *split(path)), problem)

@@ -123,6 +123,8 @@ class Time(Part):
         if self.end is not None and self.end <= self.start:
             raise ValueError(f"end ({self.end:g}) must come after start ({self.start:g})")
         for day in self.days or ():
+            if self.end is None and day < self.start:
+                raise ValueError(f"day {day:g} comes before start ({self.start:g}). Move one")
             if not self.start <= day <= self.last:
                 raise ValueError(
                     f"day {day:g} is outside {self.start:g} to {self.last:g}. "

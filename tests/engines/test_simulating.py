@@ -112,10 +112,10 @@ def test_a_stack_that_fills_up_is_grown_without_changing_the_run(first_wave, mon
 
 def test_the_family_tree_is_the_exact_run(first_wave):
     model, days = first_wave(immigrants={"count": 5, "rate": 0.2}), np.arange(-20, 11)
-    tree = family_tree(model, -20, 10, seed=1, replicate=4, max_events=10**6)
+    tree = family_tree(model, -20, 10, seed=1, replicate=4, max_infections=10**6)
     counts = run(model, range(4, 5), days, engine="exact").values
     so_far = {
-        name: (tree[name][:, None] <= days).sum(axis=0)
+        name: (tree[f"{name}_day"][:, None] <= days).sum(axis=0)
         for name in ("infected", "detected", "ended")
     }
     np.testing.assert_array_equal(so_far["infected"], counts["infected"][0])
@@ -123,16 +123,16 @@ def test_the_family_tree_is_the_exact_run(first_wave):
     np.testing.assert_array_equal(so_far["infected"] - so_far["ended"], counts["active"][0])
     child = tree["parent"] >= 0
     parent = tree["parent"][child]
-    assert (tree["infected"][parent] < tree["infected"][child]).all()
-    assert not (tree["ended"][parent] < tree["infected"][child]).any()
+    assert (tree["infected_day"][parent] < tree["infected_day"][child]).all()
+    assert not (tree["ended_day"][parent] < tree["infected_day"][child]).any()
     assert (tree["generation"][child] == tree["generation"][parent] + 1).all()
     assert not tree["generation"][~child].any()
-    assert set(tree["class"]) == {"symptomatic", "asymptomatic", "superspreader"}
+    assert set(tree["case_class"]) == {"symptomatic", "asymptomatic", "superspreader"}
 
 
 def test_a_family_tree_is_capped(first_wave):
     with pytest.raises(InputError, match="more than 1,000 infections by day 120"):
-        family_tree(first_wave(), -20, 120, max_events=1000)
+        family_tree(first_wave(), -20, 120, max_infections=1000)
 
 
 @pytest.mark.parametrize(

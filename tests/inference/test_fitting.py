@@ -225,6 +225,39 @@ def test_a_what_if_sweep_starts_from_the_stored_fit_and_its_draws(synthetic, exp
 
 
 @pytest.mark.parametrize(
+    "change",
+    [
+        {"modulation.after": 0.3},
+        {"sweep.delta": {"set": "modulation", "values": {"x": RAMP, "y": RAMP | {"after": 2}}}},
+    ],
+)
+def test_a_scenario_that_the_draws_would_undo_is_refused(synthetic, experiments, change):
+    _, out = synthetic
+    overrides = {"from": str(out / "synthetic-fit.zarr")} | change
+    with pytest.raises(hf.InputError, match=r"modulation\.(after|before).*or drop the draws"):
+        hf.run(experiments / "synthetic_what_if.yaml", out, workers=0, overrides=overrides)
+
+
+def test_moving_the_start_of_a_fitted_epidemic_is_reported(synthetic):
+    _, out = synthetic
+    spec = {"name": "late", "from": out / "synthetic-fit.zarr", "time": {"start": 50}}
+    with pytest.warns(hf.HawkesflowWarning, match="from day -10 to 50.*time.days"):
+        hf.run(spec, out, workers=0)
+
+
+def test_a_column_s_where_adds_to_the_common_one(write, total):
+    daily = np.diff(total).round()
+    parts = {"place": np.repeat(["a", "b", "a"], 70), "sex": np.repeat(["f", "f", "m"], 70)}
+    path = write(np.tile(DAYS[1:], 3), n=np.tile(daily, 3), **parts)
+    data = {
+        "where": {"place": "a"},
+        "sum": True,
+        "detected": {"column": "n", "where": {"sex": "f"}},
+    }
+    assert fit(path, data)["observed_count"].sum() == daily.sum()
+
+
+@pytest.mark.parametrize(
     ("overrides", "estimate", "infected", "rmse"),
     [
         ({}, [320, 3.79, 0.308, 0.000116], 1.5e6, 1650),

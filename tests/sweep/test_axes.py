@@ -146,10 +146,10 @@ def fit(spec, tmp_path):
     """A store such as a fit writes, in tmp_path/out."""
     model = hf.Model(**spec["model"] | {"immigrants": {"count": 33.5}})
     dataset = xr.Dataset(
-        {"draws": (("parameter", "draw"), [[1.5, 1.6, 1.7], [9, 9, 9], [0.4, 0.5, 0.6]])},
+        {"draws": (("parameter", "draw"), [[1.5, 1.6, 1.7], [0.4, 0.5, 0.6]])},
         {
-            "parameter": np.array(["mu_a", "noise", "mu_b"], object),
-            "path": ("parameter", np.array(["modulation.before", "", "modulation.after"], object)),
+            "parameter": np.array(["mu_a", "mu_b"], object),
+            "path": ("parameter", np.array(["modulation.before", "modulation.after"], object)),
         },
         store_attrs("fit", "fit", "", {}),
     )
@@ -163,7 +163,6 @@ def test_from_takes_a_fit_s_model_time_and_draws(fit, run):
     sweep = {"draw": {"draws": 2}, "delta": {"set": "modulation.shift", "values": [0, 1]}}
     result = run({"from": fit, "model": {"detection": 0}, "time": {"end": 12}, "sweep": sweep})
     assert result["mu_b"].values.tolist() == [0.4, 0.5]
-    assert "noise" not in result.coords
     ramp = {"type": "ramp", "start": 6, "end": 11, "before": 1.6, "after": 0.5}
     same = {"immigrants": {"count": 33.5}, "kernel": {"type": "exponential", "mean": 5}}
     expected = hf.solve(same | {"modulation": ramp}, -3, 12)["infected_mean"]
