@@ -16,6 +16,7 @@ from hawkesflow.analysis import comparison, milestones, statistics
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.reading import DAILY, Selection
 from hawkesflow.analysis.selection import conditions_of, positions
+from hawkesflow.analysis.tables import as_dataset
 from hawkesflow.analysis.wording import long_name
 
 
@@ -58,11 +59,11 @@ class Hawkes:
         `over` names an axis, such as a fit's draws, whose points are pooled with the runs.
         With no `stat`, it gives those of mean, sd, ci, q5, median and q95 that the store allows.
         """
-        return statistics.summarise(self._selection(where, day), var, stat, level, over)
+        return as_dataset(statistics.summarise(self._selection(where, day), var, stat, level, over))
 
     def peak(self, var: str = "infected", *, where: Where = None, day: Any = None) -> xr.Dataset:
         """Each curve's `peak_day`, `peak_height` and `peak_at_end`; for totals, of daily counts."""
-        return milestones.peak(self._selection(where, day), var)
+        return as_dataset(milestones.peak(self._selection(where, day), var))
 
     def chance_above(
         self,
@@ -74,7 +75,9 @@ class Hawkes:
         level: float = 0.95,
     ) -> xr.Dataset:
         """The share of runs above a threshold: `chance`, from `chance_low` to `chance_high`."""
-        return statistics.chance_above(self._selection(where, day), var, threshold, level)
+        return as_dataset(
+            statistics.chance_above(self._selection(where, day), var, threshold, level)
+        )
 
     def day_below(
         self, var: str = "reproduction_number", threshold: float = 1.0, *, where: Where = None
@@ -84,7 +87,7 @@ class Hawkes:
 
     def died_out(self, *, where: Where = None, day: Any = None, level: float = 0.95) -> xr.Dataset:
         """The share of runs that are over and had no infection after a day, with its interval."""
-        return milestones.died_out(self._selection(where, day), level)
+        return as_dataset(milestones.died_out(self._selection(where, day), level))
 
     def compare(
         self,
@@ -96,7 +99,7 @@ class Hawkes:
         level: float = 0.95,
     ) -> xr.Dataset:
         """`difference` and `ratio` against a baseline such as "delta=0", paired run by run."""
-        return comparison.compare(self._selection(where, day), var, baseline, level)
+        return as_dataset(comparison.compare(self._selection(where, day), var, baseline, level))
 
     def replicates_needed(
         self,
@@ -116,7 +119,7 @@ class Hawkes:
         """Sobol's `first` and `total`, or Morris's `mu`, `sigma` and `mu_star`, with intervals."""
         from hawkesflow.analysis.sensitivity import sensitivity
 
-        return sensitivity(Selection.of(self._dataset, where, day), var, level)
+        return as_dataset(sensitivity(Selection.of(self._dataset, where, day), var, level))
 
     def plot(
         self,
@@ -206,9 +209,11 @@ class Hawkes:
     ) -> Any:
         """An index (by default `total`, or `mu_star`) over time, or on one day by parameter."""
         from hawkesflow.analysis.plots.indices import index_chart
+        from hawkesflow.analysis.sensitivity import sensitivity
 
+        indices = sensitivity(Selection.of(self._dataset, where, day), var, level=0.95)
         about = long_name(Selection.of(self._dataset).read(var))
-        return index_chart(self.sensitivity(var, where=where, day=day), about, index)
+        return index_chart(indices, about, index)
 
     def report(self, path: str | os.PathLike[str], *, where: Where = None) -> Path:
         """Write one HTML file that works offline: table, plots, spec and provenance."""

@@ -7,11 +7,12 @@ import xarray as xr
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.reading import Selection
 from hawkesflow.analysis.statistics import half_width
+from hawkesflow.analysis.tables import Columns
 from hawkesflow.errors import InputError
 from hawkesflow.store.catalog_metadata import axes_of
 
 
-def compare(selection: Selection, name: str, baseline: Where, level: float) -> xr.Dataset:
+def compare(selection: Selection, name: str, baseline: Where, level: float) -> Columns:
     """The difference and the ratio of means against a baseline, with intervals for runs.
 
     The baseline names one value of one or more axes. Along the other axes each scenario meets
@@ -39,7 +40,7 @@ def compare(selection: Selection, name: str, baseline: Where, level: float) -> x
             "ratio_low": ratio - ratio_half,
             "ratio_high": ratio + ratio_half,
         }
-    return xr.Dataset({key: value.drop_attrs(deep=False) for key, value in result.items()})
+    return {key: value.drop_attrs(deep=False) for key, value in result.items()}
 
 
 def _baseline_positions(dataset: xr.Dataset, baseline: Where) -> dict[str, int]:

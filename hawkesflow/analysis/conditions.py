@@ -50,6 +50,8 @@ def parse_conditions(where: Where) -> list[Condition]:
 
 def _wanted(name: str, value: Any) -> list[Condition]:
     if isinstance(value, slice):
+        if value.step is not None:
+            raise InputError(f"A slice of {name} takes no step. List the values, as with range().")
         ends = ((">=", value.start), ("<=", value.stop))
         return [Condition(name, operator, (end,)) for operator, end in ends if end is not None]
     values = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)

@@ -40,7 +40,7 @@ def export(
     writers = {".zip": _zip, ".nc": _netcdf, ".parquet": _parquet, ".csv": _csv}
     data = _chosen(selection, variables)
     if suffix not in writers:
-        if suffix[1:].isalpha() and suffix != ".zarr" and not Path(name).is_dir():
+        if suffix[1:2].isalpha() and suffix != ".zarr" and not Path(name).is_dir():
             raise InputError(
                 f"Cannot export to {name}. End the name with {', '.join(writers)} or .zarr, "
                 "or give a folder."

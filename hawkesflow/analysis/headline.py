@@ -15,13 +15,15 @@ from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.milestones import day_below
 from hawkesflow.analysis.reading import Selection, replicates_of
 from hawkesflow.analysis.statistics import pooled, summarise, summarise_runs
-from hawkesflow.analysis.tables import flag_texts, frames, row_dimensions
-from hawkesflow.analysis.wording import day_text, long_name
+from hawkesflow.analysis.tables import Columns, as_dataset, flag_texts, frames, row_dimensions
+from hawkesflow.analysis.wording import TITLES, day_text
 from hawkesflow.errors import HawkesflowWarning
 from hawkesflow.store.catalog_metadata import axes_of, parameters_of
+from hawkesflow.store.registry import COUNTS
 from hawkesflow.text import counted
 
 _MOST_ROWS = 40
+_KEYS = ("parameter", "path")
 _SCALARS = ("reproduction_number", "growth_rate", "extinction_probability")
 
 
@@ -31,6 +33,16 @@ class Headline(NamedTuple):
     caption: str
     table: pd.DataFrame
     keys: int
+
+    def titled(self) -> pd.DataFrame:
+        """The table for people. Its own column names are for programs, and are kept for good."""
+        names = list(self.table.columns)
+        is_axis = [at < self.keys and name not in _KEYS for at, name in enumerate(names)]
+        titles = [n if axis else TITLES.get(n, n) for n, axis in zip(names, is_axis, strict=True)]
+        table = self.table.set_axis(titles, axis=1)
+        if names[:2] == ["variable", "min"]:
+            table = table.rename(columns={"variable": "Variable"}).replace({"Variable": TITLES})
+        return table
 
 
 def headline(selection: Selection, baseline: Where = None) -> Headline:
@@ -54,8 +66,8 @@ def headline(selection: Selection, baseline: Where = None) -> Headline:
     return _by_scenario(selection, last, f"Each scenario{when}.", baseline)
 
 
-def _outcomes(last: Selection) -> dict[str, xr.DataArray]:
-    """A value a scenario for each main variable, by the name of its column."""
+def _outcomes(last: Selection) -> Columns:
+    """A value a scenario for each main variable, by that variable's name."""
     names = [n for n in ("infected", "detected") if last.has(n) or last.has(f"{n}_sim_mean")]
     names += [n for n in ("infected_mean", "detected_mean", *_SCALARS) if last.has(n)]
     if not names:
@@ -70,43 +82,37 @@ def _outcomes(last: Selection) -> dict[str, xr.DataArray]:
 
 
 def _by_scenario(selection: Selection, last: Selection, caption: str, baseline: Where) -> Headline:
-    columns, runs = {}, replicates_of(selection.dataset)
-    for name, value in _outcomes(last).items():
-        if name in ("infected", "detected"):
-            columns[name.capitalize()] = value
-            if runs > 1 and (last.has(name) or last.has(f"{name}_sim_sd")):
-                interval = summarise(last, name, "ci")
-                columns[f"± {name}"] = (interval["ci_high"] - interval["ci_low"]) / 2
-        elif name.removesuffix("_mean") in ("infected", "detected"):
-            columns[f"{name.removesuffix('_mean').capitalize()}, solver"] = value
-        else:
-            columns["R" if name == "reproduction_number" else long_name(last.read(name))] = value
-    if {"Infected", "Detected"} & {*columns}:
-        caption += f" Counts are cumulative: the mean of {counted(runs, 'run')}"
+    columns, runs, outcomes = {}, replicates_of(selection.dataset), _outcomes(last)
+    for name, value in outcomes.items():
+        columns[f"{name}_sim_mean" if name in COUNTS else name] = value
+        if name in COUNTS and runs > 1 and (last.has(name) or last.has(f"{name}_sim_sd")):
+            interval = summarise(last, name, "ci")
+            columns[f"{name}_sim_margin"] = (interval["ci_high"] - interval["ci_low"]) / 2
+    if {"infected", "detected"} & {*outcomes}:
+        caption += f" Counts are cumulative. Simulated ones are the mean of {counted(runs, 'run')}"
         caption += ", ± half of its 95% confidence interval." if runs > 1 else "."
     if baseline and last.offers("infected"):
-        columns["Infected / baseline"] = compare(last, "infected", baseline, 0.95)["ratio"]
+        columns["infected_ratio"] = compare(last, "infected", baseline, 0.95)["ratio"]
     if selection.has("reproduction_number") and selection.along("day").size > 1:
         with warnings.catch_warnings(record=True) as coarse:
             warnings.simplefilter("always", HawkesflowWarning)
             fall = day_below(selection, "reproduction_number", 1.0)
-        columns |= {} if coarse else {"R < 1 from day": fall}
+        columns |= {} if coarse else {"day_below": fall}
     if selection.unfinished():
-        columns["Status"] = selection.read("status")
+        columns["status"] = selection.read("status")
     return _as_rows(last, columns, caption)
 
 
 def _over_samples(last: Selection, sampled: list[str], caption: str) -> Headline:
-    columns: dict[str, xr.DataArray] = {}
+    columns: Columns = {}
     for name, values in list(_outcomes(last).items())[:2]:
-        title = name.removesuffix("_mean").replace("_", " ").capitalize()
-        levels = summarise_runs(pooled(values, sampled), ["median", "q5", "q95"]).values()
-        columns |= dict(zip([title, f"{title}, 5%", f"{title}, 95%"], levels, strict=True))
+        levels = summarise_runs(pooled(values, sampled), ["median", "q5", "q95"])
+        columns |= {f"{name.removesuffix('_mean')}_{key}": each for key, each in levels.items()}
     return _as_rows(last, columns, caption)
 
 
-def _as_rows(last: Selection, columns: dict[str, xr.DataArray], caption: str) -> Headline:
-    data = xr.Dataset(columns)
+def _as_rows(last: Selection, columns: Columns, caption: str) -> Headline:
+    data = as_dataset(columns)
     data = data.isel(day=0, drop=True) if "day" in data.dims else data
     table = next(frames(data, row_dimensions(data, last.dataset)))
     return Headline(caption, table, table.shape[1] - len(columns))
@@ -118,53 +124,39 @@ def _across_points(last: Selection, caption: str) -> Headline:
         values = value.values.astype(float)
         known = values[np.isfinite(values)]
         levels = np.quantile(known, [0, 0.05, 0.5, 0.95, 1]) if known.size else [np.nan] * 5
-        array = last.read(name)
-        rows.append([long_name(array) + ", mean of runs" * ("replicate" in array.dims), *levels])
+        rows.append([f"{name}_sim_mean" if name in COUNTS else name, *levels])
     if last.unfinished():
         caption += " Scenarios with no value are left out."
-    columns = ["Variable", "Least", "5%", "Median", "95%", "Most"]
+    columns = ["variable", "min", "q5", "median", "q95", "max"]
     return Headline(caption, pd.DataFrame(rows, columns=columns), 1)
 
 
 def _estimates(fit: xr.Dataset) -> Headline:
-    columns = {"Parameter": fit["parameter"].values, "Sets": fit["path"].values}
-    columns["Estimate"] = fit["estimate"].values
+    columns = {"parameter": fit["parameter"].values, "path": fit["path"].values}
+    columns["estimate"] = fit["estimate"].values
     caption = f"The fitted parameters, by {fit.attrs.get('objective', 'fit').replace('_', ' ')}."
     if "draws" in fit:
         from hawkesflow.inference.bootstrap import quantiles
 
         draws = fit["draws"].transpose("draw", "parameter").values
-        columns["5%"], columns["95%"] = quantiles(draws, [0.05, 0.95])
+        columns["q5"], columns["q95"] = quantiles(draws, [0.05, 0.95])
     if "rmse" in fit.attrs:
         caption += f" The RMSE of cumulative detections is {fit.attrs['rmse']:,.0f}."
     if "parameter_flag" in fit and fit["parameter_flag"].values.any():
-        columns["Warning"] = flag_texts(fit["parameter_flag"])
+        columns["parameter_flag"] = flag_texts(fit["parameter_flag"])
     return Headline(caption, pd.DataFrame(columns), 2)
 
 
 def _by_day(selection: Selection, kind: str) -> Headline:
+    rates = ["modulation", "detection_rate", "reproduction_number"]
     names = {
-        "inversion": {
-            "infections": "Infections",
-            "detections": "Detected",
-            "deaths": "Deaths",
-            "modulation": "μ",
-            "detection_rate": "ρ",
-            "reproduction_number": "R",
-            "inversion_flag": "Flags",
-        },
-        "rt": {
-            "observed_count": "Cases",
-            "rt": "R",
-            "rt_low": "Low",
-            "rt_high": "High",
-            "rt_flag": "Flags",
-        },
+        "inversion": ["infections", "detections", "deaths", *rates, "inversion_flag"],
+        "rt": ["observed_count", "rt", "rt_low", "rt_high", "rt_flag"],
     }[kind]
     days = selection.along("day")
     step = 1 if days.size <= 20 else 7 * math.ceil(days.size / 7 / 20)
     spaced = selection.at(day=days[::-step][::-1])
-    data = xr.Dataset({label: spaced.read(n) for n, label in names.items() if selection.has(n)})
+    data = xr.Dataset({name: spaced.read(name) for name in names if selection.has(name)})
     table = next(frames(data))
     caption = "The estimates" + (f", every {step} days." if step > 1 else " by day.")
     return Headline(caption, table, table.shape[1] - len(data.data_vars))

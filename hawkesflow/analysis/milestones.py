@@ -11,34 +11,34 @@ import xarray as xr
 from hawkesflow.analysis.blocks import in_blocks
 from hawkesflow.analysis.reading import CUMULATIVE, DAILY, Selection, needs, spec_of
 from hawkesflow.analysis.statistics import share_of
+from hawkesflow.analysis.tables import Columns
 from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.store.registry import COUNTS
 
 _SLIVER = 1e-3
 
 
-def peak(selection: Selection, name: str) -> xr.Dataset:
+def peak(selection: Selection, name: str) -> Columns:
     """The day and height of each curve's maximum; of its daily counts, if it is cumulative.
 
     `peak_at_end` is 1 where the maximum is on the last day, so that the true one may come later.
     """
     name = selection.resolve(name)
     curves = needs(selection.read(DAILY + name if name in CUMULATIVE else name), "day", "A peak")
-    if curves.name not in selection.dataset and selection.along("day")[0] == 0:
-        curves = curves.isel(day=slice(1, None))
     days = _output_days(curves, "A peak")
+    if str(curves.name).startswith(DAILY):
+        # A run's first day has no daily count, which hides nothing.
+        curves = curves.where(curves.notnull() | (curves["day"] > days[0]), -np.inf)
     # Estimates from data are NaN on the days that the data cannot speak for. In a sweep, a NaN
     # may hide the peak.
     height = curves.max("day", skipna="status" not in selection.dataset)
     day = _along_days(lambda values: days[np.nan_to_num(values, nan=-np.inf).argmax(-1)], curves)
     day = day.where(height.notnull())
-    return xr.Dataset(
-        {
-            "peak_day": day.assign_attrs(long_name="day of the peak"),
-            "peak_height": height.assign_attrs(curves.attrs),
-            "peak_at_end": (day == days[-1]).where(day.notnull()).drop_attrs(deep=False),
-        }
-    )
+    return {
+        "peak_day": day.assign_attrs(long_name="day of the peak"),
+        "peak_height": height.assign_attrs(curves.attrs),
+        "peak_at_end": (day == days[-1]).where(day.notnull()).drop_attrs(deep=False),
+    }
 
 
 def day_below(selection: Selection, name: str, threshold: float) -> xr.DataArray:
@@ -58,7 +58,7 @@ def day_below(selection: Selection, name: str, threshold: float) -> xr.DataArray
     return _along_days(first_fall, curves).rename("day_below")
 
 
-def died_out(selection: Selection, level: float) -> xr.Dataset:
+def died_out(selection: Selection, level: float) -> Columns:
     """The share of runs that had no infection after a day, and were over when they ended.
 
     A run is over if no case is active. Under a kernel with an endless tail a case is active for

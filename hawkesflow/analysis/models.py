@@ -5,16 +5,24 @@ from __future__ import annotations
 import datetime as dt
 import json
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hawkesflow.analysis.reading import Selection, spec_of
-from hawkesflow.analysis.wording import scenario_text, value_text
+from hawkesflow.analysis.wording import scenario_text
 from hawkesflow.errors import InputError
 from hawkesflow.model.process import Kernel, Model
+from hawkesflow.sweep.axes import label_of
 from hawkesflow.sweep.paths import PathError, get_path, split, with_settings
+
+
+class Kernels(NamedTuple):
+    """`values` has each kernel's place on the one axis that tells them apart, or else its name."""
+
+    named: dict[str, Kernel]
+    values: np.ndarray
 
 
 def kernel_grid(selection: Selection) -> xr.DataArray:
@@ -42,23 +50,28 @@ def kernel_grid(selection: Selection) -> xr.DataArray:
             kernels[point] = Model.model_validate(model, context={"origin": origin}).kernel
         except (PathError, ValueError):
             raise InputError("This version of hawkesflow cannot read the store's model.") from None
-    return xr.DataArray(kernels, {a: selection.coordinate(a).values for a in settings}, [*settings])
+    labels = {axis: np.atleast_1d(selection.coordinate(axis).values) for axis in settings}
+    # After a plain `.sel`, an axis is a single value and no dimension.
+    return xr.DataArray(kernels, labels, [*settings]).squeeze([*{*settings} - {*dataset.dims}])
 
 
-def kernels_of(selection: Selection, most: int = 8) -> dict[str, Kernel]:
+def kernels_of(selection: Selection, most: int = 8) -> Kernels:
     """The distinct kernels of the chosen scenarios by name; if they are many, an even choice."""
     for axis in _grid_axes(selection.dataset):
         selection = selection.thinned(axis, most)
     grid = kernel_grid(selection)
-    named: dict[Kernel, str] = {}
+    found: dict[Kernel, tuple[str, Any]] = {}
     for point in np.ndindex(grid.shape):
         values = {
             str(axis): grid[axis].values[at] for axis, at in zip(grid.dims, point, strict=True)
         }
         words = [v if isinstance(v, str) else scenario_text({a: v}) for a, v in values.items()]
-        named.setdefault(grid.values.item(point), ", ".join(words))
-    kept = np.unique(np.linspace(0, len(named) - 1, most).round().astype(int))
-    return {name: kernel for at, (kernel, name) in enumerate(named.items()) if at in kept}
+        name = ", ".join(words)
+        place = next(iter(values.values())) if len(values) == 1 else name
+        found.setdefault(grid.values.item(point), (name, place))
+    kept = np.unique(np.linspace(0, len(found) - 1, most).round().astype(int))
+    chosen = [(kernel, *about) for at, (kernel, about) in enumerate(found.items()) if at in kept]
+    return Kernels({name: k for k, name, _ in chosen}, np.array([place for *_, place in chosen]))
 
 
 def reference_position(selection: Selection, axis: str) -> int:
@@ -100,5 +113,5 @@ def _settings(selection: Selection, name: str) -> list[dict[str, Any]]:
         return [axis["cases"][label] or {} for label in labels]
     values = axis.get("values")
     if isinstance(values, list):
-        values = {value_text(value): value for value in values}
+        values = {label_of(value): value for value in values}
     return [{axis["set"]: (values or {}).get(label, label)} for label in labels]

@@ -11,6 +11,7 @@ from hawkesflow.analysis import milestones, statistics
 from hawkesflow.analysis.comparison import compare
 from hawkesflow.analysis.conditions import Where
 from hawkesflow.analysis.reading import Selection
+from hawkesflow.analysis.tables import Columns, as_dataset
 from hawkesflow.errors import InputError
 from hawkesflow.text import suggestion
 
@@ -32,14 +33,16 @@ def answer(selection: Selection, names: Sequence[str], question: Question) -> xr
     names = names or [_implied_variable(selection, wanted)]
     answers = {name: _about(selection, name, wanted, question) for name in names}
     if len(answers) == 1:
-        return answers[names[0]]
-    return xr.Dataset(
-        {
-            column if str(column).startswith(name) else f"{name}_{column}": values
-            for name, each in answers.items()
-            for column, values in each.items()
-        }
-    )
+        return as_dataset(answers[names[0]])
+    columns = {}
+    for name, each in answers.items():
+        array = selection.read(name)
+        # As in a store, `infected_mean` is the solver's and `infected_sim_mean` the runs'.
+        is_simulated = "replicate" in array.dims or str(array.name).endswith("_sim_mean")
+        stem = name.removesuffix("_sim_mean") + "_sim" * is_simulated
+        for column, values in each.items():
+            columns[column if column.startswith(name) else f"{stem}_{column}"] = values
+    return as_dataset(columns)
 
 
 def _implied_variable(selection: Selection, wanted: list[str]) -> str:
@@ -52,7 +55,7 @@ def _parts(statistic: str) -> tuple[str, str]:
     return word.lower().replace("_", "-"), number
 
 
-def _about(selection: Selection, name: str, wanted: list[str], question: Question) -> xr.Dataset:
+def _about(selection: Selection, name: str, wanted: list[str], question: Question) -> Columns:
     special = [each for each in wanted if _parts(each)[0] in _SPECIAL]
     plain = [each for each in wanted if each not in special]
     for each in plain:
@@ -73,18 +76,21 @@ def _about(selection: Selection, name: str, wanted: list[str], question: Questio
         array = selection.read(name)
         plain = ["mean"]
         if "replicate" not in array.dims:
-            return array.to_dataset()
+            return {str(array.name): array}
     parts = [statistics.summarise(selection, name, plain, question.level)] if plain else []
     parts += [_special(selection, name, each, question.level) for each in special]
-    if len({frozenset(part.dims) for part in parts}) > 1 or len(words) < len(special):
+    columns = {key: values for part in parts for key, values in part.items()}
+    if len({frozenset(values.dims) for values in columns.values()}) > 1 or len(words) < len(
+        special
+    ):
         raise InputError(f"{' and '.join(wanted)} do not fit in one table. Ask for them in turn.")
-    return xr.merge(parts, compat="override", join="exact")
+    return columns
 
 
-def _special(selection: Selection, name: str, statistic: str, level: float) -> xr.Dataset:
+def _special(selection: Selection, name: str, statistic: str, level: float) -> Columns:
     word, text = _parts(statistic)
     if word == "runs":
-        return selection.read(name).to_dataset()
+        return {selection.resolve(name): selection.read(name)}
     if word == "died-out":
         return milestones.died_out(selection, level)
     if word == "peak":
@@ -98,27 +104,27 @@ def _special(selection: Selection, name: str, statistic: str, level: float) -> x
     if word == "above":
         return statistics.chance_above(selection, name, number, level)
     if word == "below":
-        return milestones.day_below(selection, name, number).to_dataset()
-    return statistics.replicates_needed(selection, name, number, level).to_dataset()
+        return {"day_below": milestones.day_below(selection, name, number)}
+    return {"replicates_needed": statistics.replicates_needed(selection, name, number, level)}
 
 
-def _peak(selection: Selection, name: str, plain: list[str], level: float) -> xr.Dataset:
+def _peak(selection: Selection, name: str, plain: list[str], level: float) -> Columns:
     """The mean of the runs' peaks, or other statistics of them."""
     peaks = milestones.peak(selection, name)
-    if "replicate" not in peaks.dims:
-        return peaks[["peak_at_end", "peak_day", "peak_height"]]
+    if "replicate" not in peaks["peak_day"].dims:
+        return {key: peaks[key] for key in ("peak_at_end", "peak_day", "peak_height")}
     columns = {"peak_at_end": peaks["peak_at_end"].mean("replicate", skipna=False)}
     for what in ("peak_day", "peak_height"):
         summary = statistics.summarise_runs(peaks[what], plain or ["mean"], level)
         columns |= {f"{what}_{key}" if plain else what: value for key, value in summary.items()}
-    return xr.Dataset(columns)
+    return columns
 
 
-def _compared(selection: Selection, name: str, words: set[str], question: Question) -> xr.Dataset:
+def _compared(selection: Selection, name: str, words: set[str], question: Question) -> Columns:
     if not question.baseline:
         raise InputError("A difference or a ratio needs a baseline, as in --baseline delta=0.")
     if others := words - {"difference", "ratio", "ci"}:
         raise InputError(f"--baseline gives a difference and a ratio, not {', '.join(others)}.")
     compared = compare(selection, name, question.baseline, question.level)
     kept = words - {"ci"} or {"difference", "ratio"}
-    return compared[[key for key in compared.data_vars if str(key).split("_")[0] in kept]]
+    return {key: values for key, values in compared.items() if key.split("_")[0] in kept}

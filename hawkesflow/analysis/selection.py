@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -87,6 +88,11 @@ def _holds(
         if condition.name == "day" and _is_date(given):
             along = _coordinate(data, "date")
         values = np.atleast_1d(along.values)
+        if _is_date(given) and values.dtype.kind in "iuf" and "date" in data.coords:
+            given = _day_of(data, given)
+        elif _is_date(given) and all(map(_is_date, values[:_LISTED])):
+            with suppress(ValueError):
+                values = pd.to_datetime(values).to_numpy()
         if values.dtype.kind not in "iufM":
             if condition.operator in _ORDER:
                 raise InputError(
@@ -107,9 +113,16 @@ def _holds(
     return ~holds if condition.operator == "!=" else holds
 
 
+def _day_of(data: xr.Dataset | xr.DataArray, date: Any) -> float:
+    """A date as a day, for an axis that sets one."""
+    dates = np.atleast_1d(data["date"].values)
+    elapsed = _like(dates, date, data["date"]) - dates[0]
+    return float(data["day"].values.ravel()[0] + elapsed / np.timedelta64(1, "D"))
+
+
 def _is_date(value: Any) -> bool:
     if isinstance(value, str):
-        return value[:4].isdigit() and value[4:5] == "-"
+        return value[:4].isdigit() and value[4:5] == "-" and value[5:6].isdigit()
     return isinstance(value, np.datetime64) or hasattr(value, "isoformat")
 
 

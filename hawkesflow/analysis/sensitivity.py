@@ -13,6 +13,7 @@ import xarray as xr
 from hawkesflow.analysis.blocks import in_blocks
 from hawkesflow.analysis.reading import DAILY, Selection
 from hawkesflow.analysis.statistics import critical_value
+from hawkesflow.analysis.tables import Columns
 from hawkesflow.errors import InputError
 
 SOBOL = ("first", "first_low", "first_high", "total", "total_low", "total_high")
@@ -27,7 +28,7 @@ def indexed_axis(dataset: xr.Dataset) -> str | None:
     return next((name for name in designs if designs[name] in ("saltelli", "morris")), None)
 
 
-def sensitivity(selection: Selection, name: str, level: float) -> xr.Dataset:
+def sensitivity(selection: Selection, name: str, level: float) -> Columns:
     """Indices along `parameter`. A simulated variable's are those of its mean over the runs.
 
     Where the variable does not vary at all, as on the first day, Sobol indices are NaN.
@@ -76,7 +77,7 @@ def sensitivity(selection: Selection, name: str, level: float) -> xr.Dataset:
     indices = indices.assign_coords(parameter=parameters).transpose("parameter", ...)
     # The result is small, and a missing row must be an error here and not in a later compute.
     indices = indices.compute()
-    return xr.Dataset({index: indices.isel(_index=at) for at, index in enumerate(names)})
+    return {index: indices.isel(_index=at) for at, index in enumerate(names)}
 
 
 def _of_complete_rows(

@@ -16,6 +16,7 @@ import xarray as xr
 from hawkesflow.analysis.blocks import in_blocks
 from hawkesflow.analysis.reading import Selection, needs, replicates_of
 from hawkesflow.analysis.selection import did_you_mean
+from hawkesflow.analysis.tables import Columns
 from hawkesflow.errors import InputError
 from hawkesflow.text import suggestion
 
@@ -47,7 +48,7 @@ def summarise(
     statistics: str | Sequence[str] | None,
     level: float = 0.95,
     over: str | None = None,
-) -> xr.Dataset:
+) -> Columns:
     """Statistics of a variable's runs, pooled `over` an axis if one is named.
 
     Without runs, they are what the store holds in their place.
@@ -77,9 +78,7 @@ def pooled(array: xr.DataArray, axes: Sequence[str]) -> xr.DataArray:
     return values.stack(_pooled=over, create_index=False).rename(_pooled="replicate")
 
 
-def summarise_runs(
-    runs: xr.DataArray, statistics: Sequence[str], level: float = 0.95
-) -> xr.Dataset:
+def summarise_runs(runs: xr.DataArray, statistics: Sequence[str], level: float = 0.95) -> Columns:
     """One variable a statistic; `ci` gives `ci_low` and `ci_high`, Student's interval."""
     shares = {name: share for name in statistics if (share := quantile_of(name)) is not None}
     if shares:
@@ -106,7 +105,7 @@ def summarise_runs(
             result |= {"ci_low": mean - half, "ci_high": mean + half}
         else:
             result[name] = quantiles.isel(_share=list(shares).index(name))
-    return xr.Dataset({name: _like(value, runs) for name, value in result.items()})
+    return {name: _like(value, runs) for name, value in result.items()}
 
 
 def spread(runs: xr.DataArray) -> xr.DataArray:
@@ -136,7 +135,7 @@ def critical_value(level: float, count: float = np.inf) -> float:
     return float(special.stdtrit(count - 1, (1 + level) / 2))
 
 
-def share_of(happened: xr.DataArray, name: str, level: float) -> xr.Dataset:
+def share_of(happened: xr.DataArray, name: str, level: float) -> Columns:
     """The share of runs that hold 1 and not 0, with Wilson's interval, which is sound at 0 too."""
     count = happened.sizes["replicate"]
     share = happened.mean("replicate", skipna=False).drop_attrs(deep=False)
@@ -145,10 +144,10 @@ def share_of(happened: xr.DataArray, name: str, level: float) -> xr.Dataset:
     half = (pull * share * (1 - share) + pull**2 / 4) ** 0.5 / (1 + pull)
     low = (centre - half).where(share != 0, 0)
     high = (centre + half).where(share != 1, 1)
-    return xr.Dataset({name: share, f"{name}_low": low, f"{name}_high": high})
+    return {name: share, f"{name}_low": low, f"{name}_high": high}
 
 
-def chance_above(selection: Selection, name: str, threshold: float, level: float) -> xr.Dataset:
+def chance_above(selection: Selection, name: str, threshold: float, level: float) -> Columns:
     if np.isnan(threshold):
         raise InputError("The threshold is NaN. Give a number.")
     runs = needs(selection.read(name), "replicate", "The chance of passing a threshold")
@@ -180,7 +179,7 @@ def _usual(selection: Selection, name: str, over: str | None) -> list[str]:
 
 def _stored_statistics(
     selection: Selection, mean: xr.DataArray, statistics: Sequence[str], level: float
-) -> xr.Dataset:
+) -> Columns:
     """Without runs: the variable itself as the mean, and the sd and quantiles stored beside it."""
     stem = str(mean.name).removesuffix("_mean")
     result = {}
@@ -206,7 +205,7 @@ def _stored_statistics(
                 f"{mean.name} has no runs to take the {name} of. Name a simulated variable, or "
                 f"add `simulate` to the spec{other}."
             )
-    return xr.Dataset(result)
+    return result
 
 
 def _like(value: xr.DataArray, source: xr.DataArray) -> xr.DataArray:

@@ -13,6 +13,15 @@ from hawkesflow.store.catalog_metadata import axes_of
 
 _ROWS_AT_ONCE = 2_000_000
 
+# An answer's parts. They are no Dataset yet, since an axis may be named `mean` or `ratio` too.
+Columns = dict[str, xr.DataArray]
+
+
+def as_dataset(columns: Columns) -> xr.Dataset:
+    """The columns together. One that has an axis's name gets `_result` after it."""
+    taken = {name for each in columns.values() for name in each.coords}
+    return xr.Dataset({name + "_result" * (name in taken): each for name, each in columns.items()})
+
 
 def row_dimensions(data: xr.Dataset, store: xr.Dataset) -> list[str]:
     """The store's axes, then the dimensions inside a scenario, in the variables' own order."""

@@ -9,6 +9,39 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hawkesflow.store.registry import COUNTS, VARIABLES
+
+_LEVELS = {"median": "", "q5": ", 5%", "q95": ", 95%"}
+_SHORT = {
+    **{name: name.capitalize() for name in (*COUNTS, "infections", "deaths", "estimate", "status")},
+    **{f"{count}_mean": f"{count.capitalize()}, solved" for count in COUNTS},
+    **{f"{count}_sim_mean": f"{count.capitalize()}, simulated" for count in COUNTS},
+    **{f"{count}_sim_margin": "±" for count in COUNTS},
+    **dict.fromkeys(("inversion_flag", "rt_flag", "parameter_flag"), "Flags"),
+    "reproduction_number": "R",
+    "rt": "R",
+    "rt_low": "Low",
+    "rt_high": "High",
+    "modulation": "μ",
+    "detection_rate": "ρ",
+    "detections": "Detected",
+    "observed_count": "Cases",
+    "parameter": "Parameter",
+    "path": "Sets",
+    "infected_ratio": "Infected / baseline",
+    "day_below": "R < 1 from day",
+    "min": "Least",
+    "q5": "5%",
+    "median": "Median",
+    "q95": "95%",
+    "max": "Most",
+}
+_NAMES = {name: variable.long_name for name, variable in VARIABLES.items()} | _SHORT
+# The headings of headline tables, by the names of their columns.
+TITLES = _NAMES | {
+    f"{name}_{level}": _NAMES[name] + end for name in VARIABLES for level, end in _LEVELS.items()
+}
+
 
 def value_text(value: Any, digits: int = 10) -> str:
     """A coordinate's value as people write it: 3 and not 3.0, a date without its midnight."""

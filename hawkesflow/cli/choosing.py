@@ -39,7 +39,7 @@ def choose(store: str, where: list[str] | None, days: list[str] | None = None) -
     from hawkesflow.analysis.reading import Selection
     from hawkesflow.store import opening
 
-    return Selection.of(opening.open(store), where, ",".join(days) if days else None)
+    return Selection.of(opening.open_checked(store), where, ",".join(days) if days else None)
 
 
 def split_names(variables: list[str] | None) -> list[str]:

@@ -43,9 +43,10 @@ def command(
 
     selection = choosing.choose(store, where, day).checked()
     if not (var or stat or daily or baseline or over):
-        caption, table, keys = headline(selection)
+        caption, table, keys = results = headline(selection)
         say(caption)
         if form == Format.table:
+            table = results.titled()
             table.iloc[:, keys:] = table.iloc[:, keys:].map(rounded)
         print_rows(list(table.columns), table.itertuples(index=False, name=None), form)
         say(f"For more, add --var and one of: {', '.join(variable_names(selection.dataset))}.")

@@ -64,18 +64,24 @@ def _print_headline(dataset: "xr.Dataset") -> None:
     """One row a scenario, on the headline day or the last."""
     import numpy as np
 
+    from hawkesflow.analysis.wording import TITLES
+
     day = dataset.sel(day=dataset.attrs.get("headline_day", dataset["day"][-1]), method="nearest")
     axes, total = dataset["status"].dims, dataset["status"].size
     every = itertools.product(*(range(dataset.sizes[axis]) for axis in axes))
     points = np.array(list(itertools.islice(every, total if total <= _ROWS else _FEW_ROWS)))
     day = day.isel({axis: slice(points[:, n].max() + 1) for n, axis in enumerate(axes)})
-    columns = {str(axis): day[axis].values[points[:, n]] for n, axis in enumerate(axes)}
-    for title, values in _headline_columns(day).items():
+    titles, columns = (
+        list(map(str, axes)),
+        [day[a].values[points[:, n]] for n, a in enumerate(axes)],
+    )
+    for name, values in _headline_columns(day).items():
         numbers = np.atleast_1d(values.values[tuple(points.T)])
-        columns[title] = np.where(abs(numbers) >= 1000, numbers.round(), numbers)
+        titles.append(TITLES.get(name, name))
+        columns.append(np.where(abs(numbers) >= 1000, numbers.round(), numbers))
     date = f" ({day['date'].values.astype('datetime64[D]')})" if "date" in day.coords else ""
     show(f"{dataset.attrs['name']}, day {day['day'].item():g}{date}:\n")
-    print_rows(list(columns), zip(*columns.values(), strict=True))
+    print_rows(titles, zip(*columns, strict=True))
     if len(points) < total:
         show(f"... and {total - len(points):,} more scenarios: see `hawkesflow query`.")
     show()
@@ -85,11 +91,11 @@ def _headline_columns(day: "xr.Dataset") -> dict[str, "xr.DataArray"]:
     columns = {}
     for count in ("infected", "detected"):
         if f"{count}_mean" in day:
-            columns[f"{count} (solved)"] = day[f"{count}_mean"]
+            columns[f"{count}_mean"] = day[f"{count}_mean"]
         if count in day and day.sizes["replicate"] <= _MOST_RUNS:
-            columns[f"{count} (simulated)"] = day[count].mean("replicate", skipna=False)
+            columns[f"{count}_sim_mean"] = day[count].mean("replicate", skipna=False)
         elif f"{count}_sim_mean" in day:
-            columns[f"{count} (simulated)"] = day[f"{count}_sim_mean"]
+            columns[f"{count}_sim_mean"] = day[f"{count}_sim_mean"]
     if not columns and "quantile" in day.dims:
         day = day.sel(quantile=0.5, method="nearest")
         level = day["quantile"].item()

@@ -21,9 +21,9 @@ def command(
 ) -> None:
     """Say which parameters of a saltelli or morris design an outcome depends on."""
     from hawkesflow.analysis.sensitivity import sensitivity
-    from hawkesflow.analysis.tables import row_dimensions
+    from hawkesflow.analysis.tables import as_dataset, row_dimensions
 
     selection = choosing.choose(store, where, day)
-    indices = sensitivity(selection, var or selection.main_variable(), level)
+    indices = as_dataset(sensitivity(selection, var or selection.main_variable(), level))
     others = [name for name in row_dimensions(indices, selection.dataset) if name != "parameter"]
     choosing.print_dataset(indices, form, [*others, "parameter"])

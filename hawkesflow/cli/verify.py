@@ -18,11 +18,14 @@ def command(store: StoreArgument) -> None:
     from hawkesflow.store.verifying import verify
 
     folder = Folder.at(store)
+    no_checksums = InputError(f"{folder} has no checksums. Verify the store that it came from.")
+    if folder.url.endswith(".zip"):
+        raise no_checksums
     with storage_errors(folder):
         if folder.read(MANIFEST) is None and folder.read(PLAN) is None:
             folder = existing(folder)
             if folder.read(MANIFEST) is None:
-                raise InputError(f"{folder} has no checksums. Verify the store that it came from.")
+                raise no_checksums
         verdict = verify(folder)
     pending = verdict.ledger.counts()["pending"] if verdict.ledger else 0
     if not verdict.faults:

@@ -28,6 +28,13 @@ def day_coordinates(days: ArrayLike, origin: dt.date | None) -> dict[str, Any]:
     return coordinates
 
 
+def dates_problem(dates: np.ndarray) -> str | None:
+    """Why a store cannot hold these dates, if it cannot: xarray reads them as nanoseconds."""
+    if np.datetime64("1678-01-01") <= dates.min() and dates.max() < np.datetime64("2262-01-01"):
+        return None
+    return "a store can hold dates from 1678 to 2261 only. Use day numbers, with no origin."
+
+
 def store_attrs(kind: str, name: str, description: str, spec: Mapping[str, Any]) -> dict[str, Any]:
     """What a store says about itself. Nested values are JSON text, which NetCDF can hold too."""
     return {

@@ -4,13 +4,19 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.registry import FORMAT
-from hawkesflow.store.replacing import ROOT, whole_version
+from hawkesflow.store.ledger import read_ledger
+from hawkesflow.store.registry import FORMAT, PENDING
+from hawkesflow.store.replacing import ROOT, storage_errors, whole_version
+from hawkesflow.store.skeleton import read_plan
 from hawkesflow.text import suggestion, without_credentials
+
+# A task has one receipt to read. More than these would keep a quick question waiting.
+_MOST_TASKS_CHECKED = 5000
 
 
 def open(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -39,6 +45,22 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
             shape = variable.encoding.get("shards") or variable.encoding.get("chunks") or ()
             sizes = dict(zip(variable.dims, shape, strict=True))
             variable.data = variable.chunk(sizes, name=_unique(name), lock=False).data
+    return dataset
+
+
+def open_checked(store: str | os.PathLike[str]) -> xr.Dataset:
+    """`open`, with points pending whose files have gone since the run, as in a partial copy."""
+    dataset, folder = open(store), Folder.at(store)
+    if folder.is_web or folder.url.endswith(".zip"):
+        return dataset
+    with storage_errors(folder):
+        folder = existing(folder)
+        plan = read_plan(folder)
+        if plan is None or plan.layout.task_count() > _MOST_TASKS_CHECKED:
+            return dataset
+        is_gone = read_ledger(folder, plan.layout).flags["status"] == PENDING
+    if is_gone.any():
+        dataset["status"].data = np.where(is_gone, np.int8(PENDING), dataset["status"].values)
     return dataset
 
 

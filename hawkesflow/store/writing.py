@@ -11,6 +11,7 @@ from zarr.storage import MemoryStore
 
 from hawkesflow.errors import HawkesflowError, HawkesflowWarning, InputError
 from hawkesflow.store.checksums import with_manifest
+from hawkesflow.store.describing import dates_problem
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.replacing import ROOT, claimed, storage_errors, swap_in, workshop
 
@@ -36,6 +37,8 @@ def refuse_existing(store: Folder) -> None:
 
 def write_store(dataset: "xr.Dataset", store: Folder, *, overwrite: bool = False) -> None:
     """Write a Dataset whole or not at all, and enter it in the catalog beside it."""
+    if "date" in dataset.coords and (problem := dates_problem(dataset["date"].values)):
+        raise InputError(f"Cannot write {store}: {problem}")
     files: dict[str, Any] = {}
     with zarr_in_memory(files) as memory:
         dataset.drop_encoding().to_zarr(memory, zarr_format=3, consolidated=True)

@@ -92,12 +92,17 @@ def _listed(document: Document, keys: Keys, spec: AxisSpec, origin: dt.date | No
             if isinstance(value, list | dict):
                 mend = "Write them as a mapping: values: {first: ..., second: ...}."
                 raise document.error(keys, f"are not plain values, so they need labels. {mend}")
-            label = value if isinstance(value, str) else json.dumps(value, default=str)
+            label = label_of(value)
             if label in labelled:
                 raise document.error((*keys, number), f"repeats {shown(value)}. Keep one.")
             labelled[label] = value
     axis = _labelled(name, {label: {path: value} for label, value in labelled.items()})
     return replace(axis, attrs={"path": path})
+
+
+def label_of(value: Any) -> str:
+    """The label of a plain value in a list that is not all numbers."""
+    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 def _numeric(document: Document, keys: Keys, spec: AxisSpec, values: np.ndarray) -> Axis:

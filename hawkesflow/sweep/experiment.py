@@ -10,6 +10,7 @@ import numpy as np
 
 from hawkesflow.engines import SOLVERS
 from hawkesflow.model.fields import Array
+from hawkesflow.store.describing import dates_problem, day_coordinates
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.registry import STATISTICS, variables_of
 from hawkesflow.sweep.axes import read_axes
@@ -83,6 +84,9 @@ def experiment_of(document: Document) -> Experiment:
     model = read_model(document, time.origin).model_dump(mode="json")
     grid = Grid(model, time.origin, read_axes(document, time.origin))
     work = _work(document, spec, time)
+    dated = day_coordinates(work.days, time.origin).get("date")
+    if dated and (problem := dates_problem(dated[1])):
+        raise document.error(("time", "origin"), f": {problem}")
     validate_grid(document, grid)
     resolved = {
         "name": spec.name,

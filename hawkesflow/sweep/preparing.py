@@ -61,7 +61,7 @@ def action_for(experiment: Experiment, recipe: Recipe, store: Folder, overwrite:
         return "create"
     if overwrite:
         return "overwrite"
-    mend = "Add --overwrite to replace it, or change the name or --out."
+    mend = "Give this one another `name` or --out, or add --overwrite to replace that store."
     old = read_plan(store)
     if old is None:
         # A copy made by xarray has the attributes too, but other files and no records.

@@ -102,6 +102,9 @@ def _digest(axis: Axis, rows: int) -> str:
 
 def _axis_changes(was: dict[str, Any], now: dict[str, Any], axis: Axis) -> list[str]:
     name = f"sweep.{axis.name}"
+    if "labels" in was and "labels" in now and ("set" in was) != ("set" in now):
+        kinds = ["only numbers", "labels (dates, words or null)"][:: 1 if "set" in was else -1]
+        return [f"{name} had {kinds[0]} and now has {kinds[1]}"]
     varying = ("labels", "cases", "rows", "digest")
     fixed = [{key: each[key] for key in each if key not in varying} for each in (was, now)]
     if found := list(_changes(name, *fixed)):

@@ -157,6 +157,11 @@ def _all_statistics(value: Any) -> Any:
     return {True: list(STATISTICS), False: []}[value] if isinstance(value, bool) else value
 
 
+def _with_mean(statistics: tuple[str, ...]) -> tuple[str, ...]:
+    """A question about `infected` finds a summary by its mean."""
+    return statistics if not statistics or "mean" in statistics else ("mean", *statistics)
+
+
 class Simulate(Part):
     """Random runs of each point."""
 
@@ -176,6 +181,7 @@ class Simulate(Part):
         tuple[Literal["mean", "sd", "quantiles"], ...],
         *_LIST,
         BeforeValidator(_all_statistics),
+        AfterValidator(_with_mean),
     ] = Field((), description="Statistics to store in place of the replicates.")
     independent: bool = Field(False, description="Give each point random numbers of its own.")
     step: Annotated[Number, Field(ge=0.001)] | None = Field(

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -64,9 +65,28 @@ def test_each_statistic_is_the_accessors(ask, sweep):
 
 
 def test_with_no_variable_a_query_gives_the_headline_day(ask, sweep):
+    assert_allclose(column(ask(), "infected_mean"), sweep.infected_mean.sel(day=30).values.ravel())
+
+
+def test_the_runs_mean_and_the_solver_s_have_columns_of_their_own(ask, sweep):
+    rows, day = ask("--var", "infected_mean,infected", "--day", "30"), sweep.sel(day=30)
+    assert_allclose(column(rows, "infected_mean"), day.infected_mean.values.ravel())
     assert_allclose(
-        column(ask(), "Infected, solver"), sweep.infected_mean.sel(day=30).values.ravel()
+        column(rows, "infected_sim_mean"), day.infected.mean("replicate").values.ravel()
     )
+
+
+def test_a_copy_with_missing_or_damaged_files_says_so(sweep, results, tmp_path, capsys):
+    copy = shutil.copytree(results / "small.zarr", tmp_path / "copy.zarr")
+    chunk, *_ = (path for path in (copy / "infected/c").rglob("*") if path.is_file())
+    chunk.write_bytes(chunk.read_bytes()[::-1])
+    assert main(["query", str(copy), "--var", "infected"]) == 1
+    assert "damaged. `hawkesflow verify" in capsys.readouterr().err
+    shutil.rmtree(copy / "infected/c")
+    assert main(["export", str(copy), "-o", str(tmp_path / "a.zip")]) == 0
+    assert "6 are pending" in capsys.readouterr().err
+    assert main(["status", str(tmp_path / "a.zip")]) == 0
+    assert "6 pending" in capsys.readouterr().out
 
 
 def test_json_has_null_where_there_is_no_value(sweep, results, capsys):

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hawkesflow as hf
+from hawkesflow.analysis.plots.charts import limits_of
+from hawkesflow.analysis.plots.marks import BLUE, line
 
 ONE = {"delta": 0, "testing": "=1+1"}
 
@@ -156,3 +158,8 @@ def test_an_svg_has_the_labels_as_they_were_written(ensemble, tmp_path):
 def test_a_plot_that_cannot_be_drawn_says_why(ensemble, options, message):
     with pytest.raises(hf.InputError, match=message):
         ensemble.hawkes.plot(**options)
+
+
+def test_a_log_axis_reaches_a_small_outbreak_beside_a_runaway_one():
+    lines = [line([0, 1], [10, top], BLUE) for top in (50, 1e14)]
+    assert limits_of(lines, log=True)[0] < 10

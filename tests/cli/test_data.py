@@ -74,7 +74,7 @@ def test_the_offline_examples_run_from_their_copies(run):
     assert "Add an anchor" in err
     stored = json.loads(run("query", "results/synthetic-fit.zarr", "--format", "json")[1])[0]
     ends = [float(cell) for cell in out.splitlines()[1].split()[3:5]]
-    assert ends == pytest.approx([stored["5%"], stored["95%"]], rel=1e-5)
+    assert ends == pytest.approx([stored["q5"], stored["q95"]], rel=1e-5)
     code, out, _ = run("invert", "synthetic_inversion.yaml", "--format", "json")
     assert code == 0
     assert [json.loads(out)[i]["flags"] for i in (10, 60, -1)] == ["warm_up", "", "incomplete"]

@@ -55,7 +55,7 @@ def test_run_ends_with_the_headline_table_and_the_paths(cli):
         ("sweep=null", "1,509,0"),
         ("sweep.delta.range={start: 0, stop: 1, num: 20}", "and 50 more scenarios"),
         ("solve=[reproduction]", "0.409"),
-        ("simulate={replicates: 2, summary: [mean]}", "infected (simulated)"),
+        ("simulate={replicates: 2, summary: [mean]}", "Infected, simulated"),
     ],
 )
 def test_the_headline_suits_any_sweep(cli, setting, expected):

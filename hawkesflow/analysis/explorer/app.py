@@ -47,7 +47,7 @@ class Explorer:
 
     def _open(self) -> None:
         try:
-            self.dataset = opening.open(self.stores[self.store.value])
+            self.dataset = opening.open_checked(self.stores[self.store.value])
         except HawkesflowError as error:
             self.controls.objects, self.plots.objects, self.table.object = [], [], ""
             self.heading.object = f"<h1>{escape(self.store.value)}</h1>{_cautions([str(error)])}"
@@ -98,8 +98,8 @@ class Explorer:
         cautions, charts, table = cautions_of(view.selection), [], ""
         try:
             charts = view.charts() if view.shown else []
-            caption, rows, keys = headline(view.selection, view.baseline)
-            table = f"<p>{escape(caption)}</p>{table_html(rows, keys)}"
+            results = headline(view.selection, view.baseline)
+            table = f"<p>{escape(results.caption)}</p>{table_html(results.titled(), results.keys)}"
         except HawkesflowError as error:
             cautions.append(str(error))
         facts = "".join(f"<li>{escape(fact)}</li>" for fact in facts_of(Selection.of(self.dataset)))

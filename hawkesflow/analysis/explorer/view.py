@@ -12,6 +12,7 @@ from hawkesflow.analysis.plots.evidence import evidence_charts, has_evidence
 from hawkesflow.analysis.plots.fans import Look, comparison_chart, fan_chart
 from hawkesflow.analysis.reading import DAILY, Selection, variable_names
 from hawkesflow.analysis.statistics import summarise
+from hawkesflow.analysis.tables import as_dataset
 from hawkesflow.analysis.wording import long_name
 
 
@@ -40,12 +41,12 @@ class View:
         if has_evidence(dataset):
             return dataset[[name for name, each in dataset.items() if each.dims == ("day",)]]
         array = self.selection.read(self.shown)
-        numbers = array.to_dataset()
+        numbers = {str(array.name): array}
         if "replicate" in array.dims:
             numbers = summarise(self.selection, self.shown, "mean sd ci q5 median q95")
         if self.baseline:
-            numbers = numbers.assign(compare(self.selection, self.shown, self.baseline, 0.95))
-        return numbers
+            numbers |= compare(self.selection, self.shown, self.baseline, 0.95)
+        return as_dataset(numbers)
 
 
 def showable(dataset: xr.Dataset) -> dict[str, str]:

@@ -15,7 +15,7 @@ import numpy as np
 from hawkesflow.analysis.plots import bokeh_style, matplotlib_style
 from hawkesflow.analysis.plots.marks import plain
 
-# Below this share of the top, a log axis shows only noise.
+# Below this share of the top, a log axis shows only noise. But it always reaches one case.
 _LOG_DEPTH = 1e-9
 WIDE = (860, 430)
 
@@ -139,7 +139,7 @@ def limits_of(marks: Sequence[Any], log: bool) -> tuple[float, float]:
     if not values.any():
         return (1.0, 10.0) if log else (0.0, 1.0)
     if log:
-        low, high = max(values.min(), values.max() * _LOG_DEPTH), values.max()
+        low, high = max(values.min(), min(values.max() * _LOG_DEPTH, 0.5)), values.max()
         margin = max((high / low) ** 0.04, 1.05)
         return low / margin, high * margin
     low, high = min(values.min(), 0.0), max(values.max(), 0.0)

@@ -22,6 +22,7 @@ from hawkesflow.analysis.plots.scenarios import (
 )
 from hawkesflow.analysis.reading import CUMULATIVE, Selection, needs, replicates_of
 from hawkesflow.analysis.statistics import pooled, summarise, summarise_runs
+from hawkesflow.analysis.tables import Columns
 from hawkesflow.analysis.wording import axis_label, long_name
 from hawkesflow.errors import InputError
 from hawkesflow.text import counted
@@ -51,7 +52,7 @@ def fan_chart(selection: Selection, name: str, by: str | None, look: Look) -> An
     selection = arrangement.selection
     curves, note = centre_and_band(arrangement, name, look.band)
     if look.solver:
-        curves["solver"] = _solver_mean(arrangement, str(array.name))
+        curves["_solver"] = _solver_mean(arrangement, str(array.name))
     curves = curves.compute()
     x, x_label = time_axis(curves, look.dates)
     extra = [marks.rule(_LEVELS[name])] if name in _LEVELS else []
@@ -89,21 +90,21 @@ def centre_and_band(
         pass
     elif band == "mean":
         if has_runs or (simulated and has_sd):
-            ends = {"ci_low": "low", "ci_high": "high"}
+            ends = {"ci_low": "_low", "ci_high": "_high"}
             says = "uncertainty of the mean (95% confidence interval)"
     elif has_runs or len(stored) > 1:
         low, high = (0.05, 0.95) if has_runs or {0.05, 0.95} <= {*stored} else stored[[0, -1]]
-        ends = {f"{100 * low:g}%": "low", f"{100 * high:g}%": "high"}
+        ends = {f"{100 * low:g}%": "_low", f"{100 * high:g}%": "_high"}
         says = f"spread of runs ({100 * low:g}% to {100 * high:g}%)"
         if has_runs and arrangement.by is None:
-            ends |= {"25%": "inner_low", "75%": "inner_high"}
+            ends |= {"25%": "_inner_low", "75%": "_inner_high"}
             says = "spread of runs (5% to 95%; darker, 25% to 75%)"
     elif has_sd:
         mean, sd = summarise(selection, name, ["mean", "sd"]).values()
-        curves = xr.Dataset({"centre": mean, "low": (mean - sd).clip(0), "high": mean + sd})
+        curves = xr.Dataset({"_centre": mean, "_low": (mean - sd).clip(0), "_high": mean + sd})
         return curves, f"{line} Band: spread of runs (± 1 sd)."
     wanted = ["mean", *(["ci"] if "ci_low" in ends else ends)]
-    curves = summarise(selection, name, wanted).rename({"mean": "centre"} | ends)
+    curves = _curves(summarise(selection, name, wanted), {"mean": "_centre"} | ends)
     return curves, f"{line} Band: {says}." if says else line
 
 
@@ -135,33 +136,37 @@ def comparison_chart(
     if arrangement.pooled:
         curves, note = _over_samples(compared["ratio"], arrangement.pooled, "runs")
     elif "ratio_low" in compared:
-        curves = compared[["ratio", "ratio_low", "ratio_high"]]
-        curves = curves.rename(ratio="centre", ratio_low="low", ratio_high="high")
+        curves = _curves(compared, {"ratio": "_centre", "ratio_low": "_low", "ratio_high": "_high"})
         note = "Line: ratio of means. Band: its uncertainty (95% interval, from paired runs)."
     else:
-        curves, note = xr.Dataset({"centre": compared["ratio"]}), ""
+        curves, note = xr.Dataset({"_centre": compared["ratio"]}), ""
     curves = curves.compute()
     x, x_label = time_axis(curves, dates)
     against = ", ".join(str(each).replace("=", " = ", 1) for each in parse_conditions(baseline))
     frame = Frame(f"{long_name(array)} over the baseline", x_label, "Ratio to the baseline")
     note = f"Baseline: {against}. {note}"
-    log = spans_decades(curves["centre"].values)
+    log = spans_decades(curves["_centre"].values)
     frame = replace(frame, note=f"{note} {arrangement.note}".strip(), log=log)
     return draw_lines(curves, x, arrangement, frame, [marks.rule(1.0)])
+
+
+def _curves(columns: Columns, parts: dict[str, str]) -> xr.Dataset:
+    """Some columns under the names that `draw_lines` takes."""
+    return xr.Dataset({part: columns[name] for name, part in parts.items()})
 
 
 def _over_samples(
     array: xr.DataArray, axes: tuple[str, ...], band: str | None
 ) -> tuple[xr.Dataset, str]:
     """A sampled axis has no lines of its own: its samples, and their runs, make one fan."""
-    ends = {"q5": "low", "q95": "high", "q25": "inner_low", "q75": "inner_high"} if band else {}
-    curves = summarise_runs(pooled(array, axes), ["median", *ends])
+    ends = {"q5": "_low", "q95": "_high", "q25": "_inner_low", "q75": "_inner_high"} if band else {}
+    levels = summarise_runs(pooled(array, axes), ["median", *ends])
     count = int(np.prod([array.sizes[axis] for axis in axes]))
     what = f"{count:,} parameter samples" + (" and their runs" if "replicate" in array.dims else "")
     note = f"Line: median of {what}."
     if band:
         note += " Band: their spread (5% to 95%; darker, 25% to 75%)."
-    return curves.rename({"median": "centre"} | ends), note
+    return _curves(levels, {"median": "_centre"} | ends), note
 
 
 def _between_quantiles(
@@ -171,10 +176,10 @@ def _between_quantiles(
     if axes:
         raise InputError(f"Quantiles cannot be pooled over {axes[0]}. Choose one with `where`.")
     levels = array["quantile"].values
-    parts = {"centre": int(np.abs(levels - 0.5).argmin())}
-    note = f"Line: the {100 * levels[parts['centre']]:g}% quantile."
+    parts = {"_centre": int(np.abs(levels - 0.5).argmin())}
+    note = f"Line: the {100 * levels[parts['_centre']]:g}% quantile."
     if band == "runs" and levels.size > 1:
-        parts |= {"low": 0, "high": -1}
+        parts |= {"_low": 0, "_high": -1}
         note += f" Band: spread of runs ({100 * levels[0]:g}% to {100 * levels[-1]:g}%)."
     return xr.Dataset({key: array.isel(quantile=at, drop=True) for key, at in parts.items()}), note
 
@@ -188,7 +193,7 @@ def _solver_mean(arrangement: Arrangement, name: str) -> xr.DataArray:
         )
     mean = arrangement.selection.read(solved)
     if arrangement.pooled:
-        return _over_samples(mean, arrangement.pooled, None)[0]["centre"]
+        return _over_samples(mean, arrangement.pooled, None)[0]["_centre"]
     return mean
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from hawkesflow.analysis.plots import marks
 from hawkesflow.analysis.plots.charts import Frame, facets
 from hawkesflow.analysis.plots.scenarios import MOST_LINES, time_axis
+from hawkesflow.analysis.tables import Columns
 from hawkesflow.analysis.wording import day_text, scenario_text
 from hawkesflow.errors import InputError
 from hawkesflow.text import suggestion
@@ -23,18 +24,19 @@ _INDICES = {
 }
 
 
-def index_chart(indices: xr.Dataset, about: str, index: str | None) -> Any:
+def index_chart(found: Columns, about: str, index: str | None) -> Any:
     """Draw what `sensitivity` returned for the variable that `about` names."""
-    present = [name for name in _INDICES if name in indices]
+    present = [name for name in _INDICES if name in found]
     index = index or present[0]
     if index not in present:
         raise InputError(f"This design has no index {index!r}. {suggestion(index, present)}")
+    indices = xr.Dataset({f"_index{end}": found[index + end] for end in ("", "_low", "_high")})
     others = [str(name) for name in indices.dims if name not in ("parameter", "day")]
     sizes = [indices.sizes[name] for name in others]
     if np.prod(sizes) > _MOST_PANELS:
         raise InputError(f"{', '.join(others)} make too many panels. Choose some with `where`.")
     # Parameters are ranked by the most that they ever matter, which also fixes their colours.
-    weight = indices[index].fillna(0)
+    weight = indices["_index"].fillna(0)
     weight = weight.max([name for name in weight.dims if name != "parameter"])
     indices = indices.sortby(-weight)
     over_time = indices.sizes.get("day", 1) > 1
@@ -56,24 +58,24 @@ def index_chart(indices: xr.Dataset, about: str, index: str | None) -> Any:
     for at in np.ndindex(*sizes):
         panel = indices.isel(dict(zip(others, at, strict=True)))
         name = scenario_text({axis: panel[axis].values[()] for axis in others})
-        panels[name] = _over_time(panel, index) if over_time else _ranked(panel, index)
+        panels[name] = _over_time(panel) if over_time else _ranked(panel)
     return facets(panels, frame)
 
 
-def _over_time(indices: xr.Dataset, index: str) -> list[Any]:
+def _over_time(indices: xr.Dataset) -> list[Any]:
     x = time_axis(indices)[0]
     names = indices["parameter"].values[:MOST_LINES]
     bands, lines = [], []
     for name, colour in zip(names, marks.colours(len(names)), strict=True):
         one = indices.sel(parameter=name)
-        bands += marks.band(x, one[f"{index}_low"], one[f"{index}_high"], colour, str(name))
-        lines.append(marks.line(x, one[index], colour, str(name)))
+        bands += marks.band(x, one["_index_low"], one["_index_high"], colour, str(name))
+        lines.append(marks.line(x, one["_index"], colour, str(name)))
     return bands + lines
 
 
-def _ranked(indices: xr.Dataset, index: str) -> list[Any]:
+def _ranked(indices: xr.Dataset) -> list[Any]:
     indices = indices.squeeze("day") if "day" in indices.dims else indices
     names = [marks.plain(str(name)) for name in indices["parameter"].values]
-    ends = zip(names, indices[f"{index}_low"].values, indices[f"{index}_high"].values, strict=True)
+    ends = zip(names, indices["_index_low"].values, indices["_index_high"].values, strict=True)
     bars = [marks.line([name, name], [low, high], marks.BLUE) for name, low, high in ends]
-    return [marks.dots(names, indices[index], marks.BLUE, size=10), *bars]
+    return [marks.dots(names, indices["_index"], marks.BLUE, size=10), *bars]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkesflow.analysis.models import Kernels
 from hawkesflow.analysis.plots import marks
 from hawkesflow.analysis.plots.charts import Frame, chart, limits_of
 from hawkesflow.engines.course import course, reach, total_offspring
@@ -17,10 +18,11 @@ _SHOWN_MASS = 0.97
 _AGE, _RATE = "Time since infection (days)", "Infections caused (per day)"
 
 
-def kernel_chart(kernels: dict[str, Kernel], log: bool = False) -> Any:
+def kernel_chart(chosen: Kernels, log: bool = False) -> Any:
     """Several kernels by name; or one, with each of its classes if it is staged."""
+    kernels = chosen.named
     note = "The mean over the stages' lengths, before modulation and testing."
-    palette = marks.colours(len(kernels))
+    palette = marks.colours_of(chosen.values)
     if len(kernels) == 1 and isinstance(staged := next(iter(kernels.values())).expand(), Staged):
         classes = staged.present()
         if len(classes) > 1:

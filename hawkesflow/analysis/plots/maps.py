@@ -69,7 +69,7 @@ def heat_map(
     cells, note = centre_and_band(arrangement, name, None)
     cells = cells.squeeze("day") if "day" in cells.dims else cells
     cells = cells.compute()
-    values = cells["centre"].values
+    values = cells["_centre"].values
     log = spans_decades(values) if log is None else log
     scale = _colour_scale(values, log, axis_label(array))
     note = note.replace("Line:", "Colour:") + " Grey: no value." * bool(np.isnan(values).any())
@@ -79,12 +79,12 @@ def heat_map(
     if len(panels) == 1:
         ((point, panel),) = panels.items()
         title = f"{frame.title}, {point}" if point else frame.title
-        return draw(panel["centre"], scale, replace(frame, title=title))
+        return draw(panel["_centre"], scale, replace(frame, title=title))
     columns, charts = panel_columns(len(panels)), []
     for index, (point, panel) in enumerate(panels.items()):
         has_bar = index == columns - 1
         small = replace(frame, title=point, note="", size=(960 // columns + 110 * has_bar, 340))
-        charts.append(draw(panel["centre"], scale | {"colorbar": has_bar}, small))
+        charts.append(draw(panel["_centre"], scale | {"colorbar": has_bar}, small))
     return layout(charts, columns, frame.title, frame.note, aspect=1.2)
 
 

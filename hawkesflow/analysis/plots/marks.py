@@ -32,6 +32,14 @@ def colours(count: int, *, ordered: bool = False) -> list[str]:
     return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0.03, 0.8, count)]
 
 
+def colours_of(values: np.ndarray) -> list[str]:
+    """A colour for each of an axis's values: by rank if they are numbers."""
+    if values.dtype.kind not in "iuf":
+        return colours(values.size)
+    palette = colours(values.size, ordered=True)
+    return [palette[rank] for rank in values.argsort().argsort()]
+
+
 def log_ticks(low: Any, high: Any) -> list[float]:
     """Round values that are spread evenly on a log scale."""
     steps = (1, 2, 5) if high < 300 * low else (1,)

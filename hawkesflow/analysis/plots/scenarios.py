@@ -99,12 +99,11 @@ def lines_of(panel: xr.Dataset, by: str | None) -> list[tuple[str, str, xr.Datas
         return [("", marks.BLUE, panel)]
     values = panel[by].values
     ordered = values.dtype.kind in "iuf"
-    ranks = values.argsort().argsort() if ordered else range(values.size)
-    palette = marks.colours(values.size, ordered=ordered)
+    palette = marks.colours_of(values)
     labels = [scenario_text({by: value}) if ordered else value_text(value) for value in values]
     if len(set(labels)) < len(labels) or {*labels} <= {"true", "false"}:
         labels = [f"{by} = {value_text(value)}" for value in values]
-    return [(labels[i], palette[rank], panel.isel({by: i})) for i, rank in enumerate(ranks)]
+    return [(label, palette[i], panel.isel({by: i})) for i, label in enumerate(labels)]
 
 
 def draw_lines(
@@ -115,7 +114,11 @@ def draw_lines(
     extra: list[Any],
     joined: bool = True,
 ) -> Any:
-    """Draw `centre` and, if they exist, `solver`, `low` to `high`, `inner_low` to `inner_high`."""
+    """Draw `_centre` and, if they exist, `_solver`, and two bands.
+
+    Those run from `_low` to `_high`, and from `_inner_low` to `_inner_high`. No axis can have
+    such a name.
+    """
     by = arrangement.by
     if by is not None and curves.sizes[by] > 1 and _coincide(curves, by):
         frame = replace(frame, note=f"{frame.note} The same for every {by}.".strip())
@@ -123,29 +126,29 @@ def draw_lines(
     if by is not None and "long_name" in curves[by].attrs and curves[by].dtype.kind in "iuf":
         frame = replace(frame, note=f"{frame.note} {swept_label(curves[by])}.".strip())
     # A lone line needs a name only if something else in the chart has one.
-    lone = "Simulated" if "solver" in curves else "Model" * any(mark.label for mark in extra)
+    lone = "Simulated" if "_solver" in curves else "Model" * any(mark.label for mark in extra)
     panels = {}
     for name, panel in panels_of(curves, arrangement).items():
         bands, lines = [], []
         for label, colour, curve in lines_of(panel, by):
             label = label or lone
-            for low, high in (("low", "high"), ("inner_low", "inner_high")):
+            for low, high in (("_low", "_high"), ("_inner_low", "_inner_high")):
                 if low in curve:
                     bands += marks.band(x, curve[low], curve[high], colour, label)
             if joined:
-                lines.append(marks.line(x, curve["centre"], colour, label))
+                lines.append(marks.line(x, curve["_centre"], colour, label))
             if x.size <= 12 or not joined:
                 size = 7 if x.size <= 50 else 4
-                lines.append(marks.dots(x, curve["centre"], colour, label, size))
-        if "solver" in panel:
-            solved = [curve["solver"] for _, _, curve in lines_of(panel, by)]
+                lines.append(marks.dots(x, curve["_centre"], colour, label, size))
+        if "_solver" in panel:
+            solved = [curve["_solver"] for _, _, curve in lines_of(panel, by)]
             lines += [marks.line(x, each, marks.INK, "Solver's mean", "dashed") for each in solved]
         panels[name] = bands + lines + extra
     return facets(panels, frame)
 
 
 def _coincide(curves: xr.Dataset, by: str) -> bool:
-    values = curves.to_dataarray().transpose(by, ...).values
+    values = curves.to_dataarray("_part").transpose(by, ...).values
     return bool(np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True))
 
 

@@ -116,12 +116,12 @@ def _prepared(section: Section) -> dict[str, Any]:
 
 
 def _cells(table: pd.DataFrame, keys: int) -> dict[str, Any]:
-    numeric = [pd.api.types.is_numeric_dtype(table[name]) for name in table]
+    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes]
 
     def text(value: Any, column: int) -> str:
         is_result = column >= keys and isinstance(value, int | float | np.number)
         return number_text(float(value)) if is_result else value_text(value)
 
     rows = [[text(v, i) for i, v in enumerate(row)] for row in table.itertuples(index=False)]
-    columns = ["±" if str(name).startswith("± ") else str(name) for name in table]
+    columns = [str(name) for name in table]
     return {"columns": columns, "numeric": numeric, "rows": rows, "keys": keys}

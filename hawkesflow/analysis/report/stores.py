@@ -47,8 +47,10 @@ def write_report(selection: Selection, path: Path) -> Path:
         for draw in (draw for section in sections for draw in section.plots.values()):
             return save_plot(draw(), path)
         raise InputError("This store has too little to plot. `hawkesflow query` prints it.")
-    caption, table, keys = headline(selection)
-    sections.insert(0, Section("Results", caption, table=table, keys=keys))
+    results = headline(selection)
+    sections.insert(
+        0, Section("Results", results.caption, table=results.titled(), keys=results.keys)
+    )
     # An estimate of R has no model, and so no kernel.
     with suppress(InputError):
         text = "How infectious a case is, from the day of its own infection."

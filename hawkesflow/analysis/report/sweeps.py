@@ -159,7 +159,8 @@ def _sensitivity(selection: Selection) -> Section:
         except InputError as error:
             return replace(section, plots={}, skipped=str(error))
         title = long_name(view.read(name))
-        spans = {"on one day": one_day} | ({"over time": found} if found.sizes["day"] > 1 else {})
+        is_timed = next(iter(found.values())).sizes["day"] > 1
+        spans = {"on one day": one_day} | ({"over time": found} if is_timed else {})
         for label, index in indices.items():
             for span, values in spans.items():
                 section.plots[title, f"{label}, {span}"] = partial(
