@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.compiled import compiled, inner, signed, unsigned
+from hawkesflow.engines.compiled import compiled, inlined, inner, signed, unsigned
 from hawkesflow.engines.curve import time_of_integral
 from hawkesflow.engines.exact.biography import Biography, World
 from hawkesflow.engines.exact.lives import (
@@ -58,7 +58,7 @@ class Tree(NamedTuple):
     detected: NDArray[np.bool_]
 
 
-@inner
+@inlined
 def _enqueue(life: Biography, count: int, work: Scratch, queues: Queues) -> None:
     """Draw the classes of the new cases in `work.times`, `work.keys` and `work.parents`."""
     draws, flags = work.numbers[0], work.indices[0]
@@ -76,12 +76,12 @@ def _enqueue(life: Biography, count: int, work: Scratch, queues: Queues) -> None
         queues.size[kind] += kept
 
 
-@inner
+@inlined
 def _try_candidates(
     life: Biography, world: World, stack: Spells, top: int, work: Scratch
 ) -> tuple[int, int]:
     """Try a candidate of each top spell. Returns the new top, and the births, left in `work`."""
-    base = max(top - BATCH, 0)
+    base = (max(top - BATCH, 0) + 7) & ~7  # on a cache line
     height, spacing, bound = stack.height[base:], stack.spacing[base:], stack.bound[base:]
     begin, length, stop = stack.begin[base:], stack.length[base:], stack.stop[base:]
     key, owner, count = stack.key[base:], stack.owner[base:], top - base
@@ -115,7 +115,7 @@ def _try_candidates(
     return base + kept, births
 
 
-@inner
+@inlined
 def _record(
     tree: Tree, row: int, queues: Queues, kind: int, ends: Array, stop: Array, at_end: bool
 ) -> None:

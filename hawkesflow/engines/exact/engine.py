@@ -1,9 +1,10 @@
 """The exact engine: runs the branching loops within limits on memory and on infections."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from hawkesflow.engines.exact.biography import Biography, World, biography, world
 from hawkesflow.engines.exact.branching import (
@@ -45,29 +46,40 @@ def empty_tree(size: int) -> Tree:
     return Tree(time, exit, key, parent, np.empty(size, np.int64), np.empty(size, bool))
 
 
+def _aligned(*shape: int, dtype: DTypeLike = float) -> Array:
+    """An empty array that begins on a cache line, so that no vector of it lies across two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + 64, np.uint8)
+    first = -room.ctypes.data % 64
+    return room[first : first + size].view(dtype).reshape(shape)
+
+
 def run(life: Biography, tables: World, keys: Keys, most: float, tree: Tree) -> Runs:
     """Run each key to its end or to `most` infections, with as deep a stack as that takes."""
     classes, stages = len(life.detected_at_end), int(np.diff(life.first_stage).max())
     traced = len(tree.time) > 0
     queues = Queues(
         size=np.zeros(classes, np.int64),
-        time=np.empty((classes, ROOM)),
-        key=np.empty((classes, ROOM), np.uint64),
+        time=_aligned(classes, ROOM),
+        key=_aligned(classes, ROOM, dtype=np.uint64),
         parent=np.empty((classes * traced, ROOM), np.uint64),
     )
+    rows = _aligned(stages + 9, ROOM)
+    rows[:4] = 0
     work = Scratch(
-        clock=np.empty((stages + 1, ROOM)),
-        stop=np.empty(ROOM),
-        numbers=np.zeros((4, ROOM)),
-        times=np.empty(ROOM),
-        keys=np.empty(ROOM, np.uint64),
-        parents=np.empty(ROOM, np.uint64),
-        indices=np.empty((2, ROOM), np.uint32),
+        clock=rows[8:],
+        stop=rows[4],
+        numbers=rows[:4],
+        times=rows[5],
+        keys=rows[6].view(np.uint64),
+        parents=rows[7].view(np.uint64),
+        indices=_aligned(2, ROOM, dtype=np.uint32),
     )
     depth = _FIRST_DEPTH
     while True:
         owners = np.empty(depth * traced, np.uint64)
-        stack = Spells._make([*np.empty((6, depth)), np.empty(depth, np.uint64), owners])
+        *columns, spell_keys = _aligned(7, depth)
+        stack = Spells._make([*columns, spell_keys.view(np.uint64), owners])
         tallies = np.zeros((len(keys), 3, len(tables.bins.curve) - 1 + SPARE_DAYS), np.int64)
         runs = Runs(tallies, np.empty(len(keys)), np.empty(len(keys), np.int64))
         run_replicates(life, tables, keys, most, stack, queues, work, tree, *runs)

@@ -77,7 +77,7 @@ def _draw(life: Biography, law: int, keys: Keys, ask: int, spare: Array, out: Ar
         values_at(life.laws, life.first_piece[law], life.first_piece[law + 1], spare, count, out)
 
 
-@inner
+@inlined
 def draw_positions(life: Biography, keys: Keys, spare: Array, out: Array) -> None:
     """Where in its spell each candidate falls: a share of a stage, or a shape's generation time."""
     if life.timing_law != NO_LAW:
@@ -87,10 +87,10 @@ def draw_positions(life: Biography, keys: Keys, spare: Array, out: Array) -> Non
         out[i] = uniform(keys[i])
 
 
-@inner
+@inlined
 def draw_stages(life: Biography, kind: int, times: Array, keys: Keys, work: Scratch) -> None:
     """Fill `work.clock`."""
-    first, count = life.first_stage[kind], unsigned(len(times))
+    first, count, drawn = life.first_stage[kind], unsigned(len(times)), work.numbers[1]
     for i in range(count):
         work.clock[0, i] = times[i]
     for stage in range(life.first_stage[kind + 1] - first):
@@ -100,12 +100,12 @@ def draw_stages(life: Biography, kind: int, times: Array, keys: Keys, work: Scra
             for i in range(count):
                 after[i] = before[i] + days
         else:
-            _draw(life, law, keys, _STAGES + 2 * stage, work.numbers[0], after)
+            _draw(life, law, keys, _STAGES + 2 * stage, work.numbers[0], drawn)
             for i in range(count):
-                after[i] += before[i]
+                after[i] = before[i] + drawn[i]
 
 
-@inner
+@inlined
 def draw_tests(world: World, times: Array, keys: Keys, ends: Array, work: Scratch) -> None:
     """Fill `work.stop` with the time when ∫ρ since infection passes an exponential draw.
 
@@ -128,7 +128,7 @@ def draw_tests(world: World, times: Array, keys: Keys, ends: Array, work: Scratc
         stop[case] = max(time_of_integral(world.detection.curve, targets[case]), times[case])
 
 
-@inner
+@inlined
 def _find_days(world: World, times: Array, count: int, out: NDArray[np.uint32]) -> None:
     """The first output day that counts each time."""
     if world.days_per_bin == 0:
@@ -140,7 +140,7 @@ def _find_days(world: World, times: Array, count: int, out: NDArray[np.uint32]) 
         out[i] = np.uint32(min(max((times[i] - first) / world.days_per_bin + 1, 0.0), last))
 
 
-@inner
+@inlined
 def tally(
     world: World, times: Array, ends: Array, at_end: bool, work: Scratch, tallies: Tallies
 ) -> float:
@@ -174,7 +174,7 @@ def _find_bounds(world: World, begins: Array, ends: Array, count: int, work: Scr
         cells[i] = cell if begins[i] < stop[i] else np.uint32(size)
 
 
-@inner
+@inlined
 def push_spells(
     life: Biography, world: World, kind: int, keys: Keys, work: Scratch, stack: Spells, top: int
 ) -> int:
