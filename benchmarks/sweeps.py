@@ -18,7 +18,7 @@ from timing import best
 
 import hawkesflow as hf
 from hawkesflow.engines.simulating import simulate
-from hawkesflow.engines.solving import solve
+from hawkesflow.engines.solving import solve_each
 from hawkesflow.sweep import planning
 from hawkesflow.sweep.examples import example_paths
 from hawkesflow.sweep.experiment import read_experiment
@@ -38,8 +38,8 @@ def bare_seconds(experiment, layout):
     models = [box.model(point) for box in boxes for point in box.points()]
 
     def solve_all():
-        for model in models:
-            solve(model, work.start, work.days, work.solve)
+        for first in range(0, len(models), 256):
+            solve_each(models[first : first + 256], work.start, work.days, work.solve)
 
     # Noise only ever slows the engine, which would flatter the sweep.
     return best(solve_all, 3) / len(models)

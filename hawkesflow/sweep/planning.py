@@ -20,7 +20,7 @@ _BLOCK_BYTES = 64 * 2**20
 
 # Seconds on one core for the first wave's 175 days: in all, and for each day that is recorded.
 _SOLVE_SECONDS = {
-    "mean": (2e-4, 3e-7),
+    "mean": (9e-5, 3e-7),
     "reproduction": (1e-4, 5e-7),
     "growth": (5e-3, 0.0),
     "variance": (1e-3, 3e-5),
