@@ -83,15 +83,22 @@ def at_scale(points, out):
 def simulated(out, replicates=200):
     """The demo by the exact engine, against all of its replicates with nothing around them."""
     experiment = read_experiment(DEMO)
-    grid, work, began = experiment.grid, experiment.work, time.perf_counter()
-    for point in grid.points():
-        model, numbers = grid.model(point), range(replicates)
-        simulate(model, work.start, work.days, replicates=numbers, seed=1, engine="exact")
-    bare = time.perf_counter() - began
+    grid, work = experiment.grid, experiment.work
+
+    def bare(threads):
+        began, options = time.perf_counter(), {"seed": 1, "engine": "exact", "threads": threads}
+        for point in grid.points():
+            model = grid.model(point)
+            simulate(model, work.start, work.days, replicates=range(replicates), **options)
+        return time.perf_counter() - began
+
+    # Busy cores may slow each other, and then no sweep can have twice the rate of one.
+    alone, together = bare(1), bare(WORKERS)
     setting = f"simulate={{replicates: {replicates}, seed: 1, engine: exact}}"
     seconds, _, _ = watched_run(DEMO, setting, out)
     print(f"{grid.size * replicates:,} exact replicates on {WORKERS} workers: {seconds:.0f} s")
-    print(f"  share of {WORKERS} x the bare engine's rate  {bare / WORKERS / seconds:.0%}")
+    print(f"  share of {WORKERS} x the bare engine's rate  {alone / WORKERS / seconds:.0%}")
+    print(f"  the same for the bare engine on {WORKERS} threads  {alone / WORKERS / together:.0%}")
 
 
 def task_overhead(out):
