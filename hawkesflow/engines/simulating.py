@@ -123,7 +123,7 @@ def _choose(
         is_better = cohort.seconds < seconds and (step is not None or not cohort.warnings)
         if engine == "cohort" or is_better or size > MOST_EXACT_INFECTIONS:
             return cohort, cohort.seconds
-    most = _OVERSHOOT * (limit if engine == "exact" else min(limit, MOST_EXACT_INFECTIONS))
+    most = _OVERSHOOT * max(limit if engine == "exact" else 0, MOST_EXACT_INFECTIONS)
     return ExactEngine(model, start, days, span, float(most)), seconds
 
 

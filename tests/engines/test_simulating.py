@@ -90,11 +90,15 @@ def test_a_runaway_epidemic_is_capped_on_one_day_in_all_runs(first_wave, engine,
     assert np.isnan(result.values["last_infection"]).all()
 
 
-def test_an_exact_run_far_above_the_mean_keeps_its_early_days():
+def test_an_exact_run_far_above_the_mean_keeps_its_early_days(monkeypatch):
     kernel = {"type": "exponential", "mean": 5, "r0": 2, "dispersion": 0.05}
     model = Model(immigrants={"count": 1}, kernel=kernel)
     options = {"replicates": range(200), "days": np.arange(-20, 15), "engine": "exact"}
-    whole, cut = run(model, **options), run(model, **options, max_infections=2000)
+    # A user's limit is on the expected number, and cuts no single run.
+    whole = run(model, **options, max_infections=2000)
+    assert not whole.capped
+    monkeypatch.setattr("hawkesflow.engines.simulating.MOST_EXACT_INFECTIONS", 2000)
+    cut = run(model, **options)
     kept = ~np.isnan(cut.values["infected"])
     assert cut.capped
     assert 0 < (~kept[:, -1]).sum() < 20
