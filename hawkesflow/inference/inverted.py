@@ -24,7 +24,7 @@ def inverted_model(
         reached = np.diff(solve_mean(model, start, days)[:2], prepend=0)
         reachable = reached > 0.01
         reachable[1] &= ~(controls.too_few | controls.too_many)[: last + 1]
-        reachable[1, : len(warm_up.detection)] = False
+        reachable[:, : len(warm_up.detection)] = False
         misses = np.divide(wanted[:, : last + 1], reached, np.ones_like(reached), where=reachable)
         if np.abs(misses - 1).max() < 0.002:
             break

@@ -69,8 +69,9 @@ def invert(
 
     infections = here(found.daily, 0)
     detections, filled = _detections(detected, days, settings.smooth)
+    wanted = np.array([infections, detections])
     history = _history(found, detected, np.arange(start + 1 - _MARGIN, last + 1), settings.smooth)
-    warm_up = marching.warm_up_of(kernel, *history, _MARGIN, settings.warm_up)
+    warm_up = marching.warm_up_of(kernel, wanted, history, settings.warm_up)
     warming, incomplete = days <= start + len(warm_up.detection), here(found.incomplete, 1) > 0
     (usable,) = np.nonzero(~warming & ~incomplete)
     if not len(usable):
@@ -80,7 +81,6 @@ def invert(
             f"leaves no day between the warm-up ({warming.sum()} days){late}. Start before the "
             "wave, use more data, or shorten invert.warm_up.",
         )
-    wanted = np.array([infections, detections])
     model, controls = inverted_model(kernel, start, wanted, warm_up, usable[-1])
     flags = {
         "warm_up": warming,
@@ -108,6 +108,8 @@ def invert(
     values |= read_mobility(study, mobility, days)
     study.note(*solved.warnings, *_doubts(detected, days, values))
     result = labelled(values, days, study.origin)
+    had_cases = history[0, :_MARGIN][-7:].sum() > 1
+    result.attrs["cautions"] = _cautions(controls, had_cases, warming.sum(), usable[-1])
     if study.data.infected is None:
         result.attrs |= {"method": settings.method, "mortality": settings.mortality}
     sections = {
@@ -188,23 +190,35 @@ def _detections(counts: Counts, days: np.ndarray, smooth: int) -> tuple[np.ndarr
     return np.nan_to_num(on_days(days, known_days, sums / weights)), days <= counts.begin[span]
 
 
-def _history(
-    found: Infections, detected: Counts, days: np.ndarray, smooth: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _history(found: Infections, detected: Counts, days: np.ndarray, smooth: int) -> np.ndarray:
     """Infections and detections, from before the run and so perhaps from before the data.
 
-    Before the data both are level. Detections that rise from nothing mean a new epidemic.
+    If detections rise from next to nothing, the epidemic began with the data. Otherwise both
+    series are carried back at their first fortnight's growth, to see how long that would matter.
     """
-    infections = np.interp(days, found.days, found.daily)
+    infections = np.interp(days, found.days, found.daily, left=0)
     detections, unknown = _detections(detected, days, smooth)
     before = days < found.days[0]
-    share = detections[~before].sum() / max(infections[~before].sum(), 1e-300)
-    week = detections[~before][:7]
-    if before.any() and share > 0 and len(week) > 1:
-        at_first = np.polyfit(np.arange(len(week)) + 0.5, week, 1)[1]
-        infections[before] = np.clip(at_first / share, 0, found.daily[0])
-        detections[before & unknown] = infections[0] * share
-    return infections, detections
+    seen, weeks = detections[~before][:7], (found.daily[:7].mean(), found.daily[:14][-7:].mean())
+    if before.any() and found.daily[0] > 0 and len(seen) and seen[0] > seen.mean() / 4:
+        growth = np.log(np.clip(weeks[1] / weeks[0], 1, 30)) / 7
+        infections[before] = weeks[0] * np.exp(growth * (days[before] - found.days[0] - 3))
+        share = min(seen.mean() / weeks[0], 0.9)
+        detections[before & unknown] = share * infections[before & unknown]
+    return np.array([infections, detections])
+
+
+def _cautions(controls: marching.Controls, had_cases: bool, warm_up: int, last: int) -> list[str]:
+    """What whoever starts a scenario from this inversion must know."""
+    cautions = []
+    if had_cases and (imported := controls.imports[:warm_up].sum()) >= 1:
+        cautions.append(
+            f"its cases from before time.start stand as {imported:,.0f} imports, which no change "
+            "to μ or ρ affects. For a change that acts in its first weeks, invert from earlier"
+        )
+    if days := controls.too_many[: last + 1].sum():
+        cautions.append(f"its μ and ρ are unsound on and after {counted(days, 'flagged day')}")
+    return cautions
 
 
 def _doubts(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[str]:

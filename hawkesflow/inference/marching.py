@@ -32,35 +32,36 @@ class Controls(NamedTuple):
 
 
 class WarmUp(NamedTuple):
-    """The first days, whose counts are partly due to cases from before the march."""
+    """μ and ρ on a march's first days. The infections that they do not explain are imports."""
 
-    modulation: float  # at most this; the infections that it leaves unexplained are imports
-    detection: np.ndarray  # by day
-
-
-_NO_WARM_UP = WarmUp(0.0, np.zeros(0))
+    modulation: np.ndarray
+    detection: np.ndarray
 
 
-def warm_up_of(
-    kernel: Kernel, infections: np.ndarray, detections: np.ndarray, lead: int, days: int | None
-) -> WarmUp:
-    """The warm-up of a march that leaves out the first `lead` days, from one that does not.
+_NO_WARM_UP = WarmUp(np.zeros(0), np.zeros(0))
+
+
+def warm_up_of(kernel: Kernel, counts: np.ndarray, longer: np.ndarray, days: int | None) -> WarmUp:
+    """The warm-up of a march over `counts` (infections and detections), from one begun earlier.
 
     Unless `days` is given, it lasts until the two marches' μ and ρ have agreed within 5% for a
-    fortnight. It takes the longer march's ρ, and its mean μ of the week after. With imports alone,
-    or a ρ that makes up for the missing cases, a scenario that shifts μ or ρ would be nonsense.
+    fortnight. It has the longer march's values: with imports alone, or a ρ that makes up for the
+    missing cases, a scenario that shifts μ or ρ would move an artefact.
     """
-    full = Controls(*(each[lead:] for each in march(kernel, infections, detections)))
+    lead = longer.shape[1] - counts.shape[1]
+    full = Controls(*(each[lead:] for each in march(kernel, *longer)))
+    # An epidemic's first cases come from outside, and must not be put down to each other.
+    seeding = _age_of(kernel, _SEEDING, longer.shape[1])
     if days is None:
-        cold = march(kernel, infections[lead:], detections[lead:])
+        cold = march(kernel, *counts)
         agree = np.isclose(cold.modulation, full.modulation, rtol=0.05) & (cold.modulation > 0)
         agree &= np.isclose(cold.detection, full.detection, rtol=0.05, atol=0.001)
         days = next((day for day in range(len(agree)) if agree[day : day + 14].all()), len(agree))
-        # An epidemic's first cases come from outside, and must not be put down to each other.
-        seeded = int(np.argmax(infections > 0)) + _age_of(kernel, _SEEDING, len(infections))
-        days = max(days, seeded - lead)
-    week = full.modulation[days:][:7]
-    return WarmUp(float(week.mean()) if len(week) else 0.0, full.detection[:days])
+        days = max(days, int(np.argmax(counts[0] > 0)) + seeding)
+    seeded = np.clip(np.argmax(longer[0] > 0) + seeding - lead, 0, days)
+    modulation, week = full.modulation[:days].copy(), full.modulation[seeded:][:7]
+    modulation[:seeded] = week.mean() if len(week) else 0.0
+    return WarmUp(modulation, full.detection[:days])
 
 
 def march(
@@ -81,30 +82,28 @@ def march(
         past = untested[max(now + _CELLS - tables.shape[1], 0) : now][::-1]
         ahead = tables[:, 1 : len(past) + _CELLS]
         old = np.array([np.correlate(each, past) if now else np.zeros(_CELLS) for each in ahead])
-        most, is_warming = np.inf, day < len(warm_up.detection)
+        given, is_warming = None, day < len(warm_up.detection)
         if is_warming:
-            most = warm_up.modulation
+            given = warm_up.modulation[day]
         elif infections[day] >= _NO_SOURCE * old[0].sum():
-            most = result.modulation[day - 1]
+            given = result.modulation[day - 1]
         # `new` is the day's cases before its tests: times `left`, it is the cases themselves.
         new, rate, needed = np.full(_CELLS, infections[day] / _CELLS), 0.0, 0.0
         for _ in range(200):
             left = np.exp(-rate * middles)
             pressure = old[0] + within[0] @ new
-            factor = min(most, infections[day] / max(pressure @ left, 1e-300))
-            imports = infections[day] - factor * (pressure @ left) if factor == most else 0.0
+            factor = infections[day] / (pressure @ left) if given is None else given
+            imports = 0.0 if given is None else max(infections[day] - given * (pressure @ left), 0)
             before, new = new, factor * pressure + imports / (left * _CELLS)
             change = np.abs(new - before).sum()
             onsets, detectable = (old[1:] + within[1:] @ new) @ left
             needed = (detections[day] - onsets) / max(detectable, 1e-300)
             needed = warm_up.detection[day] if is_warming else needed
             previous, rate = rate, min(max(needed, 0.0), MOST_DETECTION)
-            if change <= 1e-9 * infections[day] and abs(rate - previous) <= 1e-9 * rate:
+            if change <= 1e-9 * new.sum() and abs(rate - previous) <= 1e-9 * rate:
                 break
-        # On a day with no infection and no pressure, any μ would do.
-        is_free = most < np.inf and not pressure.any()
-        result.modulation[day], result.imports[day] = most if is_free else factor, max(imports, 0.0)
-        result.no_source[day] = most < np.inf and not is_warming and infections[day] > 0
+        result.modulation[day], result.imports[day] = factor, imports
+        result.no_source[day] = given is not None and not is_warming and infections[day] > 0
         result.detection[day] = rate
         result.too_few[day] = not is_warming and onsets > 1.001 * detections[day] + 1e-6
         result.too_many[day] = needed > MOST_DETECTION

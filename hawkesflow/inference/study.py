@@ -118,7 +118,9 @@ def open_study(
     document = loading.load(spec, overrides, out or "results")
     top, time = Spec.of(document), Time.of(document)
     for key in (section, "data"):
-        if getattr(top, key) is None:
+        # Given infections, an inversion needs no key of its own.
+        is_needed = key != "invert" or document.get(("data", "infected")) is None
+        if is_needed and getattr(top, key) is None:
             raise document.error(
                 (key,), f"is missing. `hawkesflow examples` lists specs for `{section}` to copy."
             )

@@ -113,6 +113,8 @@ def _started(inherited: Document, layer: Document, out: str | os.PathLike[str]) 
         raise layer.error(
             keys, f"counts its days from {time['origin']}, not {origin}. Leave time.origin out."
         )
+    for caution in attrs.get("cautions") or ():
+        warnings.warn(f"{store}: {caution}.", HawkesflowWarning, stacklevel=2)
     layer.tree["from"] = store.url
     time = {key: value for key, value in time.items() if value is not None}
     # The first cases arrive at time.start, so the start belongs to the model.

@@ -219,6 +219,54 @@ def test_an_epidemic_that_begins_with_its_data_has_a_short_warm_up(write, start)
     assert_allclose(result["detection_rate"].sel(day=slice(40, None)), 0.04, rtol=0.01)
 
 
+def gamma_wave(write, first):
+    """Exact counts from day `first` of a wave that a burst begins on day 0, and its inversion."""
+    ramp = {"type": "ramp", "start": 45, "end": 60, "before": 1.6, "after": 0.8}
+    parts = {"kernel": {"type": "gamma", "mean": 5, "sd": 2}, "modulation": ramp, "detection": 0.05}
+    model = hf.Model(immigrants={"count": 300}, **parts)
+    mean = hf.solve(model, 0, 120, "mean")
+    infections, detections = (
+        np.diff(mean[f"{n}_mean"], prepend=0) for n in ("infected", "detected")
+    )
+    path = write(range(first, 121), infected=infections[first:], cases=detections[first:])
+    return model, {
+        "name": "found",
+        "time": {"start": -1, "end": 120, "origin": "2021-03-01"},
+        "model": {"kernel": parts["kernel"]},
+        "data": {"path": path, "detected": "cases", "infected": "infected"},
+    }
+
+
+@pytest.mark.parametrize("start", [10, 20])
+def test_data_that_miss_a_pool_of_cases_which_is_never_forgotten_are_refused(write, start):
+    _, spec = gamma_wave(write, 21)
+    with pytest.raises(hf.InputError, match="leaves no day between the warm-up"):
+        hf.invert(spec, out=None, overrides={"time.start": start})
+
+
+def test_a_burst_s_first_days_do_not_spoil_a_what_if(write, tmp_path):
+    model, spec = gamma_wave(write, 0)
+    result = hf.invert(spec, tmp_path)
+    sound = result.where(result["inversion_flag"] == 0, drop=True)
+    assert_allclose(sound["modulation"], model.modulation(sound["day"] - 0.5), rtol=0.15)
+    sweep = {"delta": {"set": "modulation.shift", "values": [-7, 7]}}
+    found, true = (
+        hf.run(each | {"name": name, "sweep": sweep}, tmp_path, workers=0)["infected_mean"]
+        for name, each in (
+            ("a", {"from": tmp_path / "found.zarr"}),
+            ("b", {"time": {"end": 120}, "model": model}),
+        )
+    )
+    assert_allclose(found.sel(day=120), true.sel(day=120), rtol=0.1)
+
+
+def test_a_scenario_is_told_of_the_cases_that_it_cannot_change(write, tmp_path):
+    _, spec = gamma_wave(write, 0)
+    hf.invert(spec | {"invert": {"warm_up": 20}}, tmp_path, overrides={"time.start": 20})
+    with pytest.warns(hf.HawkesflowWarning, match="from before time.start stand as .* imports"):
+        hf.run({"from": tmp_path / "found.zarr"}, tmp_path, workers=0)
+
+
 def test_the_weeks_that_a_day_of_too_many_detections_spoils_are_flagged(write):
     model, infections, detections = epidemic()
     detections[60] = 1e7
