@@ -17,7 +17,7 @@ from hawkesflow.sweep.explaining import Keys, shown
 from hawkesflow.sweep.grid import PARTS, Axis
 from hawkesflow.sweep.paths import split
 from hawkesflow.sweep.sampled import BESIDE_DRAWS, draws_axis, sampled_axis
-from hawkesflow.sweep.sections import MAX_POINTS, AxisSpec, Range
+from hawkesflow.sweep.sections import MAX_POINTS, AxisSpec, Range, TableFile
 from hawkesflow.sweep.series import with_points
 from hawkesflow.text import suggestion
 
@@ -182,6 +182,9 @@ def _check_paths(document: Document, axes: list[Axis]) -> None:
             if (first := split(path)[0]) not in PARTS:
                 problem = f": {path} sets nothing, since the model has no {first!r}."
                 raise document.error((*keys, "set"), f"{problem} {suggestion(first, PARTS)}")
+            if _names_a_file_option(document, path):
+                mend = "Give whole tables instead: values: {first: {type: table, ...}, ...}."
+                raise document.error(keys, f"sets {path}, but a table is read only once. {mend}")
             for fitted in (each for each in drawn if each.startswith(f"{path}.")):
                 problem = f"sets {path}, but the fit's draws would set {fitted} in it. "
                 raise document.error(keys, problem + BESIDE_DRAWS)
@@ -194,3 +197,11 @@ def _check_paths(document: Document, axes: list[Axis]) -> None:
             if is_set_here and all(path in case for case in axis.cases):
                 message = f"{label} does nothing, since {owners[path]} sets it at every point."
                 warnings.warn(message, HawkesflowWarning, stacklevel=2)
+
+
+def _names_a_file_option(document: Document, path: str) -> bool:
+    steps = tuple(int(step) if step.isdecimal() else step for step in split(path))
+    return any(
+        step in TableFile.model_fields and document.get(("model", *steps[:at], "type")) == "table"
+        for at, step in enumerate(steps)
+    )

@@ -4,6 +4,7 @@ from typing import Any
 
 from hawkesflow.sweep.document import Document, Place
 from hawkesflow.sweep.explaining import Keys
+from hawkesflow.sweep.sections import TableFile
 
 _AXIS_KINDS = {
     "values": ("set",),
@@ -34,6 +35,8 @@ def without_rivals(old: dict[str, Any], new: dict[str, Any], keys: Keys) -> dict
     dropped: set[str] = set()
     if keys == ("time",):
         dropped = {rival for key, rival in (("days", "every"), ("every", "days")) if key in new}
+    elif old.get("type") == "table" and new.keys() & {"points", "path"}:
+        dropped = set(TableFile.model_fields) if "points" in new else {"points"}
     elif len(keys) == 2 and keys[0] == "sweep":
         for kind in _AXIS_KINDS.keys() & new.keys():
             dropped = old.keys() - {kind, *_AXIS_KINDS[kind], "long_name", "units"}

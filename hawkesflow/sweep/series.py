@@ -60,7 +60,9 @@ def _points(
         time = Time.of(document)
         span = (time.start, time.last)
     try:
-        points = read_series(Source(path, options.column, **options.reading()), origin, span)
+        source = Source(path, options.column, **options.reading())
+        steps = document.get((*keys, "interpolation")) == "step"
+        points = read_series(source, origin, span, steps=steps)
     except InputError as error:
         raise document.error(keys, f": {error}") from None
     for day, value in points:

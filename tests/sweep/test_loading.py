@@ -191,6 +191,25 @@ def test_a_table_takes_every_option_that_the_reader_s_messages_name(tmp_path):
     assert summed["points"] == [[0, 1.75], [4, 1.25]]
 
 
+def test_a_table_s_absent_days_may_be_zeros_and_its_weeks_step_on_mondays(tmp_path):
+    (tmp_path / "a.csv").write_text("day,n\n1,5\n4,3\n")
+    points = with_table(type="table", path="a.csv", absent_zero=True).grid.base["modulation"]
+    assert points["points"] == [[0, 0], [1, 5], [2, 0], [3, 0], [4, 3], [5, 0]]
+    (tmp_path / "a.csv").write_text("week,n\n2020-W09,5\n2020-W10,3\n")
+    weekly = with_table(type="table", path="a.csv", interpolation="step").grid.base["modulation"]
+    assert weekly["points"] == [[0, 5], [7, 3]]
+
+
+def test_points_replace_an_inherited_file_and_an_axis_cannot_choose_its_column(tmp_path):
+    (tmp_path / "a.csv").write_text("day,n\n1,5\n4,3\n")
+    table = "{type: table, path: a.csv, column: n}"
+    (tmp_path / "t.yaml").write_text(f"extends: wave.yaml\nmodel: {{modulation: {table}}}\n")
+    own = read("extends: t.yaml\nmodel: {modulation: {points: [[0, 2]]}}\n")
+    assert own.grid.base["modulation"]["points"] == [[0, 2]]
+    with pytest.raises(InputError, match="a table is read only once"):
+        read("extends: t.yaml\nsweep: {c: {set: modulation.column, values: [n, m]}}\n")
+
+
 def test_a_table_whose_dates_miss_the_run_is_reported(tmp_path):
     (tmp_path / "a.csv").write_text("date,level\n2021-02-24,1\n2021-02-26,0.5\n")
     with pytest.warns(UserWarning, match="day 366 to 368, wholly outside the run"):

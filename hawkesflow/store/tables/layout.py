@@ -24,6 +24,7 @@ class Table:
     header: list[str]
     rows: list[Row]
     wide: bool = False
+    notes: tuple[str, ...] = ()
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -124,22 +125,37 @@ def _table(rows: list[Row], name: str, column: str | None) -> Table | None:
         return Table(name, header, _squared(rows, header, name))
     at = max(candidates, key=lambda i: (not values[i], _filled(top[i]), i))
     header = _titles(top[at])
-    return Table(name, header, _squared(_body(rows[at + 1 :], header, name, column), header, name))
+    body, notes = _body(rows[at + 1 :], header, name, column)
+    return Table(name, header, _squared(body, header, name), notes=notes)
 
 
-def _body(rows: list[Row], header: list[str], name: str, column: str | None) -> list[Row]:
-    """The rows under a header, without its repeats, and up to the header of another table."""
-    body, titles = [], [fold(title) for title in header if title]
-    for row in rows:
-        if fold(row.cells[0].lstrip("# ")) not in titles or any(map(_is_value, row.cells)):
+def _body(
+    rows: list[Row], header: list[str], name: str, column: str | None
+) -> tuple[list[Row], tuple[str, ...]]:
+    """The rows under a header, without its repeats, and up to the header of another table.
+
+    That is a row of words between rows of values, which begins as this header does.
+    """
+    titles = [fold(title) for title in header]
+    wanted = [titles.index(fold(column))] if column and fold(column) in titles else None
+    body: list[Row] = []
+    for row, below in zip(rows, [*rows[1:], None], strict=False):
+        if fold(row.cells[0]) != titles[0] or _has_values(row) or _filled(row) < 2:
             body.append(row)
-        elif (own := [fold(title) for title in _titles(row) if title]) != titles and len(own) > 1:
-            if column is None or fold(column) in own:
+            continue
+        own = [fold(cell) for cell in row.cells] + [""] * len(titles)
+        is_other = any(own[i] != titles[i] for i in wanted or range(len(titles)))
+        if is_other and below and _has_values(below) and any(map(_has_values, body)):
+            if wanted and titles[wanted[0]] in own:
                 raise InputError(
                     f"{name}:{row.line}: another table begins here. Keep one in each file."
                 )
-            break
-    return body
+            return body, (f"line {row.line} begins another table, which is not read.",)
+    return body, ()
+
+
+def _has_values(row: Row) -> bool:
+    return any(map(_is_value, row.cells))
 
 
 def _titles(row: Row) -> list[str]:

@@ -65,25 +65,34 @@ def show_day(day: float, dated: bool) -> str:
 
 
 def read_series(
-    source: Source, origin: datetime.date | None, span: tuple[float, float] | None = None
+    source: Source,
+    origin: datetime.date | None,
+    span: tuple[float, float] | None = None,
+    *,
+    steps: bool = False,
 ) -> list[tuple[float, float]]:
-    """The (day, value) points of a column. Its dates become days from `origin`, near `span`."""
+    """The (day, value) points of a column, for lines or `steps`. Its dates should meet `span`."""
     found = read_column(source, whole=False)
     if found.dated and origin is None:
         raise InputError(f"{found.place}: has dates, so day 0 needs one too. Set time.origin.")
     for note in found.notes:
         warnings.warn(note, HawkesflowWarning, stacklevel=2)
     days = found.days - (origin.toordinal() if origin and found.dated else 0)
-    known = ~np.isnan(found.values)
-    # A week's level belongs to its middle, not to the Sunday that names it.
-    days = days[known] - (3 if found.weekly else 0)
+    values = found.values
+    if source.absent_zero:
+        period = 7 if found.weekly else 1
+        every = np.union1d(days, np.arange(days[0] - period, days[-1] + period + 1, period))
+        days, values = every, pd.Series(values, days).reindex(every, fill_value=0).to_numpy()
+    # A week is named by its Sunday. Its level begins on Monday, and a line has it on Thursday.
+    days = days[~np.isnan(values)] - found.weekly * (6 if steps else 3)
+    values = values[~np.isnan(values)]
     if found.dated and span and (days[-1] < span[0] or days[0] > span[1]):
         message = (
             f"{found.place}: runs from day {days[0]:g} to {days[-1]:g}, wholly outside the run, "
             "which gets one constant from it. Check time.origin."
         )
         warnings.warn(message, HawkesflowWarning, stacklevel=2)
-    return list(zip(days.tolist(), found.values[known].tolist(), strict=True))
+    return list(zip(days.tolist(), values.tolist(), strict=True))
 
 
 def read_column(source: Source, *, whole: bool) -> Column:
@@ -95,7 +104,7 @@ def read_column(source: Source, *, whole: bool) -> Column:
     wanted += re.findall(r"\w+", str(list(source.where.values())))
     sheets = read_sheets(fetch(source.path, refresh=source.refresh), name, wanted)
     table = find_table(sheets, name, source.column, source.sheet)
-    notes: list[str] = []
+    notes = list(table.notes)
     keep = choose_rows(table, source.where, notes)
     if table.wide:
         value: int | None = len(table.header) - 1

@@ -50,6 +50,10 @@ def table(dates=DATES, values=VALUES, header="date;cases"):
         "date,cases\n" + "\n".join(reversed(PLAIN.splitlines()[1:])),
         PLAIN.replace("2020-03-13", "date,cases\n2020-03-13"),
         PLAIN.replace("cases\n", "cases\n(ISO),(number)\n"),
+        PLAIN.replace("cases\n", "cases\n#date,#affected\n"),
+        PLAIN.replace("cases\n", "cases\nDate,New cases\n"),
+        PLAIN.replace("2020-03-13", "Cases,definition changed\n# date, of report\n2020-03-13"),
+        PLAIN + "\nDefinitions\ndate,of the report\ncases,confirmed by PCR\n",
         "place,2020-03-11,2020-03-12,2020-03-13,2020-03-14\ncases,29,980,1234,2000\nb,1,2,3,4\n",
         "day,month,year,cases\n11,3,2020,29\n12,3,2020,980\n13,3,2020,1234\n14,3,2020,2000\n",
         table(dates=range(43901, 43905)),
@@ -279,6 +283,7 @@ def test_times_that_would_be_put_in_the_wrong_order_and_mixed_tables_are_refused
 def test_a_second_table_is_not_read_as_more_of_the_first(read):
     content = PLAIN + "\ndate,deaths\n2020-03-15,1\n2020-03-16,2\n"
     assert read(content).values.tolist() == VALUES
+    assert "line 7 begins another table, which is not read" in read(content).notes[0]
     assert read(content, "deaths").values.tolist() == [1, 2]
 
 
