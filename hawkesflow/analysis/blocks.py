@@ -58,7 +58,7 @@ def in_blocks(array: xr.DataArray, *whole: str) -> xr.DataArray:
 
 @dataclass(frozen=True, eq=False)
 class _Window:
-    """Some positions along each dimension of xarray's wrapper around a Zarr array."""
+    """Some positions along each dimension of a stored variable."""
 
     source: Any
     positions: tuple[np.ndarray, ...]

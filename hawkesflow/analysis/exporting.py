@@ -21,6 +21,7 @@ from hawkesflow.analysis.reading import Selection
 from hawkesflow.analysis.tables import frames
 from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.store.catalog import enter
+from hawkesflow.store.encoding import checksummed
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.registry import FORMAT
 from hawkesflow.store.replacing import claimed, swap_in, workshop
@@ -106,7 +107,7 @@ def _one_table(data: xr.Dataset, named: bool) -> xr.Dataset:
 
 
 def _store(data: xr.Dataset, store: Folder, source: str | None, overwrite: bool) -> str:
-    if source and Folder.at(source) == store:
+    if source and Folder.at(source).resolved() == store.resolved():
         raise InputError(f"{store} is the store that is being exported. Choose another folder.")
     if not overwrite:
         refuse_existing(store)
@@ -127,7 +128,8 @@ def _zarr(data: xr.Dataset, url: str) -> None:
             data[name] = array.chunk({dimension: max(each) for dimension, each in sizes.items()})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        _with_plain_labels(data).to_zarr(url, zarr_format=3, consolidated=True)
+        encoding = checksummed(data)
+        _with_plain_labels(data).to_zarr(url, zarr_format=3, consolidated=True, encoding=encoding)
 
 
 def _with_plain_labels(data: xr.Dataset) -> xr.Dataset:

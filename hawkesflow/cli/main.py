@@ -104,8 +104,6 @@ def _unforeseen(error: Exception) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     elif os.environ.get("HAWKESFLOW_DEBUG"):
         raise error
-    elif isinstance(error, ValueError) and "checksum do not match" in str(error):
-        say("error: a file of the store is damaged. `hawkesflow verify STORE` says which.")
     elif isinstance(error, OSError):
         say(f"error: {error}")
     else:

@@ -42,7 +42,9 @@ def command(
     from hawkesflow.analysis.wording import rounded
 
     selection = choosing.choose(store, where, day).checked()
-    if not (var or stat or daily or baseline or over):
+    # A headline table is about one day of a sweep, or about the whole of a fit.
+    suits = not day or ("status" in selection.dataset and selection.along("day").size == 1)
+    if suits and not (var or stat or daily or baseline or over):
         caption, table, keys = results = headline(selection)
         say(caption)
         if form == Format.table:
@@ -52,6 +54,8 @@ def command(
         say(f"For more, add --var and one of: {', '.join(variable_names(selection.dataset))}.")
         return
     names = choosing.split_names(var)
+    if not names and not any(each.startswith(("below", "died")) for each in stat or ()):
+        say(f"Of {selection.resolve(selection.main_variable())}. --var chooses another variable.")
     if daily:
         names = [DAILY + name.removeprefix(DAILY) for name in names or [selection.main_variable()]]
     result = answer(selection, names, Question(stat or (), baseline, level, over))

@@ -13,7 +13,7 @@ def command(store: StoreArgument) -> None:
     from hawkesflow.store.checksums import MANIFEST
     from hawkesflow.store.folder import Folder
     from hawkesflow.store.opening import existing
-    from hawkesflow.store.replacing import storage_errors
+    from hawkesflow.store.replacing import ROOT, storage_errors
     from hawkesflow.store.skeleton import PLAN
     from hawkesflow.store.verifying import verify
 
@@ -38,7 +38,7 @@ def command(store: StoreArgument) -> None:
         mend = f"{counted(pending, 'point')} now pending. {mend}"
     elif verdict.ledger is not None:
         mend = "The store is read-only or in use: verify it again when it is not, and then run it."
-    elif PLAN not in verdict.faults:
+    elif PLAN not in verdict.faults or ROOT in verdict.faults:
         mend = "Make the store again, with --overwrite."
     raise RunError(
         f"{folder} has {counted(len(verdict.faults), 'missing or damaged file')}. {mend}"

@@ -3,7 +3,7 @@
 Encoding apart from writing lets a worker checksum a file, and hand it to whoever can store it.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
@@ -13,6 +13,9 @@ from zarr.storage import MemoryStore
 
 from hawkesflow.store.layout import Shape, chunk_key
 from hawkesflow.store.registry import VARIABLES
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def array_options(name: str, chunk: Shape, file_shape: Shape) -> dict[str, Any]:
@@ -32,6 +35,11 @@ def array_options(name: str, chunk: Shape, file_shape: Shape) -> dict[str, Any]:
 def compressors() -> list[Any]:
     """With a checksum on each chunk, any reader fails on damage instead of returning it."""
     return [BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()]
+
+
+def checksummed(dataset: "xr.Dataset") -> dict[Any, dict[str, Any]]:
+    """The `encoding` that gives every variable of a Dataset those compressors."""
+    return {name: {"compressors": compressors()} for name in dataset.variables}
 
 
 def encode(name: str, values: np.ndarray, chunk: Shape, file_shape: Shape) -> bytes | None:

@@ -67,6 +67,10 @@ class Folder:
     def parent(self) -> "Folder":
         return Folder(str(Path(self.url).parent) if self.is_local else posixpath.dirname(self.url))
 
+    def resolved(self) -> "Folder":
+        """Where this folder really is, past any symbolic links."""
+        return Folder(os.path.realpath(self.url)) if self.is_local else self
+
     def _filesystem(self) -> tuple[Any, str]:
         import fsspec
 

@@ -80,7 +80,7 @@ def running_holder(folder: Folder) -> str | None:
     for number in _numbers(folder)[-1:]:
         holder = _parse(folder.read(f"lock.{number}"))
         if holder.get("machine") == _machine():
-            return _describe(holder) if _birth(holder["pid"]) == holder["born"] else None
+            return _describe(holder) if _is_at_work(holder, folder) else None
         if time.time() - holder.get("time", 0) < MISSED_BEATS * HEARTBEAT_SECONDS:
             return _describe(holder)
     return None
@@ -97,6 +97,7 @@ def _acquire(folder: Folder, store: Folder, holder: dict[str, Any]) -> Lock:
             )
         number = max(numbers, default=0) + 1
         try:
+            holder["folder"] = _identity(folder)
             folder.create(f"lock.{number}", _stamped(holder))
         except (FileExistsError, FileNotFoundError) as error:
             trouble = error
@@ -120,7 +121,7 @@ def _living_holder(folder: Folder, key: str) -> dict[str, Any] | None:
         first = folder.read(key)
     holder = _parse(first)
     if holder.get("machine") == _machine():
-        return holder if _birth(holder["pid"]) == holder["born"] else None
+        return holder if _is_at_work(holder, folder) else None
     # Clocks may differ by minutes, so a beat that looks recent or a little old is waited for.
     if time.time() - holder.get("time", 0) > 600:
         return None
@@ -132,6 +133,20 @@ def _living_holder(folder: Folder, key: str) -> dict[str, Any] | None:
         if (now := folder.read(key)) != first:
             return _parse(now) or None
     return None
+
+
+def _is_at_work(holder: dict[str, Any], folder: Folder) -> bool:
+    """Whether a holder on this machine lives, and holds this folder, not one it was copied from."""
+    is_here = holder.get("folder") in (None, _identity(folder))
+    return is_here and _birth(holder["pid"]) == holder["born"]
+
+
+def _identity(folder: Folder) -> list[int] | None:
+    if not folder.is_local:
+        return None
+    Path(folder.url).mkdir(parents=True, exist_ok=True)
+    about = Path(folder.url).stat()
+    return [about.st_dev, about.st_ino]
 
 
 def _numbers(folder: Folder) -> list[int]:

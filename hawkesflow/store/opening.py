@@ -4,11 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import InputError
+from hawkesflow.store.checksums import MANIFEST, unseal
 from hawkesflow.store.folder import Folder
+from hawkesflow.store.guarding import Guarded, Watch
 from hawkesflow.store.ledger import read_ledger
 from hawkesflow.store.registry import FORMAT, PENDING
 from hawkesflow.store.replacing import ROOT, storage_errors, whole_version
@@ -26,7 +29,10 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
     """
     folder = Folder.at(store)
     try:
-        dataset = xr.open_dataset(_source(folder), engine="zarr", decode_timedelta=False)
+        is_zip = folder.url.endswith(".zip")
+        watch = None if is_zip else Watch(existing(folder))
+        source = _zipped(folder) if watch is None else _unzipped(watch.store)
+        dataset = xr.open_dataset(source, engine="zarr", decode_timedelta=False, cache=False)
     except InputError:
         raise
     except Exception as error:  # zarr and each fsspec back end have errors of their own.
@@ -39,12 +45,15 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
         raise InputError(f"{folder} is a Zarr store, but hawkesflow did not write it.")
     if found > FORMAT:
         raise InputError(f"{folder} has format {found}, which needs a newer hawkesflow.")
+    if lost := _lost_labels(dataset, folder):
+        raise InputError(f"Cannot open {folder}: it lacks {lost}. `hawkesflow verify` says more.")
     # A dask chunk is a whole file: the graph stays small, and a slice still reads only its part.
     for name, variable in dataset.variables.items():
         if name not in dataset.indexes and name != "date":
             shape = variable.encoding.get("shards") or variable.encoding.get("chunks") or ()
-            sizes = dict(zip(variable.dims, shape, strict=True))
-            variable.data = variable.chunk(sizes, name=_unique(name), lock=False).data
+            guarded = Guarded(variable.copy(deep=False), folder, watch)
+            meta = np.empty((0,) * variable.ndim, variable.dtype)
+            variable.data = da.from_array(guarded, shape, _unique(name), fancy=False, meta=meta)
     return dataset
 
 
@@ -69,18 +78,32 @@ def _unique(name: object) -> str:
     return f"open-{name}-{os.urandom(8).hex()}"
 
 
-def _source(folder: Folder) -> Any:
-    if folder.url.endswith(".zip") and folder.is_local and Path(folder.url).is_file():
-        from zarr.storage import ZipStore
+def _lost_labels(dataset: xr.Dataset, folder: Folder) -> str | None:
+    """A file of coordinates, or of a fit, that is missing. Zarr would read it as zeros."""
+    if folder.is_local and Path(folder.url).is_dir():
+        for key in unseal(folder.read(MANIFEST)) or ():
+            if key.split("/")[1:2] == ["c"] and not Path(folder.url, key).exists():
+                return f"the file {key}"
+    repeated = (name for name, index in dataset.indexes.items() if not index.is_unique)
+    return next((f"the labels of {name}" for name in repeated), None)
 
-        return ZipStore(folder.url, mode="r")
-    if folder.url.endswith(".zip") and not folder.is_local:
+
+def _zipped(folder: Folder) -> Any:
+    if not folder.is_local:
         return f"zip::{folder.url}"
-    if folder.is_web:
-        from hawkesflow.store.web import web_store
+    if not Path(folder.url).is_file():
+        return existing(folder).url
+    from zarr.storage import ZipStore
 
-        return web_store(existing(folder).url)
-    return existing(folder).url
+    return ZipStore(folder.url, mode="r")
+
+
+def _unzipped(folder: Folder) -> Any:
+    if not folder.is_web:
+        return folder.url
+    from hawkesflow.store.web import web_store
+
+    return web_store(folder.url)
 
 
 def existing(store: Folder) -> Folder:

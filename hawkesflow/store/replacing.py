@@ -19,7 +19,8 @@ _READY = "ready"
 
 
 def workshop(store: Folder) -> Folder:
-    """The hidden folder beside a store."""
+    """The hidden folder beside a store, or beside the one that it links to."""
+    store = store.resolved() if store.is_local and Path(store.url).is_symlink() else store
     return store.parent / f".{store.name}.work"
 
 
@@ -72,9 +73,15 @@ def storage_errors(store: Folder) -> Iterator[None]:
 
 
 def swap_in(draft: Folder, store: Folder) -> None:
-    """Make a finished draft the store, and drop the old store and all other drafts."""
+    """Make a finished draft the store, and drop the old store."""
     workshop(store).write(_READY, draft.name.encode())
     _finish_swap(store)
+
+
+def discard(draft: Folder) -> None:
+    # Without its root a half-deleted draft is never taken for a whole one.
+    draft.remove(ROOT)
+    draft.remove_all()
 
 
 def _finish_swap(store: Folder) -> None:
@@ -83,10 +90,7 @@ def _finish_swap(store: Folder) -> None:
         draft = shop / Path(name.decode()).name
         if draft.read(ROOT) is not None:
             (_rename if store.is_local else _copy)(draft, store)
-        for each in drafts(store):
-            # Without its root a half-deleted draft is never taken for a whole one.
-            each.remove(ROOT)
-            each.remove_all()
+        discard(draft)
         shop.remove(_READY)
     for leftover in shop.names():
         if leftover == "swapped" or leftover.endswith(PARTIAL):
@@ -94,7 +98,7 @@ def _finish_swap(store: Folder) -> None:
 
 
 def _rename(draft: Folder, store: Folder) -> None:
-    live, aside = Path(store.url), Path(workshop(store).url, "swapped")
+    live, aside = Path(store.resolved().url), Path(workshop(store).url, "swapped")
     Folder(str(aside)).remove_all()
     if os.path.lexists(live):
         live.rename(aside)

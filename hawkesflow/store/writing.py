@@ -12,6 +12,7 @@ from zarr.storage import MemoryStore
 from hawkesflow.errors import HawkesflowError, HawkesflowWarning, InputError
 from hawkesflow.store.checksums import with_manifest
 from hawkesflow.store.describing import dates_problem
+from hawkesflow.store.encoding import checksummed
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.replacing import ROOT, claimed, storage_errors, swap_in, workshop
 
@@ -41,7 +42,8 @@ def write_store(dataset: "xr.Dataset", store: Folder, *, overwrite: bool = False
         raise InputError(f"Cannot write {store}: {problem}")
     files: dict[str, Any] = {}
     with zarr_in_memory(files) as memory:
-        dataset.drop_encoding().to_zarr(memory, zarr_format=3, consolidated=True)
+        encoding = checksummed(dataset)
+        dataset.drop_encoding().to_zarr(memory, zarr_format=3, consolidated=True, encoding=encoding)
     with claimed(store):
         if not overwrite:
             refuse_existing(store)

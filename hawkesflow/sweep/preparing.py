@@ -1,6 +1,7 @@
-"""Decide where a run writes: into a new store, on into the same one, or into a draft of it."""
+"""Decide where a run writes (a new store, the same one, or a draft), and what becomes of that."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,9 +12,9 @@ from hawkesflow.store.checksums import MANIFEST, RECORDS, faults, unseal
 from hawkesflow.store.describing import day_coordinates, store_attrs
 from hawkesflow.store.folder import PARTIAL, Folder
 from hawkesflow.store.layout import Block, Layout
-from hawkesflow.store.ledger import Ledger, is_complete, stored_receipts
-from hawkesflow.store.registry import COORDINATES
-from hawkesflow.store.replacing import ROOT, drafts, swap_in, workshop
+from hawkesflow.store.ledger import Ledger, is_complete, read_ledger, stored_receipts
+from hawkesflow.store.registry import CAPPED, COORDINATES, DONE, FAILED
+from hawkesflow.store.replacing import ROOT, discard, drafts, swap_in, workshop
 from hawkesflow.store.skeleton import Plan, read_plan, skeleton
 from hawkesflow.store.writing import write_root_last
 from hawkesflow.sweep.experiment import Experiment
@@ -45,12 +46,12 @@ def prepare(experiment: Experiment, store: Folder, overwrite: bool) -> Site:
     draft = workshop(store) / f"draft-{action}-{fingerprint(recipe)}"
     folder = store if action == "resume" else draft
     plan = read_plan(folder) or Plan(recipe, plan_layout(experiment))
-    site = _resumed(experiment, folder, Plan(recipe, plan.layout))
+    site = _resumed(experiment, folder, Plan(recipe, plan.layout), distrust=overwrite)
     if action == "create":
         swap_in(draft, store)
         site.folder = store
     elif action == "extend":
-        others = [each for each in drafts(store) if each != draft and "-extend-" in each.name]
+        others = [each for each in drafts(store) if each != draft]
         site.donors = [d for each in (store, *others) if (d := _donor(experiment, recipe, each))]
     return site
 
@@ -59,21 +60,65 @@ def action_for(experiment: Experiment, recipe: Recipe, store: Folder, overwrite:
     """One of create, resume, extend and overwrite."""
     if not store.names():
         return "create"
-    if overwrite:
-        return "overwrite"
-    mend = "Give this one another `name` or --out, or add --overwrite to replace that store."
     old = read_plan(store)
+    is_same = old is not None and fingerprint(old.recipe) == fingerprint(recipe)
+    if overwrite:
+        # A command that was cut short, and is given again, must not start from nothing.
+        counts = read_ledger(store, old.layout).counts() if old and is_same else {}
+        return "resume" if counts.get("pending") or counts.get("failed") else "overwrite"
+    mend = "Give this one another `name` or --out, or add --overwrite to replace that store."
     if old is None:
         # A copy made by xarray has the attributes too, but other files and no records.
         if (store / RECORDS).names() and _attrs(store).get("fingerprint") == fingerprint(recipe):
             return "resume"
         raise InputError(f"{store} exists, and is not a sweep that can be continued. {mend}")
-    if fingerprint(old.recipe) == fingerprint(recipe):
+    if is_same:
         return "resume"
     if found := differences(old.recipe, recipe, experiment.grid.axes):
         more = f"; and {len(found) - 5} more" if len(found) > 5 else ""
         raise InputError(f"{store} holds another sweep: {'; '.join(found[:5])}{more}. {mend}")
     return "extend"
+
+
+def conclude(experiment: Experiment, site: Site, store: Folder) -> list[Folder]:
+    """Swap a draft in if it is done and loses nothing. Returns the drafts that are left over.
+
+    Another sweep's draft goes only if the store now holds all that it has.
+    """
+    if site.folder.is_local:
+        # A worker that was killed may have been writing one.
+        _remove_partial_files(site.folder, site.folder.sizes())
+    counts = site.ledger.counts()
+    if counts["pending"] or len(site.ledger.finished) < site.plan.layout.task_count():
+        return []
+    if site.folder != store:
+        if counts["failed"] == experiment.grid.size or _loses_summaries(site, store):
+            return []
+        swap_in(site.folder, store)
+        site.folder = store
+    for draft in drafts(store):
+        if read_plan(draft) is None or _donor(experiment, site.plan.recipe, draft):
+            discard(draft)
+    return drafts(store)
+
+
+def _loses_summaries(site: Site, store: Folder) -> bool:
+    """Whether a summary that the store has, of fewer runs, failed in the draft."""
+    failed = site.ledger.flags["status"] == FAILED
+    for donor in site.donors if failed.any() else ():
+        if donor.store == store and "summary" in donor.layout.variables.keys() - donor.kinds:
+            before = read_ledger(store, donor.layout).flags["status"]
+            shared = [np.flatnonzero(each >= 0) for each in donor.positions]
+            theirs = [each[at] for each, at in zip(donor.positions, shared, strict=True)]
+            was_sound = np.isin(before[np.ix_(*theirs)], (DONE, CAPPED))
+            return bool((failed[np.ix_(*shared)] & was_sound).any())
+    return False
+
+
+def _remove_partial_files(folder: Folder, keys: Iterable[str]) -> None:
+    for key in keys:
+        if key.endswith(PARTIAL):
+            folder.remove(key)
 
 
 def coordinates_of(experiment: Experiment, layout: Layout) -> dict[str, Any]:
@@ -103,20 +148,25 @@ def skeleton_of(experiment: Experiment, plan: Plan) -> dict[str, bytes]:
     return skeleton(plan, coordinates_of(experiment, plan.layout), attrs)
 
 
-def _resumed(experiment: Experiment, folder: Folder, plan: Plan) -> Site:
-    """Take stock of a folder, which may be empty, and put right all that tasks do not write."""
+def _resumed(experiment: Experiment, folder: Folder, plan: Plan, distrust: bool) -> Site:
+    """Take stock of a folder, which may be empty, and put right all that tasks do not write.
+
+    With `distrust`, finished files are read to check them, and not only measured.
+    """
     site, sizes = Site(folder, plan, Ledger(plan.layout)), folder.sizes()
     receipts = sum(
         key.startswith(f"{RECORDS}/{kind}") for key in sizes for kind in plan.layout.boxes
     )
     refuse_if_too_large(experiment, plan.layout, folder, 1 - receipts / plan.layout.task_count())
-    for key in sizes:
-        if key.endswith(PARTIAL):
-            folder.remove(key)
+    _remove_partial_files(folder, sizes)
     for block, receipt in stored_receipts(folder, plan.layout, sizes):
         if receipt is not None and receipt.errors:
             site.retries.add(block)
-        elif receipt is not None and is_complete(receipt, sizes):
+        elif (
+            receipt
+            and is_complete(receipt, sizes)
+            and not (distrust and faults(folder, receipt.files))
+        ):
             site.ledger.enter(block, receipt)
     flags = site.ledger.changed_files()
     stored = dict(zip(flags, folder.read_many(flags), strict=True))

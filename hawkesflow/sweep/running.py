@@ -13,7 +13,7 @@ from hawkesflow.errors import HawkesflowWarning, RunError
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.ledger import Ledger, Tally
 from hawkesflow.store.opening import open as open_store
-from hawkesflow.store.replacing import claimed, swap_in
+from hawkesflow.store.replacing import claimed
 from hawkesflow.store.writing import enter_in_catalog, store_path
 from hawkesflow.sweep.clusters import Where, connected
 from hawkesflow.sweep.dispatching import dispatch
@@ -22,7 +22,7 @@ from hawkesflow.sweep.forecasting import refuse_if_too_large
 from hawkesflow.sweep.loading import Source
 from hawkesflow.sweep.planning import plan_layout
 from hawkesflow.sweep.pools import InProcess, OnDask, Pool
-from hawkesflow.sweep.preparing import Site, prepare
+from hawkesflow.sweep.preparing import Site, conclude, prepare
 from hawkesflow.sweep.progress import progress_bar
 from hawkesflow.sweep.working import Job
 from hawkesflow.text import counted, say
@@ -86,12 +86,11 @@ def run_experiment(experiment: Experiment, store: Folder, options: Options) -> N
             job = Job(grid, experiment.work, site.plan.layout, site.folder, lock, options.fail_fast)
             _work(experiment, job, site, options)
             counts = site.ledger.counts()
-            is_worth_it = not counts["pending"] and counts["failed"] < experiment.grid.size
-            is_whole = len(site.ledger.finished) == job.layout.task_count()
-            if site.folder != store and is_whole and is_worth_it:
-                swap_in(site.folder, store)
-                site.folder = store
+            was_draft, kept = site.folder != store, conclude(experiment, site, store)
+            if was_draft and site.folder == store:
                 enter_in_catalog(store)
+            for draft in kept:
+                say(f"The unfinished work of another spec is kept in {draft}. It may be deleted.")
     except KeyboardInterrupt:
         say("Stopped. Finished work is kept: run the same command again to resume.")
         raise

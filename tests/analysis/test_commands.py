@@ -89,6 +89,10 @@ def test_a_copy_with_missing_or_damaged_files_says_so(sweep, results, tmp_path, 
     assert "6 pending" in capsys.readouterr().out
 
 
+def test_several_days_with_no_variable_are_all_given(ask):
+    assert {row["day"] for row in ask("--day", "10,20")} == {"10", "20"}
+
+
 def test_json_has_null_where_there_is_no_value(sweep, results, capsys):
     arguments = ["query", str(results / "small.zarr"), "--daily", "--day", "0", "--format", "json"]
     assert main(arguments) == 0

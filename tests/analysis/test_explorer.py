@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
+import hawkesflow as hf
 from hawkesflow.analysis.explorer.app import Explorer
 from hawkesflow.analysis.explorer.serving import stores_in
 from hawkesflow.cli.main import main
@@ -76,3 +77,18 @@ def test_a_port_in_use_is_bad_input(sweep, results, capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert main(["explore", str(results), "--port", str(taken.getsockname()[1])]) == 2
     assert "Choose another" in capsys.readouterr().err
+
+
+def test_a_page_follows_its_store_when_that_is_replaced(tmp_path):
+    model = {"immigrants": {"count": 9}, "kernel": {"type": "delta", "mean": 5}}
+
+    def run(values):
+        sweep = {"r": {"set": "kernel.r0", "values": values}}
+        spec = {"name": "a", "time": {"end": 9}, "model": model, "sweep": sweep}
+        hf.run(spec, tmp_path, workers=0, overwrite=True, progress=False)
+
+    run([1, 2])
+    explorer = Explorer({"a": str(tmp_path / "a.zarr")})
+    run([3, 4])
+    explorer.options.value = ["Log scale"]
+    assert explorer.view().numbers()["r"].values.tolist() == [3, 4]

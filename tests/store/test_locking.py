@@ -1,4 +1,5 @@
 import json
+import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -76,3 +77,12 @@ def test_of_many_who_find_a_dead_lock_at_once_one_wins(tmp_path):
 
     with ThreadPoolExecutor(6) as threads:
         assert sum(threads.map(compete, range(6))) == 1
+
+
+def test_a_copy_made_during_a_run_is_not_in_use(tmp_path):
+    folder, copy = Folder.at(tmp_path / "work"), Folder.at(tmp_path / "copy")
+    with locked(folder, folder) as first:
+        shutil.copytree(folder.url, copy.url)
+        assert running_holder(copy) is None
+        with locked(copy, copy):
+            assert first.is_held()

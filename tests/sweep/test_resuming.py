@@ -213,6 +213,84 @@ def test_an_interrupted_extension_is_not_lost(spec, run, calls, crash_at, files,
     assert files() == files("fresh")
 
 
+def test_the_same_command_with_overwrite_goes_on_where_it_was(spec, run, calls, crash_at, files):
+    with crash_at(60), pytest.raises(Crash):
+        run(spec, overwrite=True)
+    calls.clear()
+    run(spec, overwrite=True)
+    assert (-2, 0) not in calls
+    calls.clear()
+    finished = files()
+    run(spec, overwrite=True)
+    assert (-2, 0) in calls
+    assert files() == finished
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_unfinished_work_outlives_another_extension_until_it_is_used(
+    spec, run, calls, crash_at, tmp_path, capsys, overwrite
+):
+    run(spec)
+    more, other = {"simulate.replicates": 8}, {"solve": ["mean", "reproduction"]}
+    with crash_at(90), pytest.raises(Crash):
+        run(spec, overrides=more, overwrite=overwrite)
+    run(spec, overrides=other)
+    assert "unfinished work of another spec is kept" in capsys.readouterr().err
+    calls.clear()
+    run(spec, overrides=more | other)
+    assert (-2, 7) not in calls
+    assert not (tmp_path / "out/.small.zarr.work").exists()
+
+
+def test_a_summary_that_fails_with_more_runs_keeps_its_old_numbers(spec, run, files, monkeypatch):
+    from hawkesflow.engines import simulating
+
+    run(spec, overrides=SUMMARY)
+    before, simulate = files(), simulating.simulate
+
+    def unlucky(model, *arguments, **options):
+        return 1 / 0 if model.modulation.shift == 3 else simulate(model, *arguments, **options)
+
+    monkeypatch.setattr(simulating, "simulate", unlucky)
+    with pytest.raises(hf.RunError, match="is unchanged"):
+        run(spec, overrides=SUMMARY | {"simulate.replicates": 8})
+    assert files() == before
+
+
+def test_a_dataset_never_shows_a_new_store_s_numbers_under_its_old_labels(spec, run):
+    old = run(spec)
+    run(spec, overrides={"sweep.delta.values": [4, 5, 6]}, overwrite=True)
+    with pytest.raises(hf.RunError, match="Open it again"):
+        old["infected"].compute()
+
+
+def test_a_linked_store_is_extended_and_protected_where_it_lies(spec, run, tmp_path):
+    run(spec, "big")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/small.zarr").symlink_to(tmp_path / "big/small.zarr")
+    extended = run(spec, overrides={"simulate.replicates": 8})
+    assert (tmp_path / "out/small.zarr").is_symlink()
+    assert hf.open(tmp_path / "big/small.zarr").sizes["replicate"] == 8
+    with pytest.raises(hf.InputError, match="is the store that is being exported"):
+        extended.hawkes.export(tmp_path / "big", "infected_mean", overwrite=True)
+
+
+def test_missing_labels_are_not_read_as_zeros(spec, run, tmp_path):
+    run(spec)
+    (tmp_path / "out/small.zarr/delta/c/0").unlink()
+    with pytest.raises(hf.InputError, match="lacks the file delta/c/0"):
+        hf.open(tmp_path / "out/small.zarr")
+
+
+def test_damage_to_an_export_or_an_estimate_is_an_error_too(spec, run, tmp_path):
+    run(spec).hawkes.export(tmp_path / "part", "infected_mean")
+    hf.estimate_rt([50] * 30, mean=6, sd=3, out=tmp_path / "part")
+    for store, name in (("small.zarr", "infected_mean"), ("rt.zarr", "rt")):
+        flip_a_bit(next(p for p in (tmp_path / "part" / store / name).rglob("0") if p.is_file()))
+        with pytest.raises(hf.RunError, match="is damaged"):
+            hf.open(tmp_path / "part" / store)[name].compute()
+
+
 def flip_a_bit(path):
     content = bytearray(path.read_bytes())
     content[len(content) // 2] ^= 1

@@ -21,6 +21,9 @@ from hawkesflow.analysis.wording import value_text
 from hawkesflow.errors import HawkesflowError
 from hawkesflow.store import opening
 from hawkesflow.store.catalog_metadata import axes_of, parameters_of
+from hawkesflow.store.folder import Folder
+from hawkesflow.store.guarding import Watch
+from hawkesflow.store.replacing import storage_errors
 
 _WIDTH = 250
 _BANDS = {"Spread of runs": "runs", "Uncertainty of the mean": "mean", "None": ""}
@@ -47,7 +50,10 @@ class Explorer:
 
     def _open(self) -> None:
         try:
-            self.dataset = opening.open_checked(self.stores[self.store.value])
+            store = Folder.at(self.stores[self.store.value])
+            with storage_errors(store):
+                self.watch = Watch(store)
+            self.dataset = opening.open_checked(store.url)
         except HawkesflowError as error:
             self.controls.objects, self.plots.objects, self.table.object = [], [], ""
             self.heading.object = f"<h1>{escape(self.store.value)}</h1>{_cautions([str(error)])}"
@@ -91,6 +97,9 @@ class Explorer:
         )
 
     def _redraw(self) -> None:
+        if self.watch.is_stale():
+            self._open()
+            return
         for axis, widget in self.axes.items():
             widget.visible = axis != self.by.value
             self.baseline[axis].visible = _COMPARE in self.options.value

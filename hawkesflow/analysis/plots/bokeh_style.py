@@ -68,6 +68,9 @@ def _format_numbers(axis: Any, low: Any, high: Any) -> None:
     is_log = isinstance(axis.ticker, models.LogTicker)
     if 1e-4 < max(abs(low), abs(high)) < 1e12 and not (is_log and low < 1e-5):
         axis.formatter = models.NumeralTickFormatter(format="0,0.[000000]")
+    # Over so few decades, Bokeh would leave most of a log axis without ticks.
+    if is_log and high < 300 * low:
+        axis.ticker = models.FixedTicker(ticks=log_ticks(low, high))
 
 
 def _add_tooltips(figure: Any) -> None:
