@@ -284,7 +284,7 @@ def test_missing_labels_are_not_read_as_zeros(spec, run, tmp_path):
 
 def test_damage_to_an_export_or_an_estimate_is_an_error_too(spec, run, tmp_path):
     run(spec).hawkes.export(tmp_path / "part", "infected_mean")
-    hf.estimate_rt([50] * 30, mean=6, sd=3, out=tmp_path / "part")
+    hf.estimate_rt([50] * 30, lags=[0, 1], out=tmp_path / "part")
     for store, name in (("small.zarr", "infected_mean"), ("rt.zarr", "rt")):
         flip_a_bit(next(p for p in (tmp_path / "part" / store / name).rglob("0") if p.is_file()))
         with pytest.raises(hf.RunError, match="is damaged"):
