@@ -26,7 +26,7 @@ def command(store: StoreArgument) -> None:
     folder, dataset = Folder.at(store), open_store(store)
     facts: list[tuple[str, object]] = [("Store", folder), ("Kind", dataset.attrs.get("kind"))]
     with storage_errors(folder):
-        plan = None if folder.url.endswith(".zip") else read_plan(existing(folder))
+        plan = None if folder.is_zip else read_plan(existing(folder))
         if plan is None:
             print_facts([*facts, *_stored_status(dataset)])
             return

@@ -19,7 +19,7 @@ def command(store: StoreArgument) -> None:
 
     folder = Folder.at(store)
     no_checksums = InputError(f"{folder} has no checksums. Verify the store that it came from.")
-    if folder.url.endswith(".zip"):
+    if folder.is_zip:
         raise no_checksums
     with storage_errors(folder):
         if folder.read(MANIFEST) is None and folder.read(PLAN) is None:

@@ -60,6 +60,10 @@ class Folder:
         return self.url.startswith(("http://", "https://"))
 
     @property
+    def is_zip(self) -> bool:
+        return self.url.endswith(".zip")
+
+    @property
     def name(self) -> str:
         return re.split(r"[/\\]", self.url)[-1]
 

@@ -29,8 +29,7 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
     """
     folder = Folder.at(store)
     try:
-        is_zip = folder.url.endswith(".zip")
-        watch = None if is_zip else Watch(existing(folder))
+        watch = None if folder.is_zip else Watch(existing(folder))
         source = _zipped(folder) if watch is None else _unzipped(watch.store)
         dataset = xr.open_dataset(source, engine="zarr", decode_timedelta=False, cache=False)
     except InputError:
@@ -60,7 +59,7 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
 def open_checked(store: str | os.PathLike[str]) -> xr.Dataset:
     """`open`, with points pending whose files have gone since the run, as in a partial copy."""
     dataset, folder = open(store), Folder.at(store)
-    if folder.is_web or folder.url.endswith(".zip"):
+    if folder.is_web or folder.is_zip:
         return dataset
     with storage_errors(folder):
         folder = existing(folder)
