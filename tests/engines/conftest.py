@@ -4,7 +4,7 @@ import pytest
 from hawkesflow.engines.mean import solve_mean
 from hawkesflow.model.process import Model
 
-SHAPES = (
+KINDS = (
     "delta",
     "exponential",
     "uniform",
@@ -14,7 +14,13 @@ SHAPES = (
     "weibull",
     "hyperexponential",
     "table",
+    "staged",
 )
+
+
+@pytest.fixture(params=KINDS)
+def every_kind(request):
+    return request.param
 
 
 @pytest.fixture(scope="session")
@@ -119,7 +125,7 @@ def random_model():
     """Build a model from a seed that expects at most `size` infections from day 0 to day 40."""
 
     def build(seed, kind="staged", size=600, testing=None, imports=None):
-        rng = np.random.default_rng([seed, (*SHAPES, "staged").index(kind)])
+        rng = np.random.default_rng([seed, KINDS.index(kind)])
         kernel = _staged(rng) if kind == "staged" else _shape(rng, kind)
         testing = rng.random() < 0.7 if testing is None else testing
         imports = rng.random() < 0.4 if imports is None else imports

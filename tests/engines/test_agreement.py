@@ -9,17 +9,6 @@ from hawkesflow.model.process import Model
 
 # About 4,000 comparisons are made, so a sound engine fails one of them with a chance of 1%.
 ERRORS = 4.7
-SHAPES = [
-    "delta",
-    "exponential",
-    "uniform",
-    "erlang",
-    "gamma",
-    "lognormal",
-    "weibull",
-    "hyperexponential",
-    "table",
-]
 both_engines = pytest.mark.parametrize("engine", ["exact", "cohort"])
 
 
@@ -57,13 +46,12 @@ def test_random_staged_models(random_model, engine, seed):
 
 
 @both_engines
-@pytest.mark.parametrize("kind", [*SHAPES, "staged"])
 @pytest.mark.parametrize("testing", [False, True])
 @pytest.mark.parametrize("imports", [False, True])
 def test_every_family_with_and_without_testing_and_imports(
-    random_model, engine, kind, testing, imports
+    random_model, engine, every_kind, testing, imports
 ):
-    model = random_model(10 + 2 * testing + imports, kind, 150, testing, imports)
+    model = random_model(10 + 2 * testing + imports, every_kind, 150, testing, imports)
     assert_agrees(model, engine, [12, 40], 2000)
 
     # With nobody infected after day 40, a run that lasts that long shows whether it died out.

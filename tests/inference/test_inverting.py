@@ -36,6 +36,15 @@ def invert(path, kernel=COVID, columns=("deaths",), data=(), **settings):
     return hf.invert(spec, out=None)
 
 
+def given_infections(path, start, kernel=COVID, end=160):
+    return {
+        "name": "found",
+        "time": {"start": start, "end": end, "origin": "2021-03-01"},
+        "model": {"kernel": kernel},
+        "data": {"path": path, "detected": "cases", "infected": "infected"},
+    }
+
+
 def flagged(result, flag):
     return result["day"].values[[flag in each for each in flag_texts(result["inversion_flag"])]]
 
@@ -90,12 +99,7 @@ def test_a_delta_kernel_has_no_source_until_one_generation_has_passed(write):
 def test_the_warm_up_lasts_while_the_missing_history_matters(write, said, start, long):
     model, infections, detections = epidemic()
     path = write(DAYS, infected=infections, cases=detections)
-    spec = {
-        "time": {"start": start, "end": 160, "origin": "2021-03-01"},
-        "model": {"kernel": COVID},
-        "data": {"path": path, "detected": "cases", "infected": "infected"},
-        "invert": {},
-    }
+    spec = given_infections(path, start) | {"invert": {}}
     result = hf.invert(spec, out=None)
     sound = result.where(result["inversion_flag"] == 0, drop=True)
     assert ("Start earlier" in said(result)) == long
@@ -183,13 +187,7 @@ def test_the_shipped_inversion_finds_the_truth_and_starts_a_sweep(experiments, t
 def test_a_what_if_from_an_inversion_is_the_true_model_s(write, tmp_path, start, part):
     model, infections, detections = epidemic()
     path = write(DAYS, infected=infections, cases=detections)
-    spec = {
-        "name": "found",
-        "time": {"start": start, "end": 160, "origin": "2021-03-01"},
-        "model": {"kernel": COVID},
-        "data": {"path": path, "detected": "cases", "infected": "infected"},
-        "invert": {"warm_up": 20},
-    }
+    spec = given_infections(path, start) | {"invert": {"warm_up": 20}}
     hf.invert(spec, tmp_path)
     sweep = {"delta": {"set": f"{part}.shift", "values": [-7, 0, 7]}}
     truth = {"time": {"end": 160}, "model": model}
@@ -208,12 +206,7 @@ def test_an_epidemic_that_begins_with_its_data_has_a_short_warm_up(write, start)
     model = hf.Model(immigrants={"rate": 20}, kernel=kernel, modulation=1.1, detection=0.04)
     mean = hf.solve(model, 0, 160, "mean")
     path = write(DAYS, infected=np.diff(mean.infected_mean), cases=np.diff(mean.detected_mean))
-    spec = {
-        "time": {"start": start, "end": 160, "origin": "2021-03-01"},
-        "model": {"kernel": kernel},
-        "data": {"path": path, "detected": "cases", "infected": "infected"},
-        "invert": {},
-    }
+    spec = given_infections(path, start, kernel) | {"invert": {}}
     result = hf.invert(spec, out=None)
     assert flagged(result, "warm_up")[-1] < 40
     assert_allclose(result["detection_rate"].sel(day=slice(40, None)), 0.04, rtol=0.01)
@@ -229,12 +222,7 @@ def gamma_wave(write, first):
         np.diff(mean[f"{n}_mean"], prepend=0) for n in ("infected", "detected")
     )
     path = write(range(first, 121), infected=infections[first:], cases=detections[first:])
-    return model, {
-        "name": "found",
-        "time": {"start": -1, "end": 120, "origin": "2021-03-01"},
-        "model": {"kernel": parts["kernel"]},
-        "data": {"path": path, "detected": "cases", "infected": "infected"},
-    }
+    return model, given_infections(path, -1, parts["kernel"], end=120)
 
 
 @pytest.mark.parametrize("start", [10, 20])
