@@ -146,13 +146,23 @@ def _local(workers: int) -> Iterator[Any]:
 
 
 def _end(cluster: Any) -> None:
-    """Workers hold nothing that needs saving, so they do not wait for the tasks they are on."""
+    """Workers hold nothing that needs saving, so those that may be on a task are killed.
+
+    Python's own shutdown, around a task that is still running, can print tracebacks.
+    """
+    from distributed.core import Status
+
+    async def stop(nanny: Any) -> None:
+        worker = nanny.process
+        nanny.close_gracefully()
+        if worker.status == Status.running:
+            await worker.process.kill()
+            await worker.stopped.wait()
+        else:
+            await worker.kill(timeout=1, executor_wait=False)
 
     async def stop_workers() -> None:
-        nannies = [nanny for nanny in cluster.workers.values() if nanny.process is not None]
-        for nanny in nannies:
-            nanny.close_gracefully()
-        await asyncio.gather(*(n.process.kill(timeout=1, executor_wait=False) for n in nannies))
+        await asyncio.gather(*(stop(n) for n in cluster.workers.values() if n.process is not None))
 
     with suppress(Exception):
         cluster.sync(stop_workers, callback_timeout=10)

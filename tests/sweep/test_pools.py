@@ -121,3 +121,21 @@ def test_a_script_without_a_guard_gets_the_same_bytes_from_one_worker_and_two(
     assert script.returncode == 0
     assert sum("_records/simulate" in key for key in files("1")) > 1
     assert files("1") == files("2")
+
+
+LATE_LOCK = """
+import atexit, multiprocessing
+from hawkesflow.sweep.clusters import Where, connected
+def task():
+    def late():
+        import numba.np.ufunc.parallel as module
+        module.held = multiprocessing.get_context("spawn").RLock()
+    atexit.register(late)
+with connected(Where(workers=1), 1) as client:
+    client.submit(task).result()
+"""
+
+
+def test_work_that_outlasts_a_worker_s_clean_up_prints_no_traceback(start):
+    script = start("python", "-c", LATE_LOCK)
+    assert (script.communicate(), script.returncode) == (("", ""), 0)
