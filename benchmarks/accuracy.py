@@ -31,16 +31,16 @@ from hawkesflow.engines import SOLVERS
 from hawkesflow.engines.arguments import QUANTILES
 from hawkesflow.engines.numerics.course import course, reach
 from hawkesflow.engines.result import accuracy_warning
-from hawkesflow.engines.simulators.cohort.engine import CohortEngine
-from hawkesflow.engines.simulators.cohort.plan import make_plan
-from hawkesflow.engines.simulators.cohort.spread import variances
+from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
+from hawkesflow.engines.simulators.cohort.plain.plan import make_plan
+from hawkesflow.engines.simulators.cohort.plain.spread import variances
 from hawkesflow.engines.solvers.backward.first_cases import log_transform
 from hawkesflow.engines.solvers.backward.fourier_inversion import invert
 from hawkesflow.engines.solvers.backward.one_pass import one_pass
-from hawkesflow.engines.solvers.group_mean import solve_group_mean
-from hawkesflow.engines.solvers.group_passes import mean_on_days
-from hawkesflow.engines.solvers.mean import march_model, solve_mean
-from hawkesflow.engines.solvers.rule_calls import ruled_tables
+from hawkesflow.engines.solvers.groups.mean import solve_group_mean
+from hawkesflow.engines.solvers.groups.passes import mean_on_days
+from hawkesflow.engines.solvers.groups.rule_calls import ruled_tables
+from hawkesflow.engines.solvers.plain.mean import march_model, solve_mean
 from hawkesflow.engines.solvers.solver import solve
 from hawkesflow.model.process import Model
 from hawkesflow.model.shapes import Shape

@@ -48,7 +48,7 @@ def progress_bar(name: str, done: int, total: int, shown: bool) -> Iterator[Call
         yield advance
 
 
-class Stages:
+class StagedProgress:
     """The progress of work that goes through stages, in one process. Short work shows nothing."""
 
     def __init__(self, name: str, shown: bool) -> None:

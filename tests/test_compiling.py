@@ -81,7 +81,7 @@ def test_a_plain_run_loads_neither_the_populations_engines_nor_the_forecast(spec
     printed = subprocess.check_output([sys.executable, "-c", PLAIN_RUN], cwd=tmp_path, text=True)
     imported, used = json.loads(printed.splitlines()[-1])
     others = re.compile(r"inference|policy|engines.*\.(group|ordered|rule|outcome|immunity|mixing)")
-    assert "hawkesflow.engines.solvers.mean" in used
+    assert "hawkesflow.engines.solvers.plain.mean" in used
     assert not list(filter(others.search, used))
     # These two describe any model, and a plain one as a single group.
     shared = {"group_tables", "mixing"}

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from intake.readers import BaseReader
 
-from hawkesflow.paper.experiments import Setting, obtain
+from hawkesflow.paper.experiments import Locations, obtain
 
 
 class ExperimentReader(BaseReader):
@@ -17,4 +17,4 @@ class ExperimentReader(BaseReader):
     output_instance = "xarray:Dataset"
 
     def _read(self, experiment: str, **setting: Any) -> Any:
-        return obtain(experiment, Setting(**setting))
+        return obtain(experiment, Locations(**setting))

@@ -100,7 +100,7 @@ def _require_files(store: "Folder") -> None:
 
 def _stored_status(dataset: "xr.Dataset") -> list[tuple[str, object]]:
     """Fits and exported selections have no receipts."""
-    from hawkesflow.store.registry import STATUSES
+    from hawkesflow.store.variables.registry import STATUSES
 
     if "trial_flag" in dataset:
         return [("State", f"complete, with {dataset.sizes['trial']:,} trials")]

@@ -20,14 +20,14 @@ from hawkesflow.errors import InputError
 LONGEST_DELAY = 120
 
 
-class Known(NamedTuple):
+class KnownCounts(NamedTuple):
     """`by_delay[i, k]` was added to span i k days after its end. It is NaN for days to come."""
 
     counts: Counts
     by_delay: np.ndarray | None
 
 
-class History:
+class ReportHistory:
     """One series' rows, with the day on which each became known: by default, its own."""
 
     def __init__(self, source: Source, reading: Reading, origin: datetime.date | None) -> None:
@@ -39,7 +39,7 @@ class History:
             # Looking for the column of dates again on every date would take as long as the rest.
             self.source = replace(source, date=self.table.header[timeline.columns[0]])
 
-    def as_of(self, day: float | None) -> Known:
+    def as_of(self, day: float | None) -> KnownCounts:
         """What was known at the end of a day, counted from the origin. None stands for today."""
         table, reading = self.table, self.reading
         if day is not None:
@@ -57,10 +57,10 @@ class History:
         column = column_of(table, self.source, whole=True, totals=reading.cumulative)
         counts = counts_of(column, self.source, reading, self.origin)
         if table.known is None or reading.cumulative:
-            return Known(counts, None)
+            return KnownCounts(counts, None)
         is_silence_news = self.source.leaves_out_zeros and table.span is not None
         today = table.span[1] if table.span and is_silence_news else np.nanmax(table.known)
-        return Known(counts, _by_delay(counts, column, today))
+        return KnownCounts(counts, _by_delay(counts, column, today))
 
 
 def _by_delay(counts: Counts, column: Column, today: float) -> np.ndarray | None:

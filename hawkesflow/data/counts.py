@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from hawkesflow.data import corrections
-from hawkesflow.data.periods import Known, find_periods
+from hawkesflow.data.periods import DeclaredPeriods, find_periods
 from hawkesflow.data.plausibility import stray_dates, wrong_kind
 from hawkesflow.data.tables.column import Column, read_column
 from hawkesflow.data.tables.header import listing
@@ -139,7 +139,9 @@ def counts_of(
     if reading.cumulative and source.revised is False:
         raise InputError(f"{column.place}: a later total replaces the earlier. Leave out --added.")
     zeros = source.leaves_out_zeros and not reading.cumulative
-    told = Known(source.period, reading.week_start, reading.cumulative, zeros, source.count_rows)
+    told = DeclaredPeriods(
+        source.period, reading.week_start, reading.cumulative, zeros, source.count_rows
+    )
     edges, column = find_periods(_without_slips(column, reading, origin, notes), told, notes)
     ends = column.days
     if column.dated:

@@ -21,7 +21,7 @@ _IF_DAYS = "If each is one day's count, give --period day (period: day in a spec
 
 
 @dataclass(frozen=True)
-class Known:
+class DeclaredPeriods:
     """What the user has said of the counts. None leaves it to the dates."""
 
     period: int | str | None = None
@@ -31,7 +31,9 @@ class Known:
     is_line_list: bool = False
 
 
-def find_periods(column: Column, known: Known, notes: list[str]) -> tuple[np.ndarray, Column]:
+def find_periods(
+    column: Column, known: DeclaredPeriods, notes: list[str]
+) -> tuple[np.ndarray, Column]:
     """The periods' edges, and the column with each row dated by the last day of its period."""
     if (part := column.days % 1 != 0).any():
         raise InputError(f"{column.place}: day {column.days[part][0]:g} is not a whole day.")
@@ -56,7 +58,7 @@ def find_periods(column: Column, known: Known, notes: list[str]) -> tuple[np.nda
     return np.arange(column.days[0] - 1, column.days[-1] + 1), column
 
 
-def _named(column: Column, known: Known, notes: list[str]) -> np.ndarray:
+def _named(column: Column, known: DeclaredPeriods, notes: list[str]) -> np.ndarray:
     """The edges for rows that are named as weeks or months."""
     if known.period not in (None, SINCE_LAST, 7 if column.weekly else MONTH):
         raise InputError(
@@ -89,7 +91,7 @@ def _keeps_to(days: np.ndarray, period: int | str, share: float) -> bool:
     return bool(np.diff(nearest).all() and (due[nearest] == days).mean() >= share)
 
 
-def _steady_period(column: Column, known: Known) -> int | str | None:
+def _steady_period(column: Column, known: DeclaredPeriods) -> int | str | None:
     """The period of rows that come at even steps, though a few may be late or absent."""
     days, gaps = column.days, np.diff(column.days)
     if not len(gaps):
@@ -107,7 +109,7 @@ def _steady_period(column: Column, known: Known) -> int | str | None:
     return 7 if is_weekly else None
 
 
-def _starts(column: Column, known: Known) -> bool:
+def _starts(column: Column, known: DeclaredPeriods) -> bool:
     if known.starts is not None:
         return known.starts
     if column.dated and not known.cumulative:
@@ -119,7 +121,7 @@ def _starts(column: Column, known: Known) -> bool:
 
 
 def _steady(
-    column: Column, period: int | str, known: Known, notes: list[str]
+    column: Column, period: int | str, known: DeclaredPeriods, notes: list[str]
 ) -> tuple[np.ndarray, Column]:
     if period == MONTH and not column.dated:
         raise InputError(f"{column.place}: months need dates, and it has day numbers.")
@@ -174,7 +176,7 @@ def _is_only_late(column: Column, odd: np.ndarray) -> bool:
     return bool(whole <= between)
 
 
-def _uneven(column: Column, known: Known, notes: list[str]) -> tuple[np.ndarray, Column]:
+def _uneven(column: Column, known: DeclaredPeriods, notes: list[str]) -> tuple[np.ndarray, Column]:
     """Periods that reach back to the row before, or on to the next if the dates are their first."""
     sign = -1 if _starts(column, known) else 1
     days, values = sign * column.days[::sign], column.values[::sign]

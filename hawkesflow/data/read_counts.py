@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from hawkesflow.data.by_group import groups_of
 from hawkesflow.data.counts import Counts, Reading, When, as_date, load_counts, on_days
-from hawkesflow.data.periods import Known, find_periods
+from hawkesflow.data.periods import DeclaredPeriods, find_periods
 from hawkesflow.data.tables.column import Column
 from hawkesflow.data.tables.header import Table
 from hawkesflow.data.tables.options import FileOrFrame, Source
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.store.attributes import day_coordinates
 from hawkesflow.store.stacks import warn_of_trouble
-from hawkesflow.store.stacks.stacking import Entry, stacked
+from hawkesflow.store.stacks.stacking import StackEntry, stacked
 from hawkesflow.text import say
 
 _PERIOD_DAYS = {"long_name": "Days in the period"}
@@ -123,7 +123,7 @@ def _by_group(
 
     whole = stacked(
         [
-            Entry({"group": label}, result(each) if isinstance(each, Counts) else each)
+            StackEntry({"group": label}, result(each) if isinstance(each, Counts) else each)
             for label, each in outcomes.items()
         ]
     )
@@ -214,7 +214,7 @@ def _periods_of(
     zero = origin.toordinal() if origin else 0
     values = np.where(np.isfinite(values), values, np.nan)
     column = Column("counts", "", "", days + zero, values, np.arange(len(days)) + 1, bool(origin))
-    edges, column = find_periods(column, Known(), notes)
+    edges, column = find_periods(column, DeclaredPeriods(), notes)
     if notes:
         notes[-1] += " To give options, pass the series as a DataFrame."
     return edges - zero, on_days(edges[1:], column.days, column.values)

@@ -18,8 +18,8 @@ from hawkesflow.spec.document import document_of
 from hawkesflow.spec.sections.simulate import Simulate
 from hawkesflow.spec.sections.top_level import Spec
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.registry import COORDINATES
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.registry import COORDINATES
+from hawkesflow.store.variables.sweeps import sweep_variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +117,7 @@ def simulate(
             threads=threads,
         )
     if model.has_people:
-        from hawkesflow.engines.solvers.group_solver import population_sizes
+        from hawkesflow.engines.solvers.groups.solver import population_sizes
 
         result.values.update(population_sizes(model))
     dataset = _dataset(

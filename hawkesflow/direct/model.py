@@ -12,7 +12,7 @@ from hawkesflow.errors import InputError
 from hawkesflow.model import process
 from hawkesflow.spec.document import document_of
 from hawkesflow.spec.populations.idle_parts import idle_parts
-from hawkesflow.spec.sections.time import Calendar, Time
+from hawkesflow.spec.sections.time import Time, TimeOrigin
 from hawkesflow.spec.table_files import read_model
 
 DayOrDate = float | str | dt.date
@@ -38,7 +38,7 @@ class Model(process.Model):
 
     def __init__(self, *, origin: str | dt.date | None = None, **parts: Any) -> None:
         document = document_of({"model": parts, "time": {"origin": origin}})
-        day_zero = document.validate(Calendar, ("time",)).origin
+        day_zero = document.validate(TimeOrigin, ("time",)).origin
         super().__init__(**dict(read_model(document, day_zero)))
         self._origin = day_zero
         if not self.is_plain:

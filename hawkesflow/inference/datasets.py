@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hawkesflow.data.counts import Counts, on_days
 from hawkesflow.errors import warn_of
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.registry import VARIABLES
+from hawkesflow.store.variables.registry import VARIABLES
 
 
 def labelled(

@@ -17,7 +17,7 @@ import xarray as xr
 
 from hawkesflow.catalog.publication import publish
 from hawkesflow.cluster.connection import Where
-from hawkesflow.data.as_known import History
+from hawkesflow.data.as_known import ReportHistory
 from hawkesflow.data.by_group import groups_of
 from hawkesflow.data.counts import Counts, Reading, load_counts
 from hawkesflow.data.tables.cells import fold
@@ -26,16 +26,16 @@ from hawkesflow.data.tables.loading import load_table, name_of
 from hawkesflow.data.tables.options import FileOrFrame, Source
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.datasets import warn_of_idle_overwrite
-from hawkesflow.inference.tasks import Options, Task, fingerprint, run_tasks
+from hawkesflow.inference.tasks import StudyOptions, StudyTask, fingerprint, run_tasks
 from hawkesflow.model.process import Model
 from hawkesflow.spec import loader
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.data import Data
-from hawkesflow.spec.sections.time import MAX_DAYS, Calendar, Time
+from hawkesflow.spec.sections.time import MAX_DAYS, Time, TimeOrigin
 from hawkesflow.spec.sections.top_level import Spec
 from hawkesflow.store.attributes import store_attrs
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.sweep_variables import CURRENT
+from hawkesflow.store.variables.sweeps import CURRENT
 from hawkesflow.store.writer import refuse_existing, store_path
 from hawkesflow.text import is_url, say
 
@@ -152,11 +152,11 @@ class Study:
             say(counts.choice)
         return counts
 
-    def history(self, name: str) -> History:
+    def history(self, name: str) -> ReportHistory:
         """A column of `data`, to be read as it was known on any day."""
         source, reading = self._source(name)
         with self.errors_at(name):
-            return History(source, reading, self.origin)
+            return ReportHistory(source, reading, self.origin)
 
     def groups(self) -> list[str]:
         """The values of `data.by`, as the first column that has each spells it."""
@@ -249,11 +249,11 @@ class Study:
             try:
                 own = self.of_group(label)
             except InputError as error:
-                tasks.append(Task({"group": label}, error))
+                tasks.append(StudyTask({"group": label}, error))
             else:
                 mark = fingerprint(spec, self.origin, list(own.tables.values()), compute)
-                tasks.append(Task({"group": label}, partial(compute, own), mark))
-        options = Options(where, self.store, self.overwrite, progress)
+                tasks.append(StudyTask({"group": label}, partial(compute, own), mark))
+        options = StudyOptions(where, self.store, self.overwrite, progress)
         return run_tasks(tasks, options, str(self.spec.name), seconds)
 
 
@@ -276,7 +276,7 @@ def open_study(
     document = loader.load(spec, overrides, out or "results")
     if section == "forecast":
         document.tree["forecast"] = document.get(("forecast",)) or {}
-        origin = document.validate(Calendar, ("time",)).origin
+        origin = document.validate(TimeOrigin, ("time",)).origin
         time = Time.model_validate({"origin": origin, "end": MAX_DAYS})
     top = Spec.of(document)
     time = time if section == "forecast" else Time.of(document)

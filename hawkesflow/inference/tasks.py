@@ -28,7 +28,7 @@ from hawkesflow.progress import progress_bar
 from hawkesflow.store import stacks
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.reader import open as open_store
-from hawkesflow.store.stacks.stacking import Entry, stacked
+from hawkesflow.store.stacks.stacking import StackEntry, stacked
 from hawkesflow.store.swap import claimed, saved_results, swap_in, workshop
 from hawkesflow.store.writer import refuse_existing, write_lazily
 from hawkesflow.sweep.pools import InProcess, OnDask, Pool, WorkerDied
@@ -38,7 +38,7 @@ from hawkesflow.text import counted, say
 _WORTH_WORKERS, _WORTH_PROGRESS = 15.0, 3.0
 
 
-class Task(NamedTuple):
+class StudyTask(NamedTuple):
     """`compute` is pickled for a worker. In its place may stand why there is nothing to compute."""
 
     labels: dict[str, Any]
@@ -47,7 +47,7 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Options:
+class StudyOptions:
     """Where to run and to write. None of it changes the numbers."""
 
     where: Where
@@ -83,8 +83,8 @@ def warn_of_idle_cluster(where: Where, reason: str) -> None:
 
 
 def run_tasks(
-    tasks: Sequence[Task],
-    options: Options,
+    tasks: Sequence[StudyTask],
+    options: StudyOptions,
     name: str,
     seconds: float,
     finish: Callable[[xr.Dataset], xr.Dataset] = lambda whole: whole,
@@ -118,7 +118,7 @@ def run_tasks(
             if store is not None:
                 say("Stopped. Finished work is kept: run the same command again to resume.")
             raise
-        entries = [Entry(t.labels, outcomes[n], t.fingerprint) for n, t in enumerate(tasks)]
+        entries = [StackEntry(t.labels, outcomes[n], t.fingerprint) for n, t in enumerate(tasks)]
         whole = finish(stacked(entries))
         if store is not None:
             _write(whole, store)
@@ -126,7 +126,7 @@ def run_tasks(
     return whole
 
 
-def _stored(store: Folder, tasks: Sequence[Task]) -> dict[str, xr.Dataset]:
+def _stored(store: Folder, tasks: Sequence[StudyTask]) -> dict[str, xr.Dataset]:
     """The results that the store has. It is refused if it has any that would be lost."""
     if not store.names():
         return {}
@@ -148,7 +148,7 @@ def _stored(store: Folder, tasks: Sequence[Task]) -> dict[str, xr.Dataset]:
     return dict(stacks.results_by_fingerprint(dataset))
 
 
-def _saved(store: Folder, tasks: Sequence[Task]) -> dict[str, xr.Dataset]:
+def _saved(store: Folder, tasks: Sequence[StudyTask]) -> dict[str, xr.Dataset]:
     folder, found = saved_results(store), {}
     names = set(folder.names())
     for task in (each for each in tasks if f"{each.fingerprint}.npz" in names):
@@ -168,7 +168,7 @@ def _write(whole: xr.Dataset, store: Folder) -> None:
 
 
 def _computed(
-    tasks: Sequence[Task], numbers: list[int], options: Options, name: str, seconds: float
+    tasks: Sequence[StudyTask], numbers: list[int], options: StudyOptions, name: str, seconds: float
 ) -> Iterator[tuple[int, bytes | HawkesflowError]]:
     if not numbers:
         return

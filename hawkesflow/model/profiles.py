@@ -117,13 +117,13 @@ class Piecewise(_ThroughPoints):
     type: Literal["piecewise"] = "piecewise"
 
 
-class Table(_ThroughPoints):
+class TableProfile(_ThroughPoints):
     """The same through a column of a file, which is read into `points` when a spec is loaded."""
 
     type: Literal["table"] = "table"
 
 
-class Exponential(BaseProfile):
+class ExponentialProfile(BaseProfile):
     """value · exp(rate · (t − start)), for all t."""
 
     type: Literal["exponential"] = "exponential"
@@ -193,7 +193,15 @@ class Switch(BaseProfile):
 
 
 Profile = Annotated[
-    Constant | Ramp | Linear | Piecewise | Table | Exponential | Seasonal | Product | Switch,
+    Constant
+    | Ramp
+    | Linear
+    | Piecewise
+    | TableProfile
+    | ExponentialProfile
+    | Seasonal
+    | Product
+    | Switch,
     Field(discriminator="type"),
     bare_number_is("constant"),
 ]

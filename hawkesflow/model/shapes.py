@@ -42,7 +42,7 @@ class Delta(Shape):
         return durations.Fixed(value=self.mean)
 
 
-class Uniform(Shape):
+class UniformShape(Shape):
     """Equally infectious from age 0 to twice the `mean`."""
 
     type: Literal["uniform"] = "uniform"
@@ -63,19 +63,19 @@ class Erlang(Shape):
         return durations.Gamma(shape=self.shape, scale=self.mean / self.shape)
 
 
-class Exponential(Shape, durations.Exponential):
+class ExponentialShape(Shape, durations.Exponential):
     """An exponential generation time: in the mean, the SIR model."""
 
 
-class Gamma(Shape, durations.Gamma):
+class GammaShape(Shape, durations.Gamma):
     """A gamma generation time, by `mean` and `sd`, or by `shape` with `rate` or `scale`."""
 
 
-class Lognormal(Shape, durations.Lognormal):
+class LognormalShape(Shape, durations.Lognormal):
     """A lognormal generation time with this `mean` and `sd`."""
 
 
-class Weibull(Shape, durations.Weibull):
+class WeibullShape(Shape, durations.Weibull):
     """A Weibull generation time with this `mean` and `sd`."""
 
 
@@ -138,7 +138,7 @@ class Hyperexponential(Shape, Law):
         return np.log1p(-(scaled / (1 + scaled)) @ weights)
 
 
-class Table(Shape, Points, Law):
+class TableShape(Shape, Points, Law):
     """A density through `points` (lag, weight), zero outside them and rescaled to total 1.
 
     With `interpolation: step`, each weight holds until the next lag, and the last one for as
@@ -205,5 +205,13 @@ class Table(Shape, Points, Law):
 
 
 AnyShape = (
-    Delta | Exponential | Uniform | Erlang | Gamma | Lognormal | Weibull | Hyperexponential | Table
+    Delta
+    | ExponentialShape
+    | UniformShape
+    | Erlang
+    | GammaShape
+    | LognormalShape
+    | WeibullShape
+    | Hyperexponential
+    | TableShape
 )

@@ -24,10 +24,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     given = parser.parse_args(arguments)
 
-    from hawkesflow.paper.experiments import Setting
+    from hawkesflow.paper.experiments import Locations
     from hawkesflow.paper.report import build
 
-    setting = Setting(given.out / "paper", given.data, given.mobility, given.workers)
+    setting = Locations(given.out / "paper", given.data, given.mobility, given.workers)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {message}")

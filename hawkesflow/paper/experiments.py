@@ -47,7 +47,7 @@ class Shipped:
 
 
 @dataclass(frozen=True)
-class Setting:
+class Locations:
     """Where stores go, and the local files that stand in for published data."""
 
     out: str | os.PathLike[str] = "results"
@@ -71,7 +71,7 @@ def shipped() -> dict[str, Shipped]:
     return {each.name: each for each in sorted(found, key=lambda each: each.source is not None)}
 
 
-def produce(experiment: Shipped, setting: Setting, *, overwrite: bool = False) -> xr.Dataset:
+def produce(experiment: Shipped, setting: Locations, *, overwrite: bool = False) -> xr.Dataset:
     """Run an experiment whose source, if it has one, is in the same folder already."""
     options: dict[str, Any] = {"overwrite": overwrite}
     if experiment.command in ("run", "optimize"):
@@ -86,7 +86,7 @@ def produce(experiment: Shipped, setting: Setting, *, overwrite: bool = False) -
     return hf.open(store_path(setting.out, experiment.name).url)
 
 
-def obtain(name: str, setting: Setting) -> xr.Dataset:
+def obtain(name: str, setting: Locations) -> xr.Dataset:
     """An experiment's store, after running whatever part of it, or of its source, is missing."""
     experiment, store = shipped()[name], store_path(setting.out, name)
     if store.names():

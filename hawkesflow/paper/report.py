@@ -11,7 +11,7 @@ import xarray as xr
 from hawkesflow.catalog.metadata import provenance_of
 from hawkesflow.errors import HawkesflowError, InputError
 from hawkesflow.paper.claims import CLAIMS
-from hawkesflow.paper.experiments import Setting, Shipped, produce, shipped
+from hawkesflow.paper.experiments import Locations, Shipped, produce, shipped
 from hawkesflow.paper.figures import FIGURES
 from hawkesflow.text import is_url
 from hawkesflow.views.report.page import Section, write_page
@@ -24,7 +24,7 @@ _CITATION = (
 _NO_DATA = "it needs Italy's national data, which could not be had. Give the file: DATA=FILE."
 
 
-def build(path: Path, setting: Setting, say: Callable[[str], None], quick: bool = False) -> Path:
+def build(path: Path, setting: Locations, say: Callable[[str], None], quick: bool = False) -> Path:
     for given in (setting.data, setting.mobility):
         if given and not is_url(str(given)) and not Path(given).is_file():
             raise InputError(f"{given}: there is no such file. Check the path.")
@@ -66,7 +66,7 @@ def build(path: Path, setting: Setting, say: Callable[[str], None], quick: bool 
 
 
 def _run_all(
-    experiments: list[Shipped], setting: Setting, say: Callable[[str], None]
+    experiments: list[Shipped], setting: Locations, say: Callable[[str], None]
 ) -> dict[str, xr.Dataset]:
     """The stores that could be made. After one failed download, no other is tried."""
     stores: dict[str, xr.Dataset] = {}
@@ -85,7 +85,7 @@ def _run_all(
     return stores
 
 
-def _fresh(experiment: Shipped, setting: Setting) -> xr.Dataset:
+def _fresh(experiment: Shipped, setting: Locations) -> xr.Dataset:
     """A sweep goes on from where it stopped. The folder is ours, so a stale store is replaced."""
     if experiment.command == "run":
         try:

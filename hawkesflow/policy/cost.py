@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hawkesflow.policy.generations import layout_of, perform, tasks_of
-from hawkesflow.policy.problem import Problem
+from hawkesflow.policy.problem import SearchProblem
 from hawkesflow.policy.search import first_points, population_size
 from hawkesflow.sweep.cost import Cost
 
@@ -14,7 +14,7 @@ _SAMPLE_SECONDS = 2.0
 _CANDIDATES = 64
 
 
-def predict_search(problem: Problem) -> tuple[int, int, Cost]:
+def predict_search(problem: SearchProblem) -> tuple[int, int, Cost]:
     """The trials and the tasks of a generation, and the cost of as many trials as may be made."""
     parameters, most = len(problem.levers), problem.settings.most_trials
     size = population_size(parameters, len(problem.goal.aims), most)

@@ -17,15 +17,15 @@ import xarray as xr
 from hawkesflow.cluster.connection import Where, connected
 from hawkesflow.errors import RunError
 from hawkesflow.policy.problem import stored_name
-from hawkesflow.progress import Stages
+from hawkesflow.progress import StagedProgress
 from hawkesflow.query.variables import Selection
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.spec.grid import Axis, Grid
 from hawkesflow.spec.measures import Measure
 from hawkesflow.spec.work import Work
 from hawkesflow.store.layout import Block, Layout
-from hawkesflow.store.registry import CAPPED, DONE, FAILED
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.registry import CAPPED, DONE, FAILED
+from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.sweep.block_results import Results
 from hawkesflow.sweep.engine_calls import compute
 from hawkesflow.sweep.pools import InProcess, OnDask, Pool, WorkerDied
@@ -114,7 +114,7 @@ def tasks_of(
 class Computer:
     """Computes sweeps of one model. Workers start when first needed, and end with `stack`."""
 
-    def __init__(self, grid: Grid, where: Where, stack: ExitStack, stages: Stages) -> None:
+    def __init__(self, grid: Grid, where: Where, stack: ExitStack, stages: StagedProgress) -> None:
         self._grid = replace(grid, axes=())
         self._where, self._stack, self._stages = where, stack, stages
         self._pool: Pool | None = None

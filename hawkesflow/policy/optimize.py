@@ -19,19 +19,19 @@ from hawkesflow.inference.datasets import warn_of_idle_overwrite
 from hawkesflow.policy import winner
 from hawkesflow.policy.best import has_trials, on_late_peaks
 from hawkesflow.policy.generations import Computer
-from hawkesflow.policy.problem import Problem, problem_of
+from hawkesflow.policy.problem import SearchProblem, problem_of
 from hawkesflow.policy.result import result_of, winner_curves
 from hawkesflow.policy.search import search
 from hawkesflow.policy.summary import with_figures
 from hawkesflow.policy.trials import Trials, journal_for, journals, read_journal
-from hawkesflow.progress import Stages
+from hawkesflow.progress import StagedProgress
 from hawkesflow.query.tables import flag_texts
 from hawkesflow.query.variables import Selection
 from hawkesflow.spec.loader import Source, load
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.reader import open as open_store
 from hawkesflow.store.swap import ROOT, claimed, storage_errors
-from hawkesflow.store.sweep_variables import BY_GROUP
+from hawkesflow.store.variables.sweeps import BY_GROUP
 from hawkesflow.store.writer import store_path
 from hawkesflow.sweep.recipe import fingerprint, recipe_of
 from hawkesflow.sweep.run import Options
@@ -79,7 +79,7 @@ def optimize(
     return result
 
 
-def find_best(problem: Problem, store: Folder | None, options: Options) -> xr.Dataset:
+def find_best(problem: SearchProblem, store: Folder | None, options: Options) -> xr.Dataset:
     """Search, unless the store holds this very search already. Doubts are given as warnings."""
     options.where.check()
     if store is None:
@@ -120,7 +120,7 @@ def require_success(result: xr.Dataset, store: Folder | None) -> None:
         raise RunError(f"{result.attrs['verdict']}{kept} Widen the bounds, or ease a limit.")
 
 
-def state_of(problem: Problem, store: Folder) -> str:
+def state_of(problem: SearchProblem, store: Folder) -> str:
     """One of new, begun, complete and other, for a store that holds something else."""
     with storage_errors(store):
         if not store.names():
@@ -132,12 +132,12 @@ def state_of(problem: Problem, store: Folder) -> str:
     return "complete" if is_same and "exported" not in found.attrs else "other"
 
 
-def _searched(problem: Problem, journal: Folder | None, options: Options) -> xr.Dataset:
+def _searched(problem: SearchProblem, journal: Folder | None, options: Options) -> xr.Dataset:
     known = {} if journal is None else read_journal(journal)
     if known and options.progress:
         say(f"Resuming, with {counted(len(known), 'trial')} done.")
     with telling_of_compiling(options.progress), ExitStack() as stack:
-        stages = stack.enter_context(Stages(problem.experiment.name, options.progress))
+        stages = stack.enter_context(StagedProgress(problem.experiment.name, options.progress))
         computer = Computer(problem.experiment.grid, options.where, stack, stages)
         trials, settings = Trials(problem, computer, journal, known), problem.settings
         shape = len(problem.levers), len(problem.goal.aims)
@@ -162,13 +162,13 @@ def _searched(problem: Problem, journal: Folder | None, options: Options) -> xr.
     return result_of(trials, choice, checked, curves, attrs)
 
 
-def _fingerprint(problem: Problem) -> str:
+def _fingerprint(problem: SearchProblem) -> str:
     """Of all that was asked for. A finished search stays finished under a later release."""
     asked = {"numbers": None, "optimize": problem.settings.model_dump(mode="json")}
     return fingerprint(recipe_of(problem.experiment) | asked)
 
 
-def _trials_fingerprint(problem: Problem) -> str:
+def _trials_fingerprint(problem: SearchProblem) -> str:
     """Of all that decides a trial's figures. Bounds, limits and the number of trials do not."""
     blank = np.zeros((1, len(problem.levers)))
     worst = [problem.goal.worst_sign(name) for name in problem.measures if BY_GROUP in name]

@@ -31,7 +31,7 @@ from hawkesflow.spec.sources.searches import digest_of
 from hawkesflow.spec.sources.splicing import change_of_the_past
 from hawkesflow.spec.work import Work
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.sweep_variables import BY_GROUP, sweep_variable
+from hawkesflow.store.variables.sweeps import BY_GROUP, sweep_variable
 
 # The search runs this far past each bound and is held at it, so that it can land exactly there.
 _OVERHANG = 0.03
@@ -42,7 +42,7 @@ _DIMENSIONS = ("trial", "generation", "measure", "path")
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SearchProblem:
     """`experiment` is the spec as written, with a fit's draws as its only axis, if any.
 
     `work` is what a trial computes: no more than the goal's `measures` need. Those have the stored
@@ -83,7 +83,7 @@ class Problem:
         return _fault(self.experiment.grid, dict(zip(self.paths, row.tolist(), strict=True)))
 
 
-def problem_of(document: Document) -> Problem:
+def problem_of(document: Document) -> SearchProblem:
     """Validate all that can be without computing, or raise an InputError that says where."""
     if document.get(("optimize",)) is None:
         mend = "`hawkesflow examples` lists specs for `optimize` to copy."
@@ -106,7 +106,7 @@ def problem_of(document: Document) -> Problem:
     measures = _measures(document, settings, goal, blank)
     titles = {name: axis_label(blank.read(name)) for name in measures}
     work = _trial_work(experiment.work, measures)
-    problem = Problem(experiment, settings, levers, goal, measures, titles, work)
+    problem = SearchProblem(experiment, settings, levers, goal, measures, titles, work)
     _require_a_model(document, problem)
     return problem
 
@@ -228,7 +228,7 @@ def _trial_work(work: Work, measures: Mapping[str, Measure]) -> Work:
     return replace(work, solve=solve, simulate=simulate, quantiles=())
 
 
-def _require_a_model(document: Document, problem: Problem) -> None:
+def _require_a_model(document: Document, problem: SearchProblem) -> None:
     """Part of the box may make no model, as where an end comes before its start, but not all."""
     rows = problem.values(first_points(_PROBES, len(problem.levers), seed=0))
     if not all(map(problem.fault, rows)):

@@ -13,12 +13,12 @@ import xarray as xr
 from hawkesflow.inference.datasets import labelled
 from hawkesflow.policy.generations import Computer, layout_of
 from hawkesflow.policy.goal import Choice
-from hawkesflow.policy.problem import Problem, stored_name
+from hawkesflow.policy.problem import SearchProblem, stored_name
 from hawkesflow.policy.trials import Trials
 from hawkesflow.policy.winner import Check, bound_of, with_fresh_runs
 from hawkesflow.spec.work import Work
 from hawkesflow.store.attributes import store_attrs
-from hawkesflow.store.sweep_variables import BY_GROUP, sweep_variable
+from hawkesflow.store.variables.sweeps import BY_GROUP, sweep_variable
 from hawkesflow.sweep.destination import coordinates_of
 
 KIND = "optimization"
@@ -27,7 +27,7 @@ _MOST_BYTES = 256 * 2**20
 
 
 def winner_curves(
-    problem: Problem, row: np.ndarray, computer: Computer
+    problem: SearchProblem, row: np.ndarray, computer: Computer
 ) -> tuple[xr.Dataset, list[str]]:
     """What a sweep of this one scenario would store, on the fresh runs; and notes on it."""
     work, notes = with_fresh_runs(_with_measured_counts(problem)), []
@@ -108,7 +108,7 @@ def result_of(
     return result
 
 
-def _with_measured_counts(problem: Problem) -> Work:
+def _with_measured_counts(problem: SearchProblem) -> Work:
     """The spec's work, keeping what the measures read even if `keep` leaves that out."""
     work, measured = problem.experiment.work, problem.work.simulate
     if work.simulate is None or measured is None:

@@ -10,13 +10,13 @@ import pandas as pd
 
 from hawkesflow.policy.generations import Computer
 from hawkesflow.policy.goal import Choice
-from hawkesflow.policy.problem import Problem
+from hawkesflow.policy.problem import SearchProblem
 from hawkesflow.query.wording import number_text
 from hawkesflow.spec.work import Work
 from hawkesflow.store.checksums import seal, unseal
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import workshop
-from hawkesflow.store.sweep_variables import BY_GROUP
+from hawkesflow.store.variables.sweeps import BY_GROUP
 
 Row = tuple[float, ...]
 
@@ -25,17 +25,17 @@ _CAPPED = "the epidemic passed the limit on its size, or a measure has no value"
 
 
 @dataclass(frozen=True)
-class Runs:
+class TrialRuns:
     """For each measure, its value by trial, draw, run and group."""
 
-    problem: Problem
+    problem: SearchProblem
     values: dict[str, np.ndarray]
     errors: dict[int, str]
 
     @classmethod
     def of(
-        cls, problem: Problem, rows: np.ndarray, work: Work, computer: Computer, stage: str
-    ) -> Runs:
+        cls, problem: SearchProblem, rows: np.ndarray, work: Work, computer: Computer, stage: str
+    ) -> TrialRuns:
         computed = computer(stage, problem.sweep(rows, work), problem.measures)
         values, draws = {}, problem.experiment.grid.size
         for name, measure in problem.measures.items():
@@ -85,7 +85,7 @@ class Trials:
     `known` are the figures from the journal of an earlier attempt.
     """
 
-    problem: Problem
+    problem: SearchProblem
     computer: Computer
     journal: Folder | None
     known: dict[Row, list[float]]
@@ -113,7 +113,9 @@ class Trials:
         wanted = [row for row in rows if row not in self.known]
         faults = {row: fault for row in wanted if (fault := problem.fault(np.array(row)))}
         if wanted := [row for row in wanted if row not in faults]:
-            runs = Runs.of(problem, np.array(wanted), problem.work, self.computer, self._stage())
+            runs = TrialRuns.of(
+                problem, np.array(wanted), problem.work, self.computer, self._stage()
+            )
             for at, (row, figures) in enumerate(zip(wanted, runs.figures().tolist(), strict=True)):
                 if at in runs.errors or not all(map(math.isfinite, figures)):
                     faults[row] = runs.errors.get(at, _CAPPED)

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from hawkesflow.policy.goal import Choice
-from hawkesflow.policy.problem import Problem
-from hawkesflow.policy.trials import Runs, Trials
+from hawkesflow.policy.problem import SearchProblem
+from hawkesflow.policy.trials import TrialRuns, Trials
 from hawkesflow.query.wording import number_text, value_text
 from hawkesflow.spec.sections.optimize import Lever
 from hawkesflow.spec.work import Work
@@ -61,7 +61,7 @@ def check(trials: Trials, choice: Choice) -> Check:
     elif delay.any():
         values = np.vstack([values, values[at] + delay])
     work = with_fresh_runs(problem.work)
-    runs = Runs.of(problem, values, work, trials.computer, "checking the winner")
+    runs = TrialRuns.of(problem, values, work, trials.computer, "checking the winner")
     figures = runs.figures()
     has_runs = work.simulate is not None and work.simulate.replicates > 1
     interval = _interval(runs, at) if has_runs else None
@@ -107,7 +107,7 @@ def on_search(trials: Trials, choice: Choice, was_cut_short: bool) -> Iterator[s
         )
 
 
-def _interval(runs: Runs, trial: int) -> np.ndarray:
+def _interval(runs: TrialRuns, trial: int) -> np.ndarray:
     """The bootstrap's 95% interval for chance. A run is drawn again with all of its draws."""
     ends = []
     for name, values in runs.values.items():
@@ -122,7 +122,7 @@ def _interval(runs: Runs, trial: int) -> np.ndarray:
 
 
 def _on_fresh_misses(
-    problem: Problem, figures: np.ndarray, interval: np.ndarray | None
+    problem: SearchProblem, figures: np.ndarray, interval: np.ndarray | None
 ) -> Iterator[str]:
     names = list(problem.measures)
     for each in problem.goal.misses(pd.DataFrame([figures], columns=names)):
@@ -137,7 +137,7 @@ def _on_fresh_misses(
         )
 
 
-def _on_few_runs(problem: Problem) -> Iterator[str]:
+def _on_few_runs(problem: SearchProblem) -> Iterator[str]:
     """A quantile with hardly any value beyond it is really the worst of a few runs."""
     simulate = problem.work.simulate
     count = problem.experiment.grid.size * (simulate.replicates if simulate else 1)

@@ -24,8 +24,8 @@ from hawkesflow.query.populations import rate_ending
 from hawkesflow.query.tables import frames
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.registry import FORMAT
 from hawkesflow.store.swap import claimed, swap_in, workshop
+from hawkesflow.store.variables.registry import FORMAT
 from hawkesflow.store.writer import refuse_existing, store_path, write_lazily
 from hawkesflow.text import is_url, local_path, spreadsheet_text, terminal_text
 

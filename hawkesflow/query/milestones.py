@@ -14,7 +14,7 @@ from hawkesflow.query.new_counts import DAILY, is_cumulative, period_starts, spl
 from hawkesflow.query.statistics import share_of
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection, needs, spec_of
-from hawkesflow.store.registry import COUNTS
+from hawkesflow.store.variables.registry import COUNTS
 
 _SLIVER = 1e-3
 

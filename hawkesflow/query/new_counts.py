@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.spec.measures import is_measure, parse_measure
-from hawkesflow.store.sweep_variables import CURRENT, DAYS
+from hawkesflow.store.variables.sweeps import CURRENT, DAYS
 
 DAILY, WEEKLY = "daily_", "weekly_"
 PERIODS = {DAILY: 1, WEEKLY: 7}

@@ -12,8 +12,8 @@ from hawkesflow.query.chunks import part_of
 from hawkesflow.query.new_counts import is_cumulative, name_parts
 from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of
-from hawkesflow.store.registry import COUNTS
-from hawkesflow.store.sweep_variables import BY_GROUP, CURRENT, DAYS
+from hawkesflow.store.variables.registry import COUNTS
+from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT, DAYS
 
 
 def has_groups(dataset: xr.Dataset) -> bool:

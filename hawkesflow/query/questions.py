@@ -13,7 +13,7 @@ from hawkesflow.query.comparison import averted, compare, extreme_draws
 from hawkesflow.query.conditions import Where
 from hawkesflow.query.tables import Columns, as_dataset, flag_texts
 from hawkesflow.query.variables import Selection, spec_of
-from hawkesflow.store.registry import variables_of
+from hawkesflow.store.variables.registry import variables_of
 from hawkesflow.text import counted, suggestion
 
 # These take the place of the plain statistics. `above` and `replicates` need a number.

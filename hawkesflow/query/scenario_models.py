@@ -19,7 +19,7 @@ from hawkesflow.spec.paths import PathError, get_path, split, with_settings
 from hawkesflow.store.attributes import json_attribute
 
 
-class Kernels(NamedTuple):
+class ScenarioKernels(NamedTuple):
     """`values` has each kernel's place on the one axis that tells them apart, or else its name."""
 
     named: dict[str, Kernel]
@@ -69,7 +69,7 @@ def _own_kernels(model: Model) -> dict[Kernel, str]:
     return found
 
 
-def kernels_of(selection: Selection, most: int = 8) -> Kernels:
+def kernels_of(selection: Selection, most: int = 8) -> ScenarioKernels:
     """The distinct kernels of the chosen scenarios by name; if they are many, an even choice."""
     for axis in _grid_axes(selection.dataset):
         selection = selection.thinned(axis, most)
@@ -87,7 +87,9 @@ def kernels_of(selection: Selection, most: int = 8) -> Kernels:
             found.setdefault(kernel, (name, place))
     kept = np.unique(np.linspace(0, len(found) - 1, most).round().astype(int))
     chosen = [(kernel, *about) for at, (kernel, about) in enumerate(found.items()) if at in kept]
-    return Kernels({name: k for k, name, _ in chosen}, np.array([place for *_, place in chosen]))
+    return ScenarioKernels(
+        {name: k for k, name, _ in chosen}, np.array([place for *_, place in chosen])
+    )
 
 
 def reference_position(selection: Selection, axis: str) -> int:

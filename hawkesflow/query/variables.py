@@ -34,7 +34,7 @@ from hawkesflow.query.wording import long_name
 from hawkesflow.spec.measures import Measure, is_measure, parse_measure
 from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of
-from hawkesflow.store.sweep_variables import BY_GROUP
+from hawkesflow.store.variables.sweeps import BY_GROUP
 from hawkesflow.text import counted
 
 _SOURCES = ("", "_sim_mean", "_mean")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hawkesflow.store.registry import COUNTS, VARIABLES
+from hawkesflow.store.variables.registry import COUNTS, VARIABLES
 
 _LEVELS = {"median": "", "q5": ", 5%", "q95": ", 95%"}
 _SHORT = {

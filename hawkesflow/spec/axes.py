@@ -22,7 +22,7 @@ from hawkesflow.spec.sections.sweep import AxisSpec, Range
 from hawkesflow.spec.sections.values import MAX_POINTS
 from hawkesflow.spec.table_files import axis_with_values
 from hawkesflow.spec.unused_keys import Unused
-from hawkesflow.store.registry import COORDINATES, VARIABLES
+from hawkesflow.store.variables.registry import COORDINATES, VARIABLES
 from hawkesflow.text import suggestion
 
 MAX_AXES = 16

@@ -14,7 +14,7 @@ from hawkesflow.errors import InputError, warn_of
 from hawkesflow.model.groups import MOST_GROUPS
 from hawkesflow.spec.messages import Keys, dotted, explain
 from hawkesflow.spec.sources.stores import SourceStore
-from hawkesflow.spec.unused_keys import Lineage, Section, Unused, value_at
+from hawkesflow.spec.unused_keys import Lineage, SpecSection, Unused, value_at
 from hawkesflow.text import is_url
 
 MAX_DEPTH = 32
@@ -72,10 +72,10 @@ class Document:
     def validate(self, kind: type[Checked], keys: Keys, origin: dt.date | None = None) -> Checked:
         """Check the value at some keys against a pydantic class. `origin` makes dates days.
 
-        A `Section` is about to be acted on, so the keys that it leaves with no use are warned of.
+        A `SpecSection` is about to be acted on, so the keys that it leaves unused are warned of.
         """
         valid = self.checked(kind, self.get(keys), keys, origin)
-        if isinstance(valid, Section):
+        if isinstance(valid, SpecSection):
             self.warn_of_unused(valid.unused(self.tree, keys))
         return valid
 

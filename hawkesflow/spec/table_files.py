@@ -20,7 +20,11 @@ from hawkesflow.text import suggestion
 
 _MODEL = ("model",)
 _GROUP_TABLES = (("groups",), ("groups", "regions"), ("groups", "ages"))
-_TABLE_KEYS = (*TableFile.model_fields, *profiles.Table.model_fields, *shapes.Table.model_fields)
+_TABLE_KEYS = (
+    *TableFile.model_fields,
+    *profiles.TableProfile.model_fields,
+    *shapes.TableShape.model_fields,
+)
 
 
 def read_model(document: Document, origin: dt.date | None) -> Model:

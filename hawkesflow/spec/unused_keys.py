@@ -21,7 +21,7 @@ class Unused(NamedTuple):
     stock: bool = False  # a store's spec may have this value though nobody asked for it
 
 
-class Section(Part):
+class SpecSection(Part):
     """A part of a spec whose settings can leave other keys with no use."""
 
     @abstractmethod

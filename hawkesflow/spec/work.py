@@ -12,8 +12,8 @@ from hawkesflow.spec.grid import Grid
 from hawkesflow.spec.sections.simulate import Simulate
 from hawkesflow.spec.sections.time import Time
 from hawkesflow.spec.sections.top_level import Spec
-from hawkesflow.store.registry import COUNTS, STATISTICS, variables_of
-from hawkesflow.store.sweep_variables import BY_GROUP
+from hawkesflow.store.variables.registry import COUNTS, STATISTICS, variables_of
+from hawkesflow.store.variables.sweeps import BY_GROUP
 from hawkesflow.text import suggestion
 
 MAX_QUANTILE_VALUES = 20_000_000

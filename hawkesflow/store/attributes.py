@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hawkesflow
-from hawkesflow.store.registry import COORDINATES, FORMAT
+from hawkesflow.store.variables.registry import COORDINATES, FORMAT
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "zarr", "dask", "distributed", "pydantic")
 

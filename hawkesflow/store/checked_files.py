@@ -17,8 +17,8 @@ from hawkesflow.store.checksums import MANIFEST, Checksums, checksums, unseal
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.layout import Block, Layout, windows_of
 from hawkesflow.store.receipts import Receipt, own_receipt, receipt_key
-from hawkesflow.store.registry import CAPPED, DONE, VARIABLES
 from hawkesflow.store.skeleton import PLAN
+from hawkesflow.store.variables.registry import CAPPED, DONE, VARIABLES
 from hawkesflow.store.zarr_store import FolderStore
 
 # Up to these sizes, reading a whole shard for its checksum costs about as much as reading a part.

@@ -12,7 +12,7 @@ from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import ROOT, storage_errors
 
 
-class Watch:
+class StoreWatch:
     """Tells whether a store still has the axes and files that it had when this was made."""
 
     def __init__(self, store: Folder) -> None:
@@ -31,7 +31,7 @@ class Guarded:
 
     variable: xr.Variable
     store: Folder
-    watch: Watch
+    watch: StoreWatch
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore, StorePath
 
 from hawkesflow.store.layout import Shape, chunk_key
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.sweeps import sweep_variable
 
 if TYPE_CHECKING:
     import xarray as xr

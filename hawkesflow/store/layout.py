@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple, Self
 
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.sweeps import sweep_variable
 
 Shape = tuple[int, ...]
 

@@ -13,7 +13,7 @@ from hawkesflow.store.encoding import encode
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.layout import Block, Layout, Shape, chunk_key, windows_of
 from hawkesflow.store.receipts import Receipt, own_receipt, receipt_key
-from hawkesflow.store.registry import CAPPED, DONE, ENGINES, FAILED, PENDING, STATUSES
+from hawkesflow.store.variables.registry import CAPPED, DONE, ENGINES, FAILED, PENDING, STATUSES
 
 _MOST_MESSAGES = 1000
 

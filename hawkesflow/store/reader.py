@@ -9,10 +9,10 @@ import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.store.checked_files import BadFile, CheckedStore
-from hawkesflow.store.checked_reads import Guarded, Watch
+from hawkesflow.store.checked_reads import Guarded, StoreWatch
 from hawkesflow.store.folder import Folder, Zipped
-from hawkesflow.store.registry import FORMAT
 from hawkesflow.store.swap import ROOT, storage_trouble, whole_version
+from hawkesflow.store.variables.registry import FORMAT
 from hawkesflow.text import suggestion, without_credentials
 
 _ATTEMPTS = 3
@@ -58,10 +58,10 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
     return dataset
 
 
-def _steady(folder: Folder) -> tuple[xr.Dataset, Watch]:
+def _steady(folder: Folder) -> tuple[xr.Dataset, StoreWatch]:
     """The metadata and labels of one version of a store, though a run may be swapping it."""
     for _ in range(_ATTEMPTS):
-        watch = Watch(existing(folder))
+        watch = StoreWatch(existing(folder))
         try:
             dataset = xr.open_dataset(
                 CheckedStore(watch.store, watch.manifest),  # type: ignore[arg-type]

@@ -10,28 +10,28 @@ from hawkesflow.store.checksums import RECORDS, seal, unseal, with_manifest
 from hawkesflow.store.encoding import array_options, compressors
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.layout import Layout
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.store.writer import zarr_in_memory
 
 PLAN = f"{RECORDS}/plan.json"
 _COORDINATE_CHUNK = 131_072
 
 
-class Plan(NamedTuple):
+class StorePlan(NamedTuple):
     """`recipe` is all that decides the store's numbers."""
 
     recipe: dict[str, Any]
     layout: Layout
 
 
-def read_plan(store: Folder) -> Plan | None:
+def read_plan(store: Folder) -> StorePlan | None:
     """A sweep's plan, or None for another kind of store or a damaged record."""
     saved = unseal(store.read(PLAN))
-    return None if saved is None else Plan(saved["recipe"], Layout.from_json(saved["layout"]))
+    return None if saved is None else StorePlan(saved["recipe"], Layout.from_json(saved["layout"]))
 
 
 def skeleton(
-    plan: Plan, coordinates: Mapping[str, Any], attrs: Mapping[str, Any]
+    plan: StorePlan, coordinates: Mapping[str, Any], attrs: Mapping[str, Any]
 ) -> dict[str, bytes]:
     """The files of an empty store. Their number does not grow with the sweep's results."""
     layout, empty = plan.layout, xr.Dataset(coords=coordinates, attrs=attrs)

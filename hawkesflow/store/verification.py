@@ -11,9 +11,9 @@ from hawkesflow.store.folder import Folder
 from hawkesflow.store.layout import Layout
 from hawkesflow.store.ledger import Ledger, flag_files, stored_receipts
 from hawkesflow.store.receipts import receipt_key, write_block
-from hawkesflow.store.registry import CAPPED, DONE, PENDING
 from hawkesflow.store.skeleton import read_plan
 from hawkesflow.store.swap import claimed
+from hawkesflow.store.variables.registry import CAPPED, DONE, PENDING
 
 
 @dataclass

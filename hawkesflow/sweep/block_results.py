@@ -10,7 +10,7 @@ from hawkesflow.store.checksums import checksums
 from hawkesflow.store.encoding import encode
 from hawkesflow.store.layout import Block, Layout
 from hawkesflow.store.receipts import Receipt
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.sweeps import sweep_variable
 
 
 class Results:

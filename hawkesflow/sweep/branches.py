@@ -14,8 +14,8 @@ from hawkesflow.engines.result import INSTANT, Result
 from hawkesflow.engines.solvers import solver
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
-from hawkesflow.spec.sources.branch import Branched, Past
-from hawkesflow.store.sweep_variables import BY_GROUP, CURRENT
+from hawkesflow.spec.sources.branch import Branched, SharedPast
+from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT
 
 Counts = dict[str, Array]  # by name, with last dimensions of group and day
 
@@ -78,7 +78,7 @@ def _divided(days: Array, branch: float) -> tuple[tuple[float, ...], Array]:
 
 @lru_cache(maxsize=256)
 def _past_rates(
-    past: Past, start: float, days: tuple[float, ...], what: tuple[str, ...], tolerance: float
+    past: SharedPast, start: float, days: tuple[float, ...], what: tuple[str, ...], tolerance: float
 ) -> dict[str, Array]:
     """μ, ρ, R and growth as the source has them. R looks ahead, but not to any scenario."""
     if not days:
@@ -98,7 +98,7 @@ def _past_rates(
 
 
 @lru_cache(maxsize=256)
-def _past_counts(past: Past, start: float, days: tuple[float, ...]) -> Counts:
+def _past_counts(past: SharedPast, start: float, days: tuple[float, ...]) -> Counts:
     """On the days, then a day before the branch, and last on the branch."""
     wanted = np.r_[days, max(past.day - 1, start), past.day]
     distinct, places = np.unique(wanted, return_inverse=True)
@@ -150,7 +150,7 @@ def _with_past(
 def _total(model: Model, name: str, counts: Array) -> Array:
     if not model.groups:
         return counts[..., 0, :]
-    from hawkesflow.engines.solvers.group_solver import total_of
+    from hawkesflow.engines.solvers.groups.solver import total_of
 
     return total_of(model, name, counts, -2)
 

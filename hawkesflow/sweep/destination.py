@@ -15,10 +15,10 @@ from hawkesflow.store.checksums import MANIFEST, RECORDS, faults, unseal
 from hawkesflow.store.folder import PARTIAL, Folder
 from hawkesflow.store.layout import Block, Layout
 from hawkesflow.store.ledger import Ledger, is_complete, read_ledger, stored_receipts
-from hawkesflow.store.registry import CAPPED, COORDINATES, DONE, FAILED
-from hawkesflow.store.skeleton import Plan, read_plan, skeleton
+from hawkesflow.store.skeleton import StorePlan, read_plan, skeleton
 from hawkesflow.store.swap import ROOT, discard, drafts, swap_in, workshop
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.registry import CAPPED, COORDINATES, DONE, FAILED
+from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.store.writer import write_root_last
 from hawkesflow.sweep.cost import refuse_if_too_large
 from hawkesflow.sweep.recipe import (
@@ -43,7 +43,7 @@ class Destination:
     """
 
     folder: Folder
-    plan: Plan
+    plan: StorePlan
     ledger: Ledger
     earlier_stores: list[EarlierStore] = field(default_factory=list)
     retries: set[Block] = field(default_factory=set)
@@ -66,8 +66,8 @@ def prepare(
     # A replacement that was cut short goes on where it was, but takes nothing from an extension.
     draft = workshop(store) / f"draft-{action}-{fingerprint(recipe)}"
     folder = store if action == "resume" else draft
-    plan = read_plan(folder) or Plan(recipe, plan_layout(experiment))
-    plan = Plan(recipe, plan.layout)
+    plan = read_plan(folder) or StorePlan(recipe, plan_layout(experiment))
+    plan = StorePlan(recipe, plan.layout)
     if action == "extend" and store.is_local:
         link_unchanged_blocks(store, draft, plan)
     destination = _resumed(experiment, folder, plan, distrust=overwrite)
@@ -146,7 +146,7 @@ def _upgrade_notice(store: Folder, layout: Layout, outdated: frozenset[str]) -> 
     )
 
 
-def _stored_plan(experiment: Experiment, recipe: Recipe, store: Folder) -> Plan | None:
+def _stored_plan(experiment: Experiment, recipe: Recipe, store: Folder) -> StorePlan | None:
     """A store's plan. If that is damaged, its attributes may still show it to be this sweep."""
     if (plan := read_plan(store)) is not None:
         return plan
@@ -158,7 +158,7 @@ def _stored_plan(experiment: Experiment, recipe: Recipe, store: Folder) -> Plan 
     # An export, or a copy made by xarray, has the attributes too, but other files.
     is_original = "exported" not in attrs and (store / RECORDS).names()
     if is_original and attrs.get("fingerprint") == fingerprint(stored):
-        return Plan(stored, plan_layout(experiment))
+        return StorePlan(stored, plan_layout(experiment))
     return None
 
 
@@ -184,7 +184,7 @@ def conclude(experiment: Experiment, destination: Destination, store: Folder) ->
     return drafts(store)
 
 
-def _is_contained(draft: Plan | None, recipe: Recipe, experiment: Experiment) -> bool:
+def _is_contained(draft: StorePlan | None, recipe: Recipe, experiment: Experiment) -> bool:
     """Whether a complete store of this recipe makes a draft useless.
 
     One that is left with another release's numbers does not: the draft may be its upgrade.
@@ -234,7 +234,7 @@ def coordinates_of(experiment: Experiment, layout: Layout) -> dict[str, Any]:
     return found | day_coordinates(experiment.work.days, experiment.origin)
 
 
-def skeleton_of(experiment: Experiment, plan: Plan) -> dict[str, bytes]:
+def skeleton_of(experiment: Experiment, plan: StorePlan) -> dict[str, bytes]:
     attrs = store_attrs("sweep", experiment.name, experiment.description, experiment.resolved)
     numbers = plan.recipe["numbers"]
     if isinstance(numbers, int):
@@ -249,7 +249,9 @@ def skeleton_of(experiment: Experiment, plan: Plan) -> dict[str, bytes]:
     return skeleton(plan, coordinates_of(experiment, plan.layout), attrs)
 
 
-def _resumed(experiment: Experiment, folder: Folder, plan: Plan, distrust: bool) -> Destination:
+def _resumed(
+    experiment: Experiment, folder: Folder, plan: StorePlan, distrust: bool
+) -> Destination:
     """Take stock of a folder, which may be empty, and put right all that tasks do not write.
 
     With `distrust`, finished files are read to check them, and not only measured.

@@ -14,7 +14,7 @@ from hawkesflow.store.receipts import write_block
 from hawkesflow.sweep.destination import Destination
 from hawkesflow.sweep.pools import Pool, WorkerDied
 from hawkesflow.sweep.reuse import EarlierStore
-from hawkesflow.sweep.worker import Job, Outcome, Task, gathered
+from hawkesflow.sweep.worker import Job, Task, TaskResult, gathered
 
 _STATUS_SECONDS = 1.0
 
@@ -73,14 +73,14 @@ def _task(job: Job, grid: Grid, destination: Destination, block: Block) -> Task:
     return Task(block, grid.cut(windows).axes, shared)
 
 
-def _all_failed(job: Job, destination: Destination, block: Block, message: str) -> Outcome:
+def _all_failed(job: Job, destination: Destination, block: Block, message: str) -> TaskResult:
     """Nobody can tell which point killed the workers, so all that were to be computed fail."""
     results = gathered(job, _task(job, Grid({}, None), destination, block))
     for point in results.unconfirmed:
         results.forget(point)
     results.errors[message].update(np.flatnonzero(~results.known.all(axis=1)).tolist())
     files, receipt = results.encoded()
-    return Outcome(receipt, files)
+    return TaskResult(receipt, files)
 
 
 def _write_status(job: Job, destination: Destination) -> None:

@@ -13,7 +13,7 @@ from hawkesflow.errors import HawkesflowError
 from hawkesflow.model.process import Model
 from hawkesflow.spec.grid import Grid, Point
 from hawkesflow.spec.work import Work
-from hawkesflow.store.sweep_variables import BY_GROUP
+from hawkesflow.store.variables.sweeps import BY_GROUP
 from hawkesflow.sweep import branches
 from hawkesflow.sweep.block_results import Results
 

@@ -10,7 +10,7 @@ import numpy as np
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.spec.grid import Axis
 from hawkesflow.spec.messages import shown
-from hawkesflow.store.sweep_variables import CURRENT
+from hawkesflow.store.variables.sweeps import CURRENT
 from hawkesflow.sweep.upgrades import versions_for
 
 Recipe = dict[str, Any]

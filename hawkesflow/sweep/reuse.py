@@ -13,8 +13,8 @@ from hawkesflow.store.folder import Folder
 from hawkesflow.store.layout import Block, Layout
 from hawkesflow.store.ledger import stored_receipts
 from hawkesflow.store.receipts import Receipt, parse_receipt, receipt_key
-from hawkesflow.store.skeleton import Plan, read_plan
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.skeleton import StorePlan, read_plan
+from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.sweep.block_results import Results
 from hawkesflow.sweep.recipe import is_same_sweep
 from hawkesflow.sweep.upgrades import changed
@@ -48,7 +48,7 @@ class EarlierStore:
         return replace(self, positions=tuple(positions), kinds=(block.kind,))
 
 
-def link_unchanged_blocks(store: Folder, draft: Folder, plan: Plan) -> None:
+def link_unchanged_blocks(store: Folder, draft: Folder, plan: StorePlan) -> None:
     """Give a local upgrade's draft the very files of the blocks whose numbers stay.
 
     A night's runs then need no room twice. On a disk without hard links, tasks copy them instead.

@@ -10,8 +10,8 @@ import numpy as np
 from hawkesflow.errors import InputError
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.store.layout import Layout, box_of
-from hawkesflow.store.registry import COUNTS
-from hawkesflow.store.sweep_variables import DAYS, sweep_variable
+from hawkesflow.store.variables.registry import COUNTS
+from hawkesflow.store.variables.sweeps import DAYS, sweep_variable
 
 MAX_TASKS = 1_000_000
 _WANTED_TASKS = 200

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hawkesflow.engines import NUMBERS_VERSIONS
 from hawkesflow.spec.work import Work
 from hawkesflow.store.layout import Layout
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.sweeps import sweep_variable
 
 Versions = dict[str, int]
 

@@ -45,7 +45,7 @@ class Job:
     lock: Lock
     fail_fast: bool
 
-    def perform(self, task: "Task") -> "Outcome":
+    def perform(self, task: "Task") -> "TaskResult":
         return perform(self, task)
 
 
@@ -60,27 +60,27 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TaskResult:
     """`files` are left for the client to write. With no receipt, it reads the earlier stores."""
 
     receipt: Receipt | None
     files: dict[str, bytes] | None = None
 
 
-def perform(job: Job, task: Task) -> Outcome:
+def perform(job: Job, task: Task) -> TaskResult:
     if task.earlier_stores and not reaches(job.lock):
-        return Outcome(None)
+        return TaskResult(None)
     try:
         results = task.reused or gathered(job, task)
     except OSError:
-        return Outcome(None)
+        return TaskResult(None)
     compute(job.work, replace(job.grid, axes=task.axes), results, fail_fast=job.fail_fast)
     files, receipt = results.encoded()
     if reaches(job.lock):
         with suppress(Exception):
             write_block(job.store, task.block, files, receipt)
-            return Outcome(receipt)
-    return Outcome(receipt, files)
+            return TaskResult(receipt)
+    return TaskResult(receipt, files)
 
 
 def gathered(job: Job, task: Task) -> Results:

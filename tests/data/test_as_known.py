@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hawkesflow as hf
-from hawkesflow.data.as_known import History
+from hawkesflow.data.as_known import ReportHistory
 from hawkesflow.data.read_counts import reading_of
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -21,7 +21,7 @@ ADDED = np.array([[30, 10, 2], [40, 12, 0], [20, 9, 3], [50, 20, 4], [35, 11, 1]
 
 def known(table, day, column=None, **options):
     options["origin"] = datetime.date(2021, 3, 1)
-    return History(*reading_of(table, column, options)).as_of(day)
+    return ReportHistory(*reading_of(table, column, options)).as_of(day)
 
 
 def long_table(values):

@@ -9,25 +9,25 @@ from hawkesflow.engines.numerics.age_buckets import buckets, entry_rate
 from hawkesflow.engines.numerics.course import course
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curves
 from hawkesflow.engines.numerics.streams import replicate_keys
-from hawkesflow.engines.simulators.cohort.calibration import calibrate
-from hawkesflow.engines.simulators.cohort.moves import Scheme
-from hawkesflow.engines.simulators.cohort.plan import Plan
-from hawkesflow.engines.simulators.cohort.spread import variances
-from hawkesflow.engines.simulators.cohort.step_loop import run_cohorts
+from hawkesflow.engines.simulators.cohort.plain.calibration import calibrate
+from hawkesflow.engines.simulators.cohort.plain.moves import Scheme
+from hawkesflow.engines.simulators.cohort.plain.plan import CohortPlan
+from hawkesflow.engines.simulators.cohort.plain.spread import variances
+from hawkesflow.engines.simulators.cohort.plain.step_loop import run_cohorts
 from hawkesflow.engines.simulators.samplers import normal_quantiles
 from hawkesflow.engines.solvers.backward.complex_lanes import (
     WIDTH,
-    Cells,
+    CellProfiles,
     Lanes,
     from_rows,
     passes,
     to_row,
 )
-from hawkesflow.engines.solvers.backward.group_blocks import GroupPasses
+from hawkesflow.engines.solvers.backward.groups.blocks import GroupPasses
 from hawkesflow.engines.solvers.backward.one_pass import shape_tables, staged_tables
 from hawkesflow.engines.solvers.backward.shape_pass import shape_clusters
 from hawkesflow.engines.solvers.backward.staged_pass import staged_clusters
-from hawkesflow.engines.solvers.mean import march_model
+from hawkesflow.engines.solvers.plain.mean import march_model
 from hawkesflow.model.process import Model
 from twins import backward, cohort, mean
 
@@ -100,7 +100,7 @@ def test_random_cohort_steps_have_their_twins_moments(kernel):
         error = np.sqrt(moment.var(axis=1).sum(axis=0) / runs)
         assert (np.abs(moment[0].mean(axis=0) - moment[1].mean(axis=0)) <= 4.5 * error).all()
 
-    plan = Plan(scheme, STEP, np.arange(CELLS + 1.0), np.zeros((3, CELLS + 1)), totals, 0.0)
+    plan = CohortPlan(scheme, STEP, np.arange(CELLS + 1.0), np.zeros((3, CELLS + 1)), totals, 0.0)
     infected, detected, ended = expected.swapaxes(0, 1)
     daily = np.diff([infected, detected], prepend=0)
     counts = np.array([infected, detected, infected - detected - ended, *daily]).T
@@ -116,7 +116,7 @@ def test_random_cohort_steps_have_their_twins_moments(kernel):
 def test_the_backward_pass_is_its_twin(kernel, afterwards):
     model, horizon, z1, z2 = model_of(kernel), 17, -0.05 + 0.4j, -0.2 - 0.1j
     modulation, hazards, imports = by_cell(model)
-    cells = Cells(modulation, -np.expm1(-hazards), imports)
+    cells = CellProfiles(modulation, -np.expm1(-hazards), imports)
     rows = (to_row(np.expm1([z])) for z in (z1, z2))
     lanes = Lanes(1, np.append(horizon, np.full(WIDTH - 1, -1.0)), *rows, afterwards - 1)
     question = (cells, horizon, z1, z2, afterwards)

@@ -5,7 +5,7 @@ import pytest
 
 from hawkesflow.catalog.entries import entries
 from hawkesflow.errors import InputError
-from hawkesflow.paper.experiments import Setting, catalog_text, produce, shipped
+from hawkesflow.paper.experiments import Locations, catalog_text, produce, shipped
 from hawkesflow.spec.examples import example_paths
 
 CATALOG = Path(__file__).parents[2] / "catalogs" / "experiments.yaml"
@@ -29,7 +29,7 @@ def test_a_local_file_stands_in_for_every_download(tmp_path, monkeypatch):
     assert len(italian) >= 4
     for each in italian:
         with pytest.raises(InputError, match=r"mine\.csv: there is no such file"):
-            produce(each, Setting(tmp_path, data=tmp_path / "mine.csv"))
+            produce(each, Locations(tmp_path, data=tmp_path / "mine.csv"))
 
 
 @pytest.mark.slow

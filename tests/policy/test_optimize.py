@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 import hawkesflow as hf
 from fixtures.populations import EVERYTHING, exponential, staged
 from hawkesflow.cli.main import main
-from hawkesflow.policy.trials import Runs
+from hawkesflow.policy.trials import TrialRuns
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkesflow.HawkesflowWarning")
 
@@ -132,7 +132,7 @@ def test_trials_share_their_runs_and_the_winner_gets_fresh_ones():
 
 
 def test_a_search_that_was_stopped_resumes_to_the_same_result(found, tmp_path, monkeypatch, capsys):
-    calls, compute = [], Runs.of
+    calls, compute = [], TrialRuns.of
 
     def stopping(problem, rows, *others):
         calls.append(len(rows))
@@ -140,7 +140,7 @@ def test_a_search_that_was_stopped_resumes_to_the_same_result(found, tmp_path, m
             raise KeyboardInterrupt
         return compute(problem, rows, *others)
 
-    monkeypatch.setattr(Runs, "of", stopping)
+    monkeypatch.setattr(TrialRuns, "of", stopping)
     with pytest.raises(KeyboardInterrupt):
         search(out=tmp_path)
     assert main(["status", str(tmp_path / "most.zarr")]) == 0

@@ -10,7 +10,7 @@ from distributed import Client, KilledWorker
 import hawkesflow as hf
 from hawkesflow.compiling import FIRST_TIME, teller
 from hawkesflow.direct.curves import default_threads
-from hawkesflow.store.registry import FAILED
+from hawkesflow.store.variables.registry import FAILED
 from hawkesflow.sweep import dispatch, pools
 from hawkesflow.sweep import worker as worker_module
 

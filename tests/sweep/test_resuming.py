@@ -9,7 +9,7 @@ import xarray as xr
 import hawkesflow as hf
 from fixtures.sweeps import Crash
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.registry import DONE, PENDING
+from hawkesflow.store.variables.registry import DONE, PENDING
 from hawkesflow.store.verification import verify
 
 pytestmark = pytest.mark.usefixtures("small_tasks")

@@ -10,7 +10,7 @@ from hawkesflow.engines.solvers import solver
 from hawkesflow.spec.examples import example_paths
 from hawkesflow.spec.experiment import read_experiment
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.registry import CAPPED, DONE, FAILED, PENDING
+from hawkesflow.store.variables.registry import CAPPED, DONE, FAILED, PENDING
 from hawkesflow.sweep import engine_calls
 from hawkesflow.sweep.cost import predict_cost
 from hawkesflow.sweep.task_size import plan_layout

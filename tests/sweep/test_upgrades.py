@@ -14,9 +14,9 @@ from fixtures.sweeps import Crash
 from hawkesflow.cli.main import main
 from hawkesflow.engines import NUMBERS_VERSIONS
 from hawkesflow.engines.simulators import simulator
-from hawkesflow.engines.solvers import reproduction
-from hawkesflow.store.registry import PENDING
+from hawkesflow.engines.solvers.plain import reproduction
 from hawkesflow.store.skeleton import PLAN
+from hawkesflow.store.variables.registry import PENDING
 
 pytestmark = pytest.mark.usefixtures("small_tasks")
 SHIFTS = [-2, 0, 3]

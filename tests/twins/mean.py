@@ -1,4 +1,4 @@
-"""The twin of `engines/solvers/volterra.py`: the renewal equation as one linear system."""
+"""The twin of `engines/solvers/plain/volterra.py`: the renewal equation as one linear system."""
 
 import numpy as np
 from scipy.linalg import toeplitz

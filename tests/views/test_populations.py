@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import hawkesflow as hf
 from fixtures.populations import GAMMA
 from hawkesflow.query.variables import Selection
-from hawkesflow.store.sweep_variables import sweep_variable
+from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.views.explorer.app import Explorer
 from hawkesflow.views.plots.fans import Look, fan_chart
 from hawkesflow.views.plots.groups import attack_rate_chart, contact_chart

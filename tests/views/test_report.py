@@ -9,7 +9,7 @@ from scipy import stats
 
 import hawkesflow as hf
 from hawkesflow.cli.main import main
-from hawkesflow.store.registry import VARIABLES
+from hawkesflow.store.variables.registry import VARIABLES
 
 
 @pytest.fixture(scope="module")

@@ -44,7 +44,7 @@ class Buckets(NamedTuple):
 
 
 @dataclass
-class _Branch:
+class _StagePath:
     parent: int
     law: Law
     rate: float
@@ -62,7 +62,7 @@ def buckets(kernel: Kernel, step: float, cells: int) -> Buckets:
         life = expanded.generation_time().support()[1]
         tables = _shape_buckets(kernel, step, cells)
         return tables if life == math.inf else _with_burst_copy(tables, np.array([life]), step)
-    branches: list[_Branch] = []
+    branches: list[_StagePath] = []
     roots: dict[tuple[Law, float], int] = {}
     for each in expanded.present().values():
         _add_class(each, roots, branches)
@@ -72,7 +72,7 @@ def buckets(kernel: Kernel, step: float, cells: int) -> Buckets:
     return _with_burst_copy(tables, np.array([branch.fixed_end for branch in branches]), step)
 
 
-def _staged_buckets(branches: list[_Branch], step: float, cells: int) -> Buckets:
+def _staged_buckets(branches: list[_StagePath], step: float, cells: int) -> Buckets:
     tables = [_leaving(branch.law, step, cells) for branch in branches]
     sizes = [len(leaving) for _, leaving in tables]
     before = [branches[b.parent].probability if b.parent != BIRTH else 1.0 for b in branches]
@@ -119,14 +119,14 @@ def entry_rate(tables: Buckets) -> float:
 
 
 def _add_class(
-    each: CaseClass, roots: dict[tuple[Law, float], int], branches: list[_Branch]
+    each: CaseClass, roots: dict[tuple[Law, float], int], branches: list[_StagePath]
 ) -> None:
     parent, siblings, age = BIRTH, roots, 0.0
     for stage in each.stages:
         age += stage.duration.expectation() if stage.duration.is_fixed() else math.nan
         index = siblings.setdefault((stage.duration, stage.rate), len(branches))
         if index == len(branches):
-            branches.append(_Branch(parent, stage.duration, stage.rate, age))
+            branches.append(_StagePath(parent, stage.duration, stage.rate, age))
         branches[index].probability += each.probability
         parent, siblings = index, branches[index].children
     if each.detected_at_end:

@@ -32,7 +32,7 @@ class Filter(NamedTuple):
     width: int
 
 
-class History(NamedTuple):
+class FilterMemory(NamedTuple):
     """What a filter has been fed."""
 
     values: Array  # by cell and group in one dimension, the newest cell first
@@ -97,16 +97,16 @@ def filter_of(kinds: Sequence[tuple[list[Array], list[float]]], kind: NDArray[np
     )
 
 
-def new_history(tables: Filter, cells: int) -> History:
+def new_history(tables: Filter, cells: int) -> FilterMemory:
     """With room for all the cells, or for a few times as many as the tables reach back."""
     groups, longest = tables.newest.shape[1], tables.taps.shape[1]
     room = min(cells, 3 * (longest // groups) + 64) * groups
     sums, partial = np.zeros(tables.ratios.shape), np.zeros(tables.width)
-    return History(np.zeros(room + _ROWS * tables.width), np.array([room]), sums, partial)
+    return FilterMemory(np.zeros(room + _ROWS * tables.width), np.array([room]), sums, partial)
 
 
 @inner
-def _move_back(history: History, kept: int) -> None:
+def _move_back(history: FilterMemory, kept: int) -> None:
     """Make room, by forgetting all but the newest values."""
     values = history.values
     now = history.now[0] = len(values) - _ROWS * len(history.partial) - kept
@@ -115,7 +115,7 @@ def _move_back(history: History, kept: int) -> None:
 
 
 @inlined
-def open_cell(tables: Filter, history: History) -> None:
+def open_cell(tables: Filter, history: FilterMemory) -> None:
     """Carry the running sums into a new cell, as if it had no events."""
     groups = unsigned(tables.newest.shape[1])
     if history.now[0] == 0:
@@ -131,7 +131,7 @@ def open_cell(tables: Filter, history: History) -> None:
 
 
 @inlined
-def feed(tables: Filter, history: History, events: Array) -> None:
+def feed(tables: Filter, history: FilterMemory, events: Array) -> None:
     """Add the events of the open cell."""
     cell = history.values[history.now[0] :]
     for row in range(0, len(tables.ratios), 2):
@@ -153,7 +153,7 @@ def _add_rows(taps: Array, values: Array, sums: Array, is_first: bool) -> None:
 
 
 @inlined
-def convolve(tables: Filter, table: int, history: History, out: Array) -> None:
+def convolve(tables: Filter, table: int, history: FilterMemory, out: Array) -> None:
     """For each group, Σ table[k] · events[cell − k], over what has been fed."""
     taps, values, stride = (
         tables.taps[table],
@@ -170,7 +170,7 @@ def convolve(tables: Filter, table: int, history: History, out: Array) -> None:
 
 
 @inlined
-def rescale_history(history: History, group: int, factor: float) -> None:
+def rescale_history(history: FilterMemory, group: int, factor: float) -> None:
     """Multiply all that a group has been fed."""
     for place in range(history.now[0] + group, len(history.values), history.sums.shape[1]):
         value = history.values[place] * factor

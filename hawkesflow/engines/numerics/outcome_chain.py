@@ -64,7 +64,10 @@ def chain_of(
 
     Detections at the `sudden` times since the start have a row each, from `FIRST_FREE_ROW`.
     """
-    builder, members = _Builder(start, step, cells, FIRST_FREE_ROW + len(sudden)), model.members()
+    builder, members = (
+        _ChainBuilder(start, step, cells, FIRST_FREE_ROW + len(sudden)),
+        model.members(),
+    )
     first = [0.0] * len(members)
     at_once = [_Stream(row, [at] * len(members)) for row, at in enumerate(sudden, FIRST_FREE_ROW)]
     streams = {
@@ -93,7 +96,7 @@ def chain_counts(model: Model) -> tuple[str, ...]:
     return ("infected", "detected", "active", *model.outcome_names)
 
 
-class _Builder:
+class _ChainBuilder:
     """Collects moves. Those with the same profile or law share its table."""
 
     def __init__(self, start: float, step: float, cells: int, rows: int) -> None:

@@ -12,7 +12,7 @@ from hawkesflow.engines.result import INSTANT
 from hawkesflow.model.fields import Array
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     """The coarsest grid for some of the days: which they are, the step, and their nodes."""
 
     days: NDArray[np.intp]
@@ -20,13 +20,13 @@ class Grid(NamedTuple):
     nodes: NDArray[np.int64]
 
 
-def grids(start: float, days: Array) -> tuple[Grid, ...]:
+def grids(start: float, days: Array) -> tuple[TimeGrid, ...]:
     """One grid from `start` through all the days if they allow it, or else one for each day."""
     return _grids((days - start).tobytes())
 
 
 @lru_cache(maxsize=64)
-def _grids(packed: bytes) -> tuple[Grid, ...]:
+def _grids(packed: bytes) -> tuple[TimeGrid, ...]:
     elapsed = np.frombuffer(packed)
     steps = [1 / parts for parts in range(1, 25)]
     if (elapsed > INSTANT).any():
@@ -36,10 +36,10 @@ def _grids(packed: bytes) -> tuple[Grid, ...]:
     for step in steps:
         nodes = np.round(elapsed / step)
         if np.abs(nodes * step - elapsed).max() <= INSTANT:
-            return (Grid(np.arange(len(elapsed)), float(step), nodes.astype(np.int64)),)
+            return (TimeGrid(np.arange(len(elapsed)), float(step), nodes.astype(np.int64)),)
     cells = np.ceil(elapsed - INSTANT).astype(np.int64)
     return tuple(
-        Grid(np.array([day]), float(elapsed[day] / count) if count else 1.0, np.array([count]))
+        TimeGrid(np.array([day]), float(elapsed[day] / count) if count else 1.0, np.array([count]))
         for day, count in enumerate(cells)
     )
 

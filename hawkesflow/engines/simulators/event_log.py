@@ -10,10 +10,10 @@ from hawkesflow.engines.arguments import checked_days
 from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.consequences import uniforms
-from hawkesflow.engines.simulators.exact.branching import TOO_MANY, Tree
-from hawkesflow.engines.simulators.exact.engine import empty_tree, run
-from hawkesflow.engines.simulators.exact.life_tables import biography, world
-from hawkesflow.engines.simulators.exact.lives import INFECTED
+from hawkesflow.engines.simulators.exact.plain.branching import TOO_MANY, Tree
+from hawkesflow.engines.simulators.exact.plain.engine import empty_tree, run
+from hawkesflow.engines.simulators.exact.plain.life_tables import biography, world
+from hawkesflow.engines.simulators.exact.plain.lives import INFECTED
 from hawkesflow.engines.simulators.simulator import checked_keys
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
@@ -90,7 +90,7 @@ def _in_a_population(
     model: Model, start: float, days: Array, keys: Keys, most: float
 ) -> Tree | None:
     from hawkesflow.engines.numerics.group_tables import group_tables
-    from hawkesflow.engines.simulators.exact.ordered_engine import OrderedEngine
+    from hawkesflow.engines.simulators.exact.ordered.engine import OrderedEngine
 
     if group_tables(model).burst.sum() > 2 * most + 100:
         return None

@@ -26,7 +26,7 @@ UNVACCINATED, VACCINATED = range(2)
 TAIL = 1e-7
 
 
-class Flows(NamedTuple):
+class ImmunityFlows(NamedTuple):
     """How people leave and join the susceptible without being infected."""
 
     normal: Lookup
@@ -64,7 +64,7 @@ def hazards_of(survival: Array) -> Array:
     return 1 - survival[1 : count + 1] / np.maximum(survival[:count], 1e-300)
 
 
-def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) -> Flows:
+def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) -> ImmunityFlows:
     """`unvaccinated` is that of `Levels`."""
     before, after = unvaccinated[:-1], unvaccinated[1:]
     half = (before - after) / 2
@@ -76,7 +76,7 @@ def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) 
     for row, law in zip(oldest, tables.wanings, strict=True):
         hazards = hazards_of(np.append(1.0, law.survival(step * np.arange(1, cells + 1) + INSTANT)))
         row[: len(hazards)] = hazards
-    return Flows(
+    return ImmunityFlows(
         normal_quantiles(),
         bool(laws) or len(doses) > 0,
         np.ascontiguousarray(doses),
@@ -89,7 +89,7 @@ def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) 
     )
 
 
-def new_immunity(flows: Flows) -> Immunity:
+def new_immunity(flows: ImmunityFlows) -> Immunity:
     groups, ages = len(flows.law), int(np.diff(flows.first).max(initial=0))
     return Immunity._make([*np.zeros((3, groups, 2)), np.zeros((groups, 2, 1 + ages))])
 
@@ -145,7 +145,9 @@ def begin(
 
 
 @inner
-def vaccinate(flows: Flows, state: Immunity, key: Key, cell: int, half: int, random: bool) -> None:
+def vaccinate(
+    flows: ImmunityFlows, state: Immunity, key: Key, cell: int, half: int, random: bool
+) -> None:
     """Give half a cell's doses to the susceptible, and to those who were infected during it."""
     for group in range(len(flows.law) if len(flows.doses) else 0):
         own, chance = derive(key, group), flows.doses[cell, half, group]
@@ -160,7 +162,7 @@ def vaccinate(flows: Flows, state: Immunity, key: Key, cell: int, half: int, ran
 
 
 @inner
-def wane(flows: Flows, state: Immunity, key: Key, cell: int, random: bool) -> None:
+def wane(flows: ImmunityFlows, state: Immunity, key: Key, cell: int, random: bool) -> None:
     """Age all immunity by a cell, and put those whose immunity ends in `returning`."""
     for group, law in enumerate(flows.law):
         if law < 0:
@@ -193,7 +195,7 @@ def wane(flows: Flows, state: Immunity, key: Key, cell: int, random: bool) -> No
 
 
 @inner
-def rejoin(flows: Flows, state: Immunity, key: Key, share: float, random: bool) -> None:
+def rejoin(flows: ImmunityFlows, state: Immunity, key: Key, share: float, random: bool) -> None:
     """Let this share of the returning be susceptible."""
     for group in range(len(flows.law) if len(flows.skip) else 0):
         for column in range(2):
@@ -204,7 +206,7 @@ def rejoin(flows: Flows, state: Immunity, key: Key, share: float, random: bool) 
 
 
 @inner
-def settle(flows: Flows, state: Immunity, key: Key, random: bool) -> None:
+def settle(flows: ImmunityFlows, state: Immunity, key: Key, random: bool) -> None:
     """End a cell: start the clock of those who became immune in it."""
     for group, law in enumerate(flows.law):
         for column in range(2):

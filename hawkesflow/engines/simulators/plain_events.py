@@ -9,10 +9,10 @@ from hawkesflow.engines.numerics.compiled import compiled
 from hawkesflow.engines.numerics.group_tables import group_tables
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.streams import Keys, derive
-from hawkesflow.engines.simulators.cohort.delta_engine import LatticeCohortEngine
-from hawkesflow.engines.simulators.cohort.engine import CohortEngine
+from hawkesflow.engines.simulators.cohort.plain.delta_engine import LatticeCohortEngine
+from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
 from hawkesflow.engines.simulators.consequences import follow_finished, follower_of, for_one_call
-from hawkesflow.engines.simulators.exact.engine import ExactEngine
+from hawkesflow.engines.simulators.exact.plain.engine import ExactEngine
 from hawkesflow.engines.simulators.group_runs import (
     Counts,
     all_counts,
@@ -21,7 +21,7 @@ from hawkesflow.engines.simulators.group_runs import (
 )
 from hawkesflow.engines.simulators.immunity import part_of
 from hawkesflow.engines.simulators.samplers import normal_quantiles
-from hawkesflow.engines.solvers.mean import solve_mean
+from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 

@@ -19,10 +19,10 @@ from hawkesflow.engines.hints import (
 from hawkesflow.engines.numerics.delta_kernel import is_lattice
 from hawkesflow.engines.numerics.streams import Keys, replicate_keys
 from hawkesflow.engines.result import MOST_INFECTIONS, Result
-from hawkesflow.engines.simulators.cohort.delta_engine import LatticeCohortEngine
-from hawkesflow.engines.simulators.cohort.engine import CohortEngine
-from hawkesflow.engines.simulators.exact.engine import SECONDS_PER_INFECTION, ExactEngine
-from hawkesflow.engines.solvers.mean import solve_mean
+from hawkesflow.engines.simulators.cohort.plain.delta_engine import LatticeCohortEngine
+from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
+from hawkesflow.engines.simulators.exact.plain.engine import SECONDS_PER_INFECTION, ExactEngine
+from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
@@ -51,7 +51,7 @@ class _Engine(Protocol):
     def __call__(self, keys: Keys) -> tuple[Iterable[Array], Array]: ...
 
 
-class _Job(NamedTuple):
+class _SimulationJob(NamedTuple):
     model: Model
     start: float
     days: Array
@@ -103,7 +103,7 @@ def simulate(
     limit = max_infections or (most_exact if engine == "exact" else MOST_INFECTIONS)
     within = int(np.count_nonzero(truth[0] <= limit))
     span = float(times[-1]) - start
-    job = _Job(model, start, times[:within], truth[:, :within], engine, step, span)
+    job = _SimulationJob(model, start, times[:within], truth[:, :within], engine, step, span)
 
     names = model.count_names
     groups = (len(model.groups),) if model.groups else ()
@@ -118,7 +118,7 @@ def simulate(
     values = dict(zip(names, counts[..., : len(days)], strict=True))
     is_cut = np.isnan(counts[0, ..., -1]).reshape(len(keys), -1).any(axis=1)
     if groups:
-        from hawkesflow.engines.solvers.group_solver import total_of
+        from hawkesflow.engines.solvers.groups.solver import total_of
 
         by_group = {f"{count}_by_group": each for count, each in values.items()}
         values = {
@@ -135,17 +135,17 @@ def _expected(model: Model, start: float, days: Array) -> Array:
     """The mean infected, detected and active by day. Outcomes have no say in the runs."""
     if not model.has_feedback:
         return np.array(solve_mean(model.without_outcomes(), start, days)[:3])
-    from hawkesflow.engines.simulators.cohort.group_engine import TRUTH_TOLERANCE
-    from hawkesflow.engines.solvers.group_mean import solve_group_mean
+    from hawkesflow.engines.simulators.cohort.groups.engine import TRUTH_TOLERANCE
+    from hawkesflow.engines.solvers.groups.mean import solve_group_mean
 
     counts = solve_group_mean(model.without_outcomes(), start, days, TRUTH_TOLERANCE).counts
     return np.array([counts[name].sum(axis=0) for name in model.count_names[:3]])
 
 
-def _choose_for_groups(job: _Job, limit: float) -> tuple[_Engine, float]:
+def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:
     """`_choose`, for a model with people, rules or outcomes. Others never load this code."""
-    from hawkesflow.engines.simulators.cohort.group_engine import GroupCohortEngine
-    from hawkesflow.engines.simulators.exact import ordered_engine
+    from hawkesflow.engines.simulators.cohort.groups.engine import GroupCohortEngine
+    from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
     from hawkesflow.engines.simulators.plain_events import WithOutcomes
 
     model, start, days, truth, engine, step, span = job
@@ -168,7 +168,7 @@ def _choose_for_groups(job: _Job, limit: float) -> tuple[_Engine, float]:
 
 
 def _choose(
-    job: _Job, limit: float
+    job: _SimulationJob, limit: float
 ) -> tuple[ExactEngine | CohortEngine | LatticeCohortEngine, float]:
     """The engine that was asked for, or the cheaper, and about how long it takes a replicate."""
     model, start, days, truth, engine, step, span = job

@@ -11,7 +11,7 @@ from hawkesflow.engines.activity import report
 from hawkesflow.engines.arguments import QUANTILES, checked_days, law_problem
 from hawkesflow.engines.hints import HUMANITY_HINT, outnumbers_humanity
 from hawkesflow.engines.result import Result, accuracy_warning
-from hawkesflow.engines.solvers.mean import Mean, solve_means
+from hawkesflow.engines.solvers.plain.mean import Mean, solve_means
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
@@ -31,7 +31,7 @@ class Solved(NamedTuple):
     warnings: list[tuple[str, ...]]
 
 
-class _Request(NamedTuple):
+class _SolveRequest(NamedTuple):
     start: float
     days: Array
     what: Sequence[str]
@@ -72,10 +72,10 @@ def solve_each(
             raise InputError(f"cannot solve for {item!r}. Choose from {', '.join(SOLVERS)}")
     if not 1e-10 <= tolerance <= 0.01:
         raise InputError(f"tolerance must lie between 1e-10 and 0.01, not at {tolerance:g}")
-    request = _Request(float(start), checked_days(start, days), what, quantiles, tolerance)
+    request = _SolveRequest(float(start), checked_days(start, days), what, quantiles, tolerance)
     if models[0].is_plain:
         return _solve_plain(models, request)
-    from hawkesflow.engines.solvers.group_solver import solve_outcomes, solve_population
+    from hawkesflow.engines.solvers.groups.solver import solve_outcomes, solve_population
 
     if models[0].has_feedback:
         solved = Solved({}, [False] * len(models), [()] * len(models))
@@ -92,7 +92,7 @@ def solve_each(
     return solved
 
 
-def _solve_plain(models: Sequence[Model], request: _Request) -> Solved:
+def _solve_plain(models: Sequence[Model], request: _SolveRequest) -> Solved:
     start, days, what, _, tolerance = request
     solved, means = Solved({}, [False] * len(models), [()] * len(models)), None
     if "mean" in what or "variance" in what or "distribution" in what:
@@ -116,7 +116,7 @@ def _solve_plain(models: Sequence[Model], request: _Request) -> Solved:
     return solved
 
 
-def _law_of_population(model: Model, request: _Request) -> Iterator[Result]:
+def _law_of_population(model: Model, request: _SolveRequest) -> Iterator[Result]:
     start, days, what, _, tolerance = request
     if not (items := [item for item in what if item in ("variance", "extinction", "distribution")]):
         return
@@ -148,19 +148,19 @@ def _levels(profiles: list[BaseProfile], days: Array) -> Array:
     return np.array([levels[id(profile)] for profile in profiles])
 
 
-def _beyond_the_mean(model: Model, mean: Mean | None, request: _Request) -> Iterator[Result]:
+def _beyond_the_mean(model: Model, mean: Mean | None, request: _SolveRequest) -> Iterator[Result]:
     """Each solver is imported when first asked for, so nobody waits for those they never use."""
     start, days, what, quantiles, tolerance = request
     loose, looser = _LAW_SLACK * tolerance, _DEVIATION_SLACK * tolerance
     if "reproduction" in what:
-        from hawkesflow.engines.solvers.reproduction import reproduction_number
+        from hawkesflow.engines.solvers.plain.reproduction import reproduction_number
 
         report("reproduction number")
         numbers, error = reproduction_number(model, start, days, tolerance)
         doubt = accuracy_warning("the reproduction number", error, tolerance)
         yield Result({"reproduction_number": numbers}, warnings=doubt)
     if "growth" in what:
-        from hawkesflow.engines.solvers.growth import growth_rate
+        from hawkesflow.engines.solvers.plain.growth import growth_rate
 
         report("growth rate")
         yield Result({"growth_rate": growth_rate(model, days)})

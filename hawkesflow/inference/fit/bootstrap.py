@@ -17,12 +17,12 @@ from hawkesflow.errors import RunError
 from hawkesflow.inference.fit.likelihood import Likelihood, Reporting
 from hawkesflow.inference.fit.multistart import descend, jacobian
 from hawkesflow.inference.fit.noise import Noise, draw_noises
-from hawkesflow.inference.fit.problem import Curves, Observed, Problem
-from hawkesflow.inference.fit.series import Series
-from hawkesflow.progress import Stages
+from hawkesflow.inference.fit.problem import Curves, FitProblem, ObservedCounts
+from hawkesflow.inference.fit.series import FittedSeries
+from hawkesflow.progress import StagedProgress
 
 
-class Draws(NamedTuple):
+class ParameterDraws(NamedTuple):
     """One row a draw."""
 
     points: np.ndarray
@@ -42,8 +42,8 @@ def quantiles(draws: np.ndarray, levels: ArrayLike) -> np.ndarray:
 
 
 def draw(
-    likelihood: Likelihood, point: np.ndarray, number: int, seed: int, stages: Stages
-) -> Draws:
+    likelihood: Likelihood, point: np.ndarray, number: int, seed: int, stages: StagedProgress
+) -> ParameterDraws:
     """Refit `number` simulated epidemics, reported as noisily as the real one was."""
     problem, random = likelihood.problem, np.random.default_rng([seed, 1])
     stages.begin("simulating the fitted epidemic")
@@ -64,7 +64,7 @@ def draw(
     stages.begin("draws", number)
     for *report, run in zip(*reports, runs.infected, strict=True):
         surveyed = (problem.at_anchors(run) + 1e-9) * random.lognormal(0, survey_errors)
-        data = Observed(list(map(Series.by_span, problem.series, report)), surveyed)
+        data = ObservedCounts(list(map(FittedSeries.by_span, problem.series, report)), surveyed)
         points.append(_refit(likelihood, data, point, random.random(len(point))))
         pulled = refitted = outcome(points[-1], data.cases)
         if pull_matters:
@@ -76,7 +76,7 @@ def draw(
         stages.advance()
     cuts = np.cumsum([each.shape[1] for each in reports])
     *counts, infected = np.split(np.maximum(outcomes, 0).round(), cuts, axis=1)
-    return Draws(np.array(points), counts, infected, noises, chance)
+    return ParameterDraws(np.array(points), counts, infected, noises, chance)
 
 
 def _reported(
@@ -99,7 +99,7 @@ def _reported(
 
 
 def _refit(
-    likelihood: Likelihood, data: Observed, start: np.ndarray, pull: np.ndarray
+    likelihood: Likelihood, data: ObservedCounts, start: np.ndarray, pull: np.ndarray
 ) -> np.ndarray:
     """A faint pull to a random point spreads out the parameters that the data do not hold.
 
@@ -113,7 +113,7 @@ def _refit(
 
 
 def _surviving_runs(
-    problem: Problem, point: np.ndarray, number: int, seed: int
+    problem: FitProblem, point: np.ndarray, number: int, seed: int
 ) -> tuple[Curves, float]:
     """Runs of the fitted model that did not die out early, as the real one did not."""
     model = problem.model(point)

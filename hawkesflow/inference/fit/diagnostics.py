@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hawkesflow.data.tables.header import listing
-from hawkesflow.inference.fit.bootstrap import Draws
+from hawkesflow.inference.fit.bootstrap import ParameterDraws
 from hawkesflow.inference.fit.least_squares import Ranges
 from hawkesflow.inference.fit.multistart import Minimum
-from hawkesflow.inference.fit.problem import Problem
+from hawkesflow.inference.fit.problem import FitProblem
 from hawkesflow.model.process import Model
 from hawkesflow.model.shapes import Shape
 
@@ -29,7 +29,7 @@ def rounded(value: float) -> str:
 
 
 def on_parameters(
-    problem: Problem, names: list[str], point: np.ndarray, ranges: Ranges | None
+    problem: FitProblem, names: list[str], point: np.ndarray, ranges: Ranges | None
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """Each parameter's flags, and a sentence for each flag that is raised."""
     at_bound = np.abs(point - 0.5) > 0.499
@@ -53,7 +53,7 @@ def on_parameters(
     return {"at_bound": at_bound, "poorly_determined": poor}, notes
 
 
-def on_size(problem: Problem, point: np.ndarray, ranges: Ranges | None) -> list[str]:
+def on_size(problem: FitProblem, point: np.ndarray, ranges: Ranges | None) -> list[str]:
     """Whether the number infected is known, and whether the anchors were met."""
     infected, counted = problem.curves(point)
     notes = [
@@ -120,7 +120,9 @@ def on_rules(model: Model) -> list[str]:
     ]
 
 
-def on_search(problem: Problem, names: list[str], found: list[Minimum], margin: float) -> list[str]:
+def on_search(
+    problem: FitProblem, names: list[str], found: list[Minimum], margin: float
+) -> list[str]:
     """Whether the optimiser finished, and whether another start found a rival within `margin`."""
     best = found[0]
     notes = []
@@ -135,7 +137,7 @@ def on_search(problem: Problem, names: list[str], found: list[Minimum], margin: 
     return notes
 
 
-def on_misfit(problem: Problem, expected: Sequence[np.ndarray]) -> list[str]:
+def on_misfit(problem: FitProblem, expected: Sequence[np.ndarray]) -> list[str]:
     """Whether the fitted counts are far from the reported ones, in sums long enough to tell."""
     missed: dict[str, np.ndarray] = {}
     for series, means in zip(problem.series, expected, strict=True):
@@ -154,7 +156,7 @@ def on_misfit(problem: Problem, expected: Sequence[np.ndarray]) -> list[str]:
     ]
 
 
-def on_draws(problem: Problem, draws: Draws) -> list[str]:
+def on_draws(problem: FitProblem, draws: ParameterDraws) -> list[str]:
     notes = []
     pairs = zip(problem.series, draws.noises, strict=True)
     if drifting := [each.label for each, noise in pairs if np.quantile(noise.drift, 0.25) > 0.1]:

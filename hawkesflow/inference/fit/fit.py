@@ -19,13 +19,13 @@ from hawkesflow.inference.fit.cost import predict_seconds
 from hawkesflow.inference.fit.likelihood import Likelihood, first_likelihood, fit_likelihood
 from hawkesflow.inference.fit.multistart import Minimum, rough_minima, with_step_for
 from hawkesflow.inference.fit.parameters import parameters_of
-from hawkesflow.inference.fit.problem import Problem
+from hawkesflow.inference.fit.problem import FitProblem
 from hawkesflow.inference.fit.problem_setup import pose
 from hawkesflow.inference.rt.estimate import find_rt, rt_dataset
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.inference.tasks import warn_of_idle_cluster
 from hawkesflow.model.process import Model
-from hawkesflow.progress import Stages
+from hawkesflow.progress import StagedProgress
 from hawkesflow.spec.loader import Source
 from hawkesflow.spec.sections.fit import Fit, fitted_names
 from hawkesflow.spec.table_files import read_model
@@ -82,15 +82,18 @@ def run_fit(study: Study, where: Where, progress: bool) -> xr.Dataset:
         return study.for_each_group(each, model.model_dump(mode="json"), seconds, where, progress)
     study.refuse_existing_store()
     warn_of_idle_cluster(where, "one fit is made in one process")
-    with telling_of_compiling(progress), Stages(study.spec.name or "fit", progress) as stages:
+    with (
+        telling_of_compiling(progress),
+        StagedProgress(study.spec.name or "fit", progress) as stages,
+    ):
         return _fitted(study, settings, stages)
 
 
 def _fitted_quietly(study: Study, settings: Fit) -> xr.Dataset:
-    return _fitted(study, settings, Stages("fit", shown=False))
+    return _fitted(study, settings, StagedProgress("fit", shown=False))
 
 
-def _fitted(study: Study, settings: Fit, stages: Stages) -> xr.Dataset:
+def _fitted(study: Study, settings: Fit, stages: StagedProgress) -> xr.Dataset:
     given = read_model(study.document, study.origin)
     settings = settings.for_groups(study.document, given)
     posed, guess = pose(study, settings, given)
@@ -137,7 +140,7 @@ def _fitted(study: Study, settings: Fit, stages: Stages) -> xr.Dataset:
 
 
 def _optimise(
-    problem: Problem, guess: np.ndarray, settings: Fit, tolerance: float, stages: Stages
+    problem: FitProblem, guess: np.ndarray, settings: Fit, tolerance: float, stages: StagedProgress
 ) -> tuple[Likelihood, list[Minimum]]:
     # Days past the data cost time, and an epidemic that runs away there is no fault of the fit.
     short = problem.until(max([problem.last_day, *(np.ceil(a.day) for a in problem.anchors)]))
@@ -155,7 +158,7 @@ def _optimise(
     return replace(likelihood, problem=replace(problem, level=short.level)), found
 
 
-def _refuse_if_never_counted(problem: Problem, point: np.ndarray) -> None:
+def _refuse_if_never_counted(problem: FitProblem, point: np.ndarray) -> None:
     pairs = zip(problem.series, problem.curves(point).counted, strict=True)
     counted = {series.name for series, curve in pairs if curve.any()}
     if "detected" in problem.names and "detected" not in counted:
@@ -170,7 +173,7 @@ def _refuse_if_never_counted(problem: Problem, point: np.ndarray) -> None:
         )
 
 
-def _with_rt(result: xr.Dataset, study: Study, problem: Problem, settings: Fit) -> xr.Dataset:
+def _with_rt(result: xr.Dataset, study: Study, problem: FitProblem, settings: Fit) -> xr.Dataset:
     if settings.rt is None:
         return result
     counts = problem.series[0].counts

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.inference.fit.multistart import Minimum, descend, jacobian
-from hawkesflow.inference.fit.problem import Problem
-from hawkesflow.inference.fit.series import Series
+from hawkesflow.inference.fit.problem import FitProblem
+from hawkesflow.inference.fit.series import FittedSeries
 
 _REWEIGHINGS = 4
 
@@ -20,7 +20,7 @@ class Ranges(NamedTuple):
     size: np.ndarray  # infections up to the data's last day
 
 
-def totals(series: Series, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def totals(series: FittedSeries, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The days with a cumulative count or a level, its value, and the model's.
 
     New counts are summed over the known periods on both sides, so a missing day adds to neither.
@@ -40,12 +40,12 @@ def totals(series: Series, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     )
 
 
-def rmse(series: Series, curve: np.ndarray) -> float:
+def rmse(series: FittedSeries, curve: np.ndarray) -> float:
     _, observed, fitted = totals(series, curve)
     return float(np.sqrt(np.mean((fitted - observed) ** 2)))
 
 
-def _noises(problem: Problem, point: np.ndarray) -> list[float]:
+def _noises(problem: FitProblem, point: np.ndarray) -> list[float]:
     """Each series' misfit at `point`, or the counting noise of its size if that is more."""
     noises = []
     for series, curve in zip(problem.series, problem.curves(point).counted, strict=True):
@@ -55,7 +55,7 @@ def _noises(problem: Problem, point: np.ndarray) -> list[float]:
     return noises
 
 
-def _residuals(problem: Problem, noises: list[float], point: np.ndarray) -> np.ndarray:
+def _residuals(problem: FitProblem, noises: list[float], point: np.ndarray) -> np.ndarray:
     """Errors in a running total persist, so each whole curve weighs as one measurement."""
     infected, counted = problem.curves(point)
     misfits = [
@@ -67,7 +67,7 @@ def _residuals(problem: Problem, noises: list[float], point: np.ndarray) -> np.n
     return np.concatenate((*misfits, problem.anchor_residuals(infected, problem.observed.anchors)))
 
 
-def fit_squares(problem: Problem, starts: list[np.ndarray]) -> list[Minimum]:
+def fit_squares(problem: FitProblem, starts: list[np.ndarray]) -> list[Minimum]:
     """The minimum from each start, best first."""
     # Anchors, and the series among themselves, are weighed by the misfit that the data leave.
     free, alone = replace(problem, anchors=()), starts[0]
@@ -77,7 +77,7 @@ def fit_squares(problem: Problem, starts: list[np.ndarray]) -> list[Minimum]:
     return sorted((descend(residuals, each) for each in starts), key=lambda found: found.cost)
 
 
-def nearly_as_good(problem: Problem, point: np.ndarray) -> Ranges:
+def nearly_as_good(problem: FitProblem, point: np.ndarray) -> Ranges:
     """The ranges within which the curve moves by less than its own misfit, to first order.
 
     They are a diagnostic and not confidence intervals.

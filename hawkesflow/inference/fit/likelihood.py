@@ -12,8 +12,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import betaln, xlogy
 
 from hawkesflow.inference.fit.multistart import Minimum, descend
-from hawkesflow.inference.fit.problem import Curves, Observed, Problem
-from hawkesflow.inference.fit.series import Series
+from hawkesflow.inference.fit.problem import Curves, FitProblem, ObservedCounts
+from hawkesflow.inference.fit.series import FittedSeries
 
 # A case reported where the model allows none must be unlikely, not impossible.
 LEAST_MEAN = 1e-3
@@ -42,7 +42,7 @@ def best_overdispersion(count: np.ndarray, mean: np.ndarray) -> float:
 class Reporting:
     """How one series scatters around the model's mean."""
 
-    series: Series
+    series: FittedSeries
     overdispersion: float
 
     @cached_property
@@ -85,7 +85,7 @@ class Reporting:
 class Likelihood:
     """Series are independent given the mean, and each has a φ of its own."""
 
-    problem: Problem
+    problem: FitProblem
     overdispersions: tuple[float, ...]
 
     @cached_property
@@ -95,7 +95,7 @@ class Likelihood:
     def span_means(self, curves: Curves, cases: Sequence[np.ndarray]) -> list[np.ndarray]:
         return list(map(Reporting.span_means, self.reportings, curves.counted, cases))
 
-    def residuals(self, observed: Observed, point: np.ndarray) -> np.ndarray:
+    def residuals(self, observed: ObservedCounts, point: np.ndarray) -> np.ndarray:
         curves = self.problem.curves(point)
         means = self.span_means(curves, observed.cases)
         return np.concatenate(
@@ -106,11 +106,13 @@ class Likelihood:
         )
 
 
-def first_likelihood(problem: Problem) -> Likelihood:
+def first_likelihood(problem: FitProblem) -> Likelihood:
     return Likelihood(problem, (_FIRST_OVERDISPERSION,) * len(problem.series))
 
 
-def fit_likelihood(problem: Problem, starts: list[np.ndarray]) -> tuple[Likelihood, list[Minimum]]:
+def fit_likelihood(
+    problem: FitProblem, starts: list[np.ndarray]
+) -> tuple[Likelihood, list[Minimum]]:
     """The likelihood with its best φ, and the minimum from each start, best first."""
     likelihood, points, cases = first_likelihood(problem), starts, problem.observed.cases
     for _ in range(10):

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hawkesflow.engines.solvers.mean import solve_mean
+from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.model.process import Model
-from hawkesflow.store.sweep_variables import BY_GROUP, CURRENT
+from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT
 
 _FREE_TOLERANCE = 1e-3  # while no step is held
 _COARSEST, _FINEST = 2, 7
@@ -22,7 +22,7 @@ def mean_counts(
     if model.is_plain:
         plain = solve_mean(model, start, days, _FREE_TOLERANCE, level)
         return {"infected": plain.infected, "detected": plain.detected}
-    from hawkesflow.engines.solvers.group_mean import solve_group_mean
+    from hawkesflow.engines.solvers.groups.mean import solve_group_mean
 
     counts = solve_group_mean(model, start, days, _FREE_TOLERANCE, level).counts
     totals = {name: counts[name].sum(axis=0) for name in ("infected", *names)}

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hawkesflow.errors import RunError
-from hawkesflow.inference.fit.problem import Problem
-from hawkesflow.progress import Stages
+from hawkesflow.inference.fit.problem import FitProblem
+from hawkesflow.progress import StagedProgress
 
 Residuals = Callable[[np.ndarray], np.ndarray]
 _NUDGE = 1e-6
@@ -62,7 +62,7 @@ def descend(residuals: Residuals, point: np.ndarray, tolerance: float = 1e-8) ->
     return Minimum((found.x - 1).clip(0, 1), 2 * found.cost, found.status > 0)
 
 
-def with_step_for(problem: Problem, point: np.ndarray, tolerance: float) -> Problem:
+def with_step_for(problem: FitProblem, point: np.ndarray, tolerance: float) -> FitProblem:
     """The problem with the solver's step held where it is fine enough at `point`."""
     model = problem.model(point)
     assert model is not None
@@ -70,7 +70,7 @@ def with_step_for(problem: Problem, point: np.ndarray, tolerance: float) -> Prob
 
 
 def rough_minima(
-    problem: Problem, guess: np.ndarray, starts: int, seed: int, stages: Stages
+    problem: FitProblem, guess: np.ndarray, starts: int, seed: int, stages: StagedProgress
 ) -> list[np.ndarray]:
     """Distinct points at which the logarithms of the counts fit well, best first.
 

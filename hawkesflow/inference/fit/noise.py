@@ -12,7 +12,7 @@ from scipy.linalg import eigh, null_space
 
 from hawkesflow.inference.fit.likelihood import Likelihood
 from hawkesflow.inference.fit.multistart import jacobian
-from hawkesflow.inference.fit.series import Series
+from hawkesflow.inference.fit.series import FittedSeries
 
 _DRIFT_DAYS = 14.0
 _LARGE_SAY = 0.25  # as a share of all that the data say of a direction
@@ -76,7 +76,7 @@ def _own_directions(
 
 
 def _draw_noise(
-    series: Series,
+    series: FittedSeries,
     mean: np.ndarray,
     slopes: np.ndarray,
     runs: np.ndarray,

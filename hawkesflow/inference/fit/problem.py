@@ -9,10 +9,10 @@ import numpy as np
 
 from hawkesflow.errors import InputError
 from hawkesflow.inference.fit.mean_counts import level_for, mean_counts
-from hawkesflow.inference.fit.series import Series
+from hawkesflow.inference.fit.series import FittedSeries
 from hawkesflow.model.process import Model
-from hawkesflow.spec.sections.fit import Anchor, Parameter
-from hawkesflow.store.sweep_variables import BY_GROUP
+from hawkesflow.spec.sections.fit import Anchor, FittedParameter
+from hawkesflow.store.variables.sweeps import BY_GROUP
 
 # An anchor with no sd is held as if it were known to this share.
 TIGHT = 0.002
@@ -25,18 +25,18 @@ class Curves(NamedTuple):
     counted: Sequence[np.ndarray]  # for each series: its running total, or its level
 
 
-class Observed(NamedTuple):
+class ObservedCounts(NamedTuple):
     cases: Sequence[np.ndarray]  # for each series, in each span of its data
     anchors: np.ndarray
 
 
 @dataclass(frozen=True)
-class Problem:
+class FitProblem:
     """The optimiser works in the unit cube, which `values` maps onto the parameters' bounds."""
 
     build: Callable[[Sequence[float]], Model | None]  # None if the values make no valid model
-    parameters: tuple[Parameter, ...]
-    series: tuple[Series, ...]
+    parameters: tuple[FittedParameter, ...]
+    series: tuple[FittedSeries, ...]
     anchors: tuple[Anchor, ...]
     start: float
     groups: tuple[str, ...] = ()  # the model's
@@ -56,7 +56,7 @@ class Problem:
         """Of the data."""
         return float(max(each.counts.end[-1] for each in self.series))
 
-    def until(self, end: float) -> "Problem":
+    def until(self, end: float) -> "FitProblem":
         days = self.days[self.days <= end]
         return replace(self, series=tuple(replace(each, days=days) for each in self.series))
 
@@ -67,9 +67,9 @@ class Problem:
         return low, high, low > 0
 
     @cached_property
-    def observed(self) -> Observed:
+    def observed(self) -> ObservedCounts:
         counts = [each.counts.count for each in self.series]
-        return Observed(counts, np.array([each.infected for each in self.anchors]))
+        return ObservedCounts(counts, np.array([each.infected for each in self.anchors]))
 
     @cached_property
     def anchor_errors(self) -> np.ndarray:

@@ -7,14 +7,14 @@ import numpy as np
 from hawkesflow.data.groups.labels import match_groups, why_unmatched
 from hawkesflow.data.tables.header import listing
 from hawkesflow.inference.fit.parameters import parameters_of
-from hawkesflow.inference.fit.problem import Problem
-from hawkesflow.inference.fit.series import Series
+from hawkesflow.inference.fit.problem import FitProblem
+from hawkesflow.inference.fit.series import FittedSeries
 from hawkesflow.inference.study import Study
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sections.fit import Fit, fitted_names
 
 
-def pose(study: Study, fit: Fit, model: Model) -> tuple[Problem, np.ndarray]:
+def pose(study: Study, fit: Fit, model: Model) -> tuple[FitProblem, np.ndarray]:
     """The problem, and the point of the unit cube at which the spec's own model lies."""
     document, time = study.document, study.time
     found = parameters_of(document, fit, model)
@@ -30,11 +30,11 @@ def pose(study: Study, fit: Fit, model: Model) -> tuple[Problem, np.ndarray]:
         for each, path in zip(fit.parameters.values(), found.paths, strict=True)
     )
     groups = tuple(model.groups or ())
-    posed = Problem(found.build, parameters, series, fit.anchors, time.start, groups)
+    posed = FitProblem(found.build, parameters, series, fit.anchors, time.start, groups)
     return posed, posed.point(np.array(found.given))
 
 
-def _all_series(study: Study, fit: Fit, model: Model) -> tuple[Series, ...]:
+def _all_series(study: Study, fit: Fit, model: Model) -> tuple[FittedSeries, ...]:
     """Levels come last, and otherwise the order is the spec's."""
     document, labels = study.document, _labels(study, model)
     series = [
@@ -82,10 +82,14 @@ def _labels(study: Study, model: Model) -> dict[str | None, str | None]:
     return {group: found[group] for group in groups if group in found}
 
 
-def _series(study: Study, fit: Fit, name: str, group: str | None, label: str | None) -> Series:
+def _series(
+    study: Study, fit: Fit, name: str, group: str | None, label: str | None
+) -> FittedSeries:
     time = study.time
     counts = study.counts(name, time.start, time.last, group=label)
-    series = Series(name, counts, np.arange(np.ceil(time.start), np.floor(time.last) + 1), group)
+    series = FittedSeries(
+        name, counts, np.arange(np.ceil(time.start), np.floor(time.last) + 1), group
+    )
     what = "cases" if series.label == "detected cases" else series.label
     if counts.too_early and not series.is_level:
         study.note(
@@ -101,7 +105,7 @@ def _series(study: Study, fit: Fit, name: str, group: str | None, label: str | N
     return series
 
 
-def _with_weekdays(study: Study, series: list[Series]) -> list[Series]:
+def _with_weekdays(study: Study, series: list[FittedSeries]) -> list[FittedSeries]:
     """Each series of daily counts gets effects of its own. Levels and weekly counts need none."""
     keys, found = ("fit", "weekday_effects"), []
     for each in series:

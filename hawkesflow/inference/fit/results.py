@@ -16,12 +16,12 @@ from hawkesflow.engines.solvers.solver import solve
 from hawkesflow.inference.datasets import labelled, uneven_periods
 from hawkesflow.inference.fit import bootstrap, least_squares
 from hawkesflow.inference.fit.likelihood import Likelihood, Reporting
-from hawkesflow.inference.fit.problem import Curves, Problem
-from hawkesflow.inference.fit.series import Series
+from hawkesflow.inference.fit.problem import Curves, FitProblem
+from hawkesflow.inference.fit.series import FittedSeries
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sections.fit import Fit
-from hawkesflow.store.registry import COORDINATES, VARIABLES, Variable
-from hawkesflow.store.sweep_variables import BY_GROUP, sweep_variable
+from hawkesflow.store.variables.registry import COORDINATES, VARIABLES, Variable
+from hawkesflow.store.variables.sweeps import BY_GROUP, sweep_variable
 
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
@@ -38,7 +38,7 @@ _ENDINGS = {
 _quantiles = partial(bootstrap.quantiles, levels=QUANTILES)
 
 
-def ranges(problem: Problem, draws: bootstrap.Draws) -> least_squares.Ranges:
+def ranges(problem: FitProblem, draws: bootstrap.Draws) -> least_squares.Ranges:
     """The 90% intervals."""
     last = np.searchsorted(problem.days, problem.last_day)
     size = _quantiles(draws.infected)[[0, -1], last]
@@ -105,7 +105,7 @@ def dataset(
     return _with_coordinates(result, problem, names)
 
 
-def _reproduction_numbers(problem: Problem, points: np.ndarray) -> np.ndarray:
+def _reproduction_numbers(problem: FitProblem, points: np.ndarray) -> np.ndarray:
     models = (model.without_outcomes() for point in points if (model := problem.model(point)))
     each = partial(solve, what=["reproduction"], tolerance=_R_TOLERANCE)
     solved = (each(model, problem.start, problem.days) for model in models)
@@ -151,7 +151,9 @@ def _with_band(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name: _quantiles(v) if name == "count_band" else v for name, v in values.items()}
 
 
-def _by_group(problem: Problem, own: dict[Series, dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+def _by_group(
+    problem: FitProblem, own: dict[FittedSeries, dict[str, np.ndarray]]
+) -> dict[str, np.ndarray]:
     """With the groups before the last dimension, and NaN for those that have no data."""
     found: dict[str, np.ndarray] = {}
     for series, values in own.items():
@@ -163,7 +165,7 @@ def _by_group(problem: Problem, own: dict[Series, dict[str, np.ndarray]]) -> dic
 
 
 def _named(
-    series: Series, whole: dict[str, np.ndarray], by_group: dict[str, np.ndarray]
+    series: FittedSeries, whole: dict[str, np.ndarray], by_group: dict[str, np.ndarray]
 ) -> dict[str, tuple[Variable, np.ndarray]]:
     """A series' variables under its own name."""
     found = {}
@@ -181,7 +183,7 @@ def _named(
     return found
 
 
-def _about(series: Series, variable: Variable) -> Variable:
+def _about(series: FittedSeries, variable: Variable) -> Variable:
     """A variable of detected cases, with the series' words in their place."""
     if series.name == "detected":
         return variable
@@ -191,7 +193,7 @@ def _about(series: Series, variable: Variable) -> Variable:
     return replace(variable, long_name=title.removesuffix(" in the period" * series.is_level))
 
 
-def _with_coordinates(result: xr.Dataset, problem: Problem, names: list[str]) -> xr.Dataset:
+def _with_coordinates(result: xr.Dataset, problem: FitProblem, names: list[str]) -> xr.Dataset:
     def text(values: Iterable[str]) -> np.ndarray:
         return np.array(list(values), dtype=object)
 

@@ -7,11 +7,11 @@ from statistics import median_low
 import numpy as np
 
 from hawkesflow.data.counts import Counts
-from hawkesflow.store.sweep_variables import CURRENT
+from hawkesflow.store.variables.sweeps import CURRENT
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class FittedSeries:
     """The new events of each period or, for a level, how many there are on its last day."""
 
     name: str  # `detected`, an outcome, or an outcome's level

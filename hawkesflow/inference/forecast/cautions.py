@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from hawkesflow.inference.forecast.records import Series
+from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.reporting import overdue_days
-from hawkesflow.inference.forecast.smoothing.history import History, Past
+from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
 from hawkesflow.model.fields import Array
 from hawkesflow.text import counted
 
@@ -16,14 +16,14 @@ _LEAP = 5  # R over that of a week before
 _SET_ASIDE = 0.15  # a count's weight
 
 
-def data_cautions(series: Mapping[str, Series], history: History) -> Iterator[str]:
+def data_cautions(series: Mapping[str, KnownSeries], history: InfectionHistory) -> Iterator[str]:
     yield from _thinness(series, history)
     for name, past in history.series.items():
         counts = series[name].counts
         yield from (f"{counts.place}: {each}" for each in _oddities(series[name], past, history))
 
 
-def leap_cautions(series: Series, days: Array, rt: Array) -> Iterator[str]:
+def leap_cautions(series: KnownSeries, days: Array, rt: Array) -> Iterator[str]:
     """`rt` is by day and draw."""
     usual = np.median(rt[:, :100], axis=1)
     if (leaps := usual[7:] > _LEAP * usual[:-7].clip(1)).any():
@@ -34,7 +34,7 @@ def leap_cautions(series: Series, days: Array, rt: Array) -> Iterator[str]:
         )
 
 
-def _thinness(series: Mapping[str, Series], history: History) -> Iterator[str]:
+def _thinness(series: Mapping[str, KnownSeries], history: InfectionHistory) -> Iterator[str]:
     """One series with enough in it is enough."""
     spans = [past.observed.spans for past in history.series.values()]
     place = next(iter(series.values())).counts.place
@@ -57,7 +57,7 @@ def _thinness(series: Mapping[str, Series], history: History) -> Iterator[str]:
         yield f"{place}: a count covers {period:.0f} days, which hides changes of R within it."
 
 
-def _oddities(series: Series, past: Past, history: History) -> Iterator[str]:
+def _oddities(series: KnownSeries, past: SeriesPast, history: InfectionHistory) -> Iterator[str]:
     counts, spans, fitted = series.counts, past.observed.spans, past.fitted
     ends, since = spans.end + history.start, history.start + history.last - _RECENT
     is_odd = (fitted.weight < _SET_ASIDE) & (ends > since)

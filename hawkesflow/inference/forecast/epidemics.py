@@ -7,10 +7,10 @@ import numpy as np
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import future
 from hawkesflow.inference.forecast.cautions import data_cautions, leap_cautions
-from hawkesflow.inference.forecast.records import Disease, Draws, Reports, Series
+from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.reporting import draw_reports
 from hawkesflow.inference.forecast.smoothing.delays import lagged, outcome_table
-from hawkesflow.inference.forecast.smoothing.history import History, draw_history
+from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, draw_history
 from hawkesflow.inference.forecast.transmission import LEAST_SUSCEPTIBLE, transmission
 from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.fields import Array
@@ -20,13 +20,13 @@ _LEAST_LOG, _MOST_LOG = -30.0, 30.0  # of daily infections
 
 
 def draw_epidemics(
-    series: Mapping[str, Series],
-    disease: Disease,
+    series: Mapping[str, KnownSeries],
+    disease: GivenDisease,
     ahead: int,
     draws: int = 1000,
     seed: int = 0,
     peers: Trend | None = None,
-) -> Draws:
+) -> DrawnEpidemics:
     """Draws up to `ahead` days after the last count. The first series sets the scale.
 
     A series is named for an outcome, `infected` or `detected`. `peers` is the other groups' trend.
@@ -43,7 +43,7 @@ def draw_epidemics(
     if spread.susceptible is not None:
         cautions += _exhaustion(spread.susceptible[: len(past)], days, disease, series)
     outcomes = _outcomes(history, spread.infections, disease, days, of_outcomes)
-    return Draws(
+    return DrawnEpidemics(
         days=days,
         first_day=float(days[history.first]),
         last_seen=float(days[len(past) - 1]),
@@ -59,7 +59,11 @@ def draw_epidemics(
 
 
 def _outcomes(
-    history: History, infections: Array, disease: Disease, days: Array, rng: np.random.Generator
+    history: InfectionHistory,
+    infections: Array,
+    disease: GivenDisease,
+    days: Array,
+    rng: np.random.Generator,
 ) -> dict[str, Reports]:
     """The series, and then the model's other outcomes, which drift with what they follow."""
     names = [*(name for name in SOURCES if name in history.series), *in_order(disease.outcomes)]
@@ -93,7 +97,7 @@ def _moved(values: Array, days: int) -> Array:
 
 
 def _exhaustion(
-    susceptible: Array, days: Array, disease: Disease, series: Mapping[str, Series]
+    susceptible: Array, days: Array, disease: GivenDisease, series: Mapping[str, KnownSeries]
 ) -> Iterator[str]:
     """Refuse counts that the population is too small for, and warn where it nearly is."""
     assert disease.population is not None

@@ -13,17 +13,17 @@ from hawkesflow.cluster.connection import Where
 from hawkesflow.data.tables.options import FileOrFrame
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.forecast import questions, short_form
-from hawkesflow.inference.forecast.questions import Group
-from hawkesflow.inference.forecast.records import Series
-from hawkesflow.inference.forecast.results import Question, answer, week_spans
+from hawkesflow.inference.forecast.questions import GroupRows
+from hawkesflow.inference.forecast.records import KnownSeries
+from hawkesflow.inference.forecast.results import ForecastQuestion, answer, week_spans
 from hawkesflow.inference.forecast.variables import forecast_variable
 from hawkesflow.inference.study import PathLike, Study, open_study
-from hawkesflow.inference.tasks import Options, Task, run_tasks, warn_of_idle_cluster
+from hawkesflow.inference.tasks import StudyOptions, StudyTask, run_tasks, warn_of_idle_cluster
 from hawkesflow.model.process import Model
-from hawkesflow.progress import Stages
+from hawkesflow.progress import StagedProgress
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.registry import COORDINATES
+from hawkesflow.store.variables.registry import COORDINATES
 from hawkesflow.text import suggestion
 
 SECONDS = 0.4  # about what one series takes
@@ -141,25 +141,25 @@ def run_forecast(study: Study, where: Where, progress: bool) -> xr.Dataset:
         return result
     tasks = []
     dates: list[int | None] = [*days] or [None]
-    with Stages(about["name"], progress) as stages:
+    with StagedProgress(about["name"], progress) as stages:
         stages.begin("reading what was known on each date", len(days))
         for day in dates:
             for label, asked in questions.questions_as_of(groups, day, settings).items():
                 at = {"as_of": day if len(days) > 1 else None, "group": label}
                 tasks.append(_task({k: v for k, v in at.items() if v is not None}, asked))
             stages.advance()
-    options = Options(where, study.store, study.overwrite, progress)
+    options = StudyOptions(where, study.store, study.overwrite, progress)
     finish = partial(_finished, about=about, groups=groups, days=days)
     return run_tasks(tasks, options, about["name"], SECONDS * len(study.data.series), finish)
 
 
-def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, Group | InputError]]:
+def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, GroupRows | InputError]]:
     """The settings, the model, and each group or its error. With no `by`, the label is None."""
     labels = study.groups() if study.data.by is not None else [None]
     study.settle_origin()
     settings = study.document.validate(Forecast, ("forecast",), study.origin)
     model = questions.forecast_model(study, settings)
-    groups: dict[str | None, Group | InputError] = {}
+    groups: dict[str | None, GroupRows | InputError] = {}
     for label in labels:
         try:
             groups[label] = questions.group_of(study, label, model, settings)
@@ -168,10 +168,10 @@ def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, Group | Input
     return settings, model, groups
 
 
-def _task(labels: dict[str, Any], question: Question | InputError) -> Task:
+def _task(labels: dict[str, Any], question: ForecastQuestion | InputError) -> StudyTask:
     if isinstance(question, InputError):
-        return Task(labels, question)
-    return Task(labels, partial(answer, question), questions.fingerprint_of(question))
+        return StudyTask(labels, question)
+    return StudyTask(labels, partial(answer, question), questions.fingerprint_of(question))
 
 
 def _finished(
@@ -205,7 +205,7 @@ def _finished(
     return result
 
 
-def _weekly_sums(series: Series, ends: np.ndarray) -> np.ndarray:
+def _weekly_sums(series: KnownSeries, ends: np.ndarray) -> np.ndarray:
     """The counts of the weeks that end on these days, where they are known in full."""
     counts = series.counts
     if series.by_delay is not None:

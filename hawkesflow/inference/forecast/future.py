@@ -5,7 +5,11 @@ docs/forecast-method.md says what the constants were chosen on.
 
 import numpy as np
 
-from hawkesflow.inference.forecast.smoothing.history import History, Past, opposite_pairs
+from hawkesflow.inference.forecast.smoothing.history import (
+    InfectionHistory,
+    SeriesPast,
+    opposite_pairs,
+)
 from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.fields import Array
 
@@ -25,7 +29,7 @@ _WIDER_DRIFT = 1.15  # than its past changes
 
 
 def project_infections(
-    history: History, days: int, peers: Trend | None, rng: np.random.Generator
+    history: InfectionHistory, days: int, peers: Trend | None, rng: np.random.Generator
 ) -> Array:
     """Log infections on the `days` after the history's, by day and draw."""
     past = history.log_infections
@@ -58,7 +62,7 @@ def project_infections(
     return future
 
 
-def project_drift(series: Past, undrifted: Array, rng: np.random.Generator) -> Array:
+def project_drift(series: SeriesPast, undrifted: Array, rng: np.random.Generator) -> Array:
     """A series' log drift on all days of `undrifted`, the log reports that no drift would give.
 
     It is a random walk. Deaths rise and fall less than cases do, so it also answers to
@@ -83,7 +87,7 @@ def heavy_tails(freedom: float, draws: int, rng: np.random.Generator) -> Array:
     return np.sqrt(freedom / rng.chisquare(freedom, (draws + 1) // 2)).repeat(2)[:draws]
 
 
-def _last_year(history: History) -> tuple[float, float]:
+def _last_year(history: InfectionHistory) -> tuple[float, float]:
     """The log of the mean daily infections, and how far they have both risen and fallen (0 to 1).
 
     Until there has been a whole wave, nothing tells how high one gets.

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkesflow.data.as_known import History
+from hawkesflow.data.as_known import ReportHistory
 from hawkesflow.data.groups.labels import match_groups, why_unmatched
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import generation_times
-from hawkesflow.inference.forecast.records import Disease, Series
-from hawkesflow.inference.forecast.results import Question
+from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
+from hawkesflow.inference.forecast.results import ForecastQuestion
 from hawkesflow.inference.forecast.trends import shared_trend
 from hawkesflow.inference.study import Study
 from hawkesflow.inference.tasks import fingerprint
@@ -21,19 +21,19 @@ from hawkesflow.model.profiles import Constant
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.spec.table_files import read_model
-from hawkesflow.store.sweep_variables import CURRENT
+from hawkesflow.store.variables.sweeps import CURRENT
 
 _GIVEN = ("kernel", "detection", "population", "outcomes")
 # Data that end this many days before the others, or before the forecast's date, are old.
 _OLD = 10
 
 
-class Group(NamedTuple):
+class GroupRows(NamedTuple):
     """A group's rows and its model, which serve all dates."""
 
     study: Study
-    histories: dict[str, History]
-    disease: Disease
+    histories: dict[str, ReportHistory]
+    disease: GivenDisease
     attrs: dict[str, Any]
 
 
@@ -65,7 +65,7 @@ def forecast_model(study: Study, settings: Forecast) -> Model:
     return model
 
 
-def group_of(study: Study, label: str | None, model: Model, settings: Forecast) -> Group:
+def group_of(study: Study, label: str | None, model: Model, settings: Forecast) -> GroupRows:
     """The whole of the data, or one value of `by` with the model's group of that name."""
     member, notes = model.members()[0], []
     if model.groups and label is not None:
@@ -85,10 +85,10 @@ def group_of(study: Study, label: str | None, model: Model, settings: Forecast) 
         "generation_time": generation_times.described(member.kernel, *errors),
         "warnings": notes,
     }
-    disease = Disease(
+    disease = GivenDisease(
         member.kernel, member.outcomes or {}, member.detection, member.population, kernels
     )
-    return Group(own, {name: own.history(name) for name in own.data.series}, disease, attrs)
+    return GroupRows(own, {name: own.history(name) for name in own.data.series}, disease, attrs)
 
 
 def _with_shared_doses(people: Population | None, model: Model) -> Population | None:
@@ -104,29 +104,29 @@ def _with_shared_doses(people: Population | None, model: Model) -> Population | 
     return people.model_copy(update={"vaccination": vaccination})
 
 
-def series_as_of(group: Group, day: int | None) -> dict[str, Series]:
+def series_as_of(group: GroupRows, day: int | None) -> dict[str, KnownSeries]:
     found = {}
     for name, history in group.histories.items():
         with group.study.errors_at(name):
-            found[name] = Series(*history.as_of(day))
+            found[name] = KnownSeries(*history.as_of(day))
     return found
 
 
 def questions_as_of(
-    groups: Mapping[Any, Group | InputError], day: int | None, settings: Forecast
-) -> dict[Any, Question | InputError]:
+    groups: Mapping[Any, GroupRows | InputError], day: int | None, settings: Forecast
+) -> dict[Any, ForecastQuestion | InputError]:
     """One for each group, or else why it has none. Groups learn from the trend that they share."""
-    found: dict[Any, Question | InputError] = {}
+    found: dict[Any, ForecastQuestion | InputError] = {}
     for label, group in groups.items():
         try:
             if isinstance(group, InputError):
                 raise group
-            found[label] = Question(
+            found[label] = ForecastQuestion(
                 series_as_of(group, day), group.disease, settings, None, group.attrs
             )
         except InputError as error:
             found[label] = error
-    asked = {label: each for label, each in found.items() if isinstance(each, Question)}
+    asked = {label: each for label, each in found.items() if isinstance(each, ForecastQuestion)}
     lasts = {k: max(s.counts.end[-1] for s in each.series.values()) for k, each in asked.items()}
     latest = max(lasts.values(), default=0)
     peers = shared_trend([each.series for k, each in asked.items() if lasts[k] > latest - 7])
@@ -145,7 +145,7 @@ def questions_as_of(
     return found
 
 
-def fingerprint_of(question: Question) -> str:
+def fingerprint_of(question: ForecastQuestion) -> str:
     """The file's name and its later rows play no part, so a newer download extends a backtest."""
     data = [
         (name, each.counts.origin, each.counts.begin, each.counts.end, each.counts.count, each[1:])

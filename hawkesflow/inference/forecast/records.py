@@ -14,7 +14,7 @@ from hawkesflow.model.process import Kernel
 from hawkesflow.model.profiles import Constant, Profile
 
 
-class Series(NamedTuple):
+class KnownSeries(NamedTuple):
     """The counts of one outcome, as known on one date.
 
     For a nowcast, `by_delay[i, k]` is what was added to span i of `counts` k days after the span's
@@ -25,7 +25,7 @@ class Series(NamedTuple):
     by_delay: Array | None = None
 
 
-class Disease(NamedTuple):
+class GivenDisease(NamedTuple):
     """The parts of a model that a forecast takes as given."""
 
     kernel: Kernel
@@ -45,7 +45,7 @@ class Reports(NamedTuple):
     completed: Array | None  # by draw and span: what the counts will be once all is reported
 
 
-class Draws(NamedTuple):
+class DrawnEpidemics(NamedTuple):
     """Epidemics that could have given the data, and how they go on. Arrays are by draw and day."""
 
     days: Array  # from some weeks before the data, whose infections still act within them

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hawkesflow.inference.forecast.future import heavy_tails
-from hawkesflow.inference.forecast.smoothing.history import Past, opposite_pairs
+from hawkesflow.inference.forecast.smoothing.history import SeriesPast, opposite_pairs
 from hawkesflow.inference.forecast.smoothing.spans import Spans
 from hawkesflow.model.fields import Array
 
@@ -16,7 +16,7 @@ _CAUGHT_UP = 0.7  # the chance that the report which ends an unusual silence hol
 _MOST_MEAN = 1e15
 
 
-def draw_reports(expected: Array, past: Past | None, rng: np.random.Generator) -> Array:
+def draw_reports(expected: Array, past: SeriesPast | None, rng: np.random.Generator) -> Array:
     """Whole numbers by day and draw. An outcome with no data has only Poisson's noise."""
     # With a stream each, a day's numbers do not depend on how many days follow it.
     daily, spells, silences, chance = rng.spawn(4)

@@ -11,26 +11,26 @@ import xarray as xr
 from hawkesflow.data.counts import Counts, on_days
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.epidemics import draw_epidemics
-from hawkesflow.inference.forecast.records import Disease, Draws, Reports, Series
+from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.inference.forecast.variables import QUANTILES, forecast_variable
 from hawkesflow.model.fields import Array
 from hawkesflow.spec.sections.forecast import DRAWS, WEEKDAYS, Forecast
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.registry import COORDINATES
+from hawkesflow.store.variables.registry import COORDINATES
 
 
-class Question(NamedTuple):
+class ForecastQuestion(NamedTuple):
     """All that one forecast rests on."""
 
-    series: Mapping[str, Series]
-    disease: Disease
+    series: Mapping[str, KnownSeries]
+    disease: GivenDisease
     settings: Forecast
     peers: Trend | None
     attrs: dict[str, Any]
 
 
-def answer(question: Question) -> xr.Dataset:
+def answer(question: ForecastQuestion) -> xr.Dataset:
     series, disease, settings, peers, attrs = question
     first = next(iter(series.values())).counts
     last_day = int(max(each.counts.end[-1] for each in series.values()))
@@ -91,7 +91,11 @@ def _week_ends(last_day: int, settings: Forecast, origin: datetime.date | None) 
 
 
 def _reports(
-    reports: Reports, series: Series | None, first: Counts, draws: Draws, week_ends: Array
+    reports: Reports,
+    series: KnownSeries | None,
+    first: Counts,
+    draws: DrawnEpidemics,
+    week_ends: Array,
 ) -> dict[str, Array]:
     """An outcome's variables, by their endings."""
     days, running = draws.days, reports.reported.cumsum(axis=1)

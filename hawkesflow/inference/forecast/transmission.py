@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.numerics.course import cell_survival
-from hawkesflow.inference.forecast.records import Disease
+from hawkesflow.inference.forecast.records import GivenDisease
 from hawkesflow.inference.forecast.smoothing.delays import lagged, offspring_by_lag, undetected
 from hawkesflow.model.fields import Array
 from hawkesflow.model.population import Population
@@ -23,7 +23,7 @@ class Transmission(NamedTuple):
     susceptible: Array | None
 
 
-def transmission(infections: Array, disease: Disease, days: Array, seen: int) -> Transmission:
+def transmission(infections: Array, disease: GivenDisease, days: Array, seen: int) -> Transmission:
     """What explains these infections.
 
     After day number `seen` they are a projection that knows of no change in testing or in the
@@ -48,7 +48,7 @@ def transmission(infections: Array, disease: Disease, days: Array, seen: int) ->
     return Transmission(infections, ratio * potential, growth, ratio / open_share, susceptible)
 
 
-def _offspring_tables(disease: Disease) -> Array:
+def _offspring_tables(disease: GivenDisease) -> Array:
     """By kernel and lag."""
     each = [offspring_by_lag(kernel) for kernel in disease.kernels or (disease.kernel,)]
     lags = max(2, *map(len, each))
@@ -63,12 +63,12 @@ def _euler_lotka(table: Array, factor: Array) -> Array:
 
 
 def _march(
-    infections: Array, tables: Array, survival: Array, disease: Disease, days: Array, seen: int
+    infections: Array, tables: Array, survival: Array, disease: GivenDisease, days: Array, seen: int
 ) -> tuple[Array, Array | None]:
     """Rewrite the infections after `seen`. Gives the share that they take in, and who is left."""
     draws, lags = infections.shape[1], tables.shape[1]
     weights = tables[np.arange(draws) % len(tables)].T
-    people = disease.population and _People(disease.population, days, draws)
+    people = disease.population and _Susceptibles(disease.population, days, draws)
     projected, open_share = infections.copy(), np.ones_like(infections)
     for day in range(len(days)):
         if day > seen:
@@ -83,7 +83,7 @@ def _march(
     return open_share, people.susceptible if people else None
 
 
-class _People:
+class _Susceptibles:
     """The susceptible of each draw, a day at a time."""
 
     def __init__(self, population: Population, days: Array, draws: int) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.inference.forecast.records import Series
+from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.smoothing.spans import daily_rates, usable_spans
 
 _WEEKS = 26
@@ -21,7 +21,7 @@ class Trend(NamedTuple):
     trust: float  # from 0 to 1, as far as the groups have risen and fallen together
 
 
-def shared_trend(groups: Sequence[Mapping[str, Series]]) -> Trend | None:
+def shared_trend(groups: Sequence[Mapping[str, KnownSeries]]) -> Trend | None:
     """The mean growth of the last week, carried on by half of its change. None if few tell it."""
     spans = [usable_spans(next(iter(series.values())).counts) for series in groups]
     latest = max((each.end[-1] for each in spans if len(each.end)), default=0)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hawkesflow.store.registry import Variable
+from hawkesflow.store.variables.registry import Variable
 
 # The forecast hubs' levels.
 QUANTILES = np.r_[0.01, 0.025, np.arange(5, 100, 5) / 100, 0.975, 0.99]

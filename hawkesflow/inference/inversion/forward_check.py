@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkesflow.engines.solvers.mean import solve_mean
+from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.inference.inversion.march import Controls, WarmUp, march
 from hawkesflow.model.process import Kernel, Model
 

@@ -19,11 +19,17 @@ from hawkesflow.data.tables.column import read_column
 from hawkesflow.data.tables.options import FileOrFrame, Source
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.datasets import labelled, uneven_periods, warn_of_idle_overwrite
-from hawkesflow.inference.forecast.records import Series
+from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.rt import notes, renewal, reporting, sources
 from hawkesflow.inference.rt.daily_cases import Imports, daily_cases
 from hawkesflow.inference.rt.smooth import smooth_rt
-from hawkesflow.inference.tasks import Options, Task, fingerprint, run_tasks, warn_of_idle_cluster
+from hawkesflow.inference.tasks import (
+    StudyOptions,
+    StudyTask,
+    fingerprint,
+    run_tasks,
+    warn_of_idle_cluster,
+)
 from hawkesflow.spec.sections.rt import Rt
 from hawkesflow.store.attributes import store_attrs
 from hawkesflow.store.writer import store_path
@@ -153,10 +159,10 @@ def run_rt(
     parts, reading["origin"] = groups_of(*reading_of(counts, request.column, reading), by)
     request = request._replace(reading=reading | {"refresh": False})
     tasks = [
-        Task({"group": label}, partial(_estimated, part, request), fingerprint(part, request))
+        StudyTask({"group": label}, partial(_estimated, part, request), fingerprint(part, request))
         for label, part in parts.items()
     ]
-    options = Options(where, store, overwrite, progress)
+    options = StudyOptions(where, store, overwrite, progress)
     return run_tasks(tasks, options, request.name, _SECONDS[is_smooth])
 
 
@@ -200,7 +206,7 @@ def find_rt(
 ) -> notes.Findings:
     """Estimate R and flag it."""
     if settings.method == "smooth":
-        return smooth_rt(Series(counts, by_delay), settings)
+        return smooth_rt(KnownSeries(counts, by_delay), settings)
     lags = _lag_weights(settings)
     days, cases = daily_cases(counts, imports, lags @ np.arange(len(lags)))
 

@@ -4,29 +4,29 @@ import numpy as np
 
 from hawkesflow.data.counts import on_days
 from hawkesflow.inference.forecast.epidemics import draw_epidemics
-from hawkesflow.inference.forecast.records import Disease, Series
+from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
 from hawkesflow.inference.forecast.results import quantiles
 from hawkesflow.inference.forecast.smoothing.delays import offspring_by_lag
 from hawkesflow.inference.rt.notes import Findings
 from hawkesflow.inference.rt.renewal import FEW_CASES, Cases, Estimate
 from hawkesflow.model.outcomes import Outcome
-from hawkesflow.model.shapes import Gamma, Table
+from hawkesflow.model.shapes import GammaShape, TableShape
 from hawkesflow.spec.sections.forecast import DRAWS, Forecast
 from hawkesflow.spec.sections.rt import Rt
-from hawkesflow.store.registry import VARIABLES
+from hawkesflow.store.variables.registry import VARIABLES
 
 
-def smooth_rt(series: Series, settings: Rt) -> Findings:
+def smooth_rt(series: KnownSeries, settings: Rt) -> Findings:
     """Estimates on the days of the data."""
     if settings.lags is None:
-        kernel: Gamma | Table = Gamma(mean=settings.mean, sd=settings.sd)
+        kernel: GammaShape | TableShape = GammaShape(mean=settings.mean, sd=settings.sd)
     else:
         # Each lag's weight holds for the day around it, which for lag 0 is half a day.
         points = [(max(lag - 0.5, 0), w * (1 + (lag == 0))) for lag, w in enumerate(settings.lags)]
-        kernel = Table.model_validate({"points": points, "interpolation": "step"})
+        kernel = TableShape.model_validate({"points": points, "interpolation": "step"})
     # A forecast's own defaults give its very draws.
     usual, counts = Forecast.model_validate({}), series.counts
-    disease = Disease(kernel, {"cases": Outcome.model_validate({})})
+    disease = GivenDisease(kernel, {"cases": Outcome.model_validate({})})
     draws = draw_epidemics({"cases": series}, disease, 7 * usual.weeks, DRAWS, usual.seed)
     days, cases, filled = counts.daily()
     tail = (1 - settings.level) / 2

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hawkesflow.data.as_known import History, Known
+from hawkesflow.data.as_known import KnownCounts, ReportHistory
 from hawkesflow.data.counts import Counts
 from hawkesflow.data.read_counts import as_counts, read_counts, reading_of
 from hawkesflow.data.tables.cells import fold
@@ -35,11 +35,11 @@ def read_cases(given: Any, column: str | None, reading: dict[str, Any]) -> Count
     return replace(counts, notes=(*said, *counts.notes))
 
 
-def read_known(given: Any, column: str | None, reading: dict[str, Any]) -> Known:
+def read_known(given: Any, column: str | None, reading: dict[str, Any]) -> KnownCounts:
     """Counts as a forecast reads them, with their delays if the table has report dates."""
     if not isinstance(given, _TABLES):
-        return Known(read_cases(given, column, reading), None)
-    known = History(*reading_of(given, column, reading)).as_of(None)
+        return KnownCounts(read_cases(given, column, reading), None)
+    known = ReportHistory(*reading_of(given, column, reading)).as_of(None)
     warn_of(known.counts.notes)
     if known.counts.choice and not isinstance(given, Table):
         say(known.counts.choice)

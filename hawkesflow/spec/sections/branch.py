@@ -6,7 +6,7 @@ from typing import Any
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Part
 from hawkesflow.model.process import Model
-from hawkesflow.model.profiles import Constant, Exponential, Linear, Piecewise, Ramp
+from hawkesflow.model.profiles import Constant, ExponentialProfile, Linear, Piecewise, Ramp
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.grid import Axis, Grid
 from hawkesflow.spec.messages import Keys, dotted
@@ -101,7 +101,7 @@ def hints(document: Document, grid: Grid, time: Time) -> Iterator[str]:
     if not (shifts := {each - fitted.shift for each in _shifts(grid, fitted.type)} - {0}):
         return
     mend = "To move only what came from some day on, add `branch:` with that day"
-    has_one_change = isinstance(fitted, Constant | Ramp | Linear | Exponential) or (
+    has_one_change = isinstance(fitted, Constant | Ramp | Linear | ExponentialProfile) or (
         isinstance(fitted, Piecewise) and len(fitted.points) < 3
     )
     if grid.branch is None:

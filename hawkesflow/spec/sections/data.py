@@ -9,7 +9,7 @@ from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.files import FileOptions
 from hawkesflow.spec.sections.values import NearDay, Text, as_list
 from hawkesflow.spec.unused_keys import value_at
-from hawkesflow.store.sweep_variables import CURRENT
+from hawkesflow.store.variables.sweeps import CURRENT
 from hawkesflow.text import suggestion
 
 _COUNTS = ("detected", "deaths", "infected")

@@ -15,8 +15,8 @@ from hawkesflow.spec.sections.data import Data
 from hawkesflow.spec.sections.rt import Rt
 from hawkesflow.spec.sections.values import NearDay, Seed, Whole, as_list
 from hawkesflow.spec.sections.with_data import unused_with_data
-from hawkesflow.spec.unused_keys import Section, Unused, value_at
-from hawkesflow.store.sweep_variables import CURRENT
+from hawkesflow.spec.unused_keys import SpecSection, Unused, value_at
+from hawkesflow.store.variables.sweeps import CURRENT
 
 _MOST_PARAMETERS = 50
 
@@ -29,7 +29,7 @@ class Anchor(Part):
     sd: Positive | None = Field(None, description="Without it, the anchor is held tightly.")
 
 
-class Parameter(Part):
+class FittedParameter(Part):
     """A number in the model to estimate."""
 
     set: str = Field(description="A dotted path into the model. `groups.*` is each group in turn.")
@@ -46,11 +46,11 @@ class Parameter(Part):
         return self
 
 
-class Fit(Section):
+class Fit(SpecSection):
     """What to estimate, and how."""
 
     objective: Literal["least_squares", "negative_binomial"] = "least_squares"
-    parameters: dict[str, Parameter] = Field(min_length=1, max_length=_MOST_PARAMETERS)
+    parameters: dict[str, FittedParameter] = Field(min_length=1, max_length=_MOST_PARAMETERS)
     anchors: Annotated[tuple[Anchor, ...], BeforeValidator(as_list)] = ()
     weekday_effects: bool = Field(False, description="Estimate a factor for each weekday.")
     starts: Annotated[Whole, Field(ge=1, le=1000)] = 5
@@ -92,7 +92,7 @@ class Fit(Section):
 
     def for_groups(self, document: Document, model: Model) -> Self:
         """The same, with a parameter for each group in place of one whose path has `groups.*`."""
-        found: list[tuple[str, Parameter]] = []
+        found: list[tuple[str, FittedParameter]] = []
         for name, parameter in self.parameters.items():
             if (steps := split(parameter.set))[:2] != ("groups", "*") or not model.groups:
                 found.append((name, parameter))

@@ -10,7 +10,7 @@ from hawkesflow.model.fields import NonNegative, Part
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.values import LIST, NearDay, Seed, Whole
 from hawkesflow.spec.sections.with_data import unused_with_data
-from hawkesflow.spec.unused_keys import Section, Unused, value_at
+from hawkesflow.spec.unused_keys import SpecSection, Unused, value_at
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DRAWS = 1000
@@ -61,7 +61,7 @@ _RANGE = BeforeValidator(
 )
 
 
-class Forecast(Section):
+class Forecast(SpecSection):
     """How far to look ahead, and from which days."""
 
     weeks: Annotated[Whole, Field(ge=1, le=52)] = 4

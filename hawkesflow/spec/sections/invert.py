@@ -10,10 +10,10 @@ from hawkesflow.model.fields import Positive
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.values import Whole
 from hawkesflow.spec.sections.with_data import unused_with_data
-from hawkesflow.spec.unused_keys import Section, Unused, value_at
+from hawkesflow.spec.unused_keys import SpecSection, Unused, value_at
 
 
-class Invert(Section):
+class Invert(SpecSection):
     """How deaths become infections."""
 
     mortality: Annotated[Positive, Field(le=1)] | None = Field(

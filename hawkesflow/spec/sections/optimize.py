@@ -11,7 +11,7 @@ from hawkesflow.spec.measures import parse_constraint, parse_measure
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections import sweep
 from hawkesflow.spec.sections.values import Seed, Whole, as_list
-from hawkesflow.spec.unused_keys import Section, Unused
+from hawkesflow.spec.unused_keys import SpecSection, Unused
 
 _TRIALS_A_PARAMETER = 300
 
@@ -44,7 +44,7 @@ def _constraint(text: str) -> str:
 _ONE_OR_MORE = BeforeValidator(as_list)
 
 
-class Optimize(Section):
+class Optimize(SpecSection):
     """What a policy may choose, what it aims at, and the limits that it must keep."""
 
     parameters: dict[str, Lever] = Field(min_length=1, max_length=20)

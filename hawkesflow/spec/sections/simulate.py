@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from hawkesflow.model.fields import Number, unless_given
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.values import LIST, Seed, Whole
-from hawkesflow.spec.unused_keys import Section, Unused
-from hawkesflow.store.registry import COUNTS, STATISTICS
+from hawkesflow.spec.unused_keys import SpecSection, Unused
+from hawkesflow.store.variables.registry import COUNTS, STATISTICS
 
 MAX_REPLICATES = 10_000_000
 
@@ -23,7 +23,7 @@ def _with_mean(statistics: tuple[str, ...]) -> tuple[str, ...]:
     return statistics if not statistics or "mean" in statistics else ("mean", *statistics)
 
 
-class Simulate(Section):
+class Simulate(SpecSection):
     """Random runs of each point."""
 
     replicates: Annotated[Whole, Field(ge=1, le=MAX_REPLICATES)] = Field(

@@ -28,7 +28,7 @@ class Range(Part):
         return self
 
 
-class Parameter(Part):
+class SampledParameter(Part):
     """A number in the model that a sampled design varies."""
 
     set: str = Field(description="A dotted path into the model.")
@@ -58,7 +58,7 @@ class AxisSpec(Part):
     n: Annotated[Whole, Field(ge=1)] | None = Field(None, description="The design's base size.")
     seed: Seed = 0
     levels: Annotated[Whole, Field(ge=2, le=1000, multiple_of=2)] = 4
-    parameters: dict[str, Parameter] = Field(default_factory=dict, max_length=100)
+    parameters: dict[str, SampledParameter] = Field(default_factory=dict, max_length=100)
     draws: Annotated[Whole, Field(ge=1)] | Literal["all"] | None = Field(
         None, description="How many draws to take from the fit named by `from`."
     )

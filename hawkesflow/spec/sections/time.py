@@ -13,7 +13,7 @@ from hawkesflow.spec.sections.values import LIST, NearDay, Origin
 MAX_DAYS = 20_000
 
 
-class Calendar(Part):
+class TimeOrigin(Part):
     """The origin alone, which must be known before the dates beside it can be read."""
 
     model_config = Part.model_config | {"extra": "ignore"}
@@ -35,7 +35,7 @@ class Time(Part):
     @classmethod
     def of(cls, document: Document, keys: tuple[str, ...] = ("time",)) -> Self:
         """A spec's time, with its dates as days."""
-        return document.validate(cls, keys, document.validate(Calendar, keys).origin)
+        return document.validate(cls, keys, document.validate(TimeOrigin, keys).origin)
 
     @model_validator(mode="after")
     def _is_a_span(self) -> Self:

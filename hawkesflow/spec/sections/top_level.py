@@ -15,7 +15,7 @@ from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.simulate import Simulate
 from hawkesflow.spec.sections.values import LIST, Text
 from hawkesflow.spec.sources.choice import FromOrPath
-from hawkesflow.spec.unused_keys import Section, Unused
+from hawkesflow.spec.unused_keys import SpecSection, Unused
 from hawkesflow.store.writer import NAME_PATTERN
 
 
@@ -28,7 +28,7 @@ def _safe_name(name: str) -> str:
     return name
 
 
-class Spec(Section):
+class Spec(SpecSection):
     """An experiment. Sections that depend on others are checked after these keys."""
 
     name: Annotated[Text, AfterValidator(_safe_name)] | None = Field(

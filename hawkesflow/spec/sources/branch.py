@@ -27,7 +27,7 @@ _LEAST_SUSCEPTIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class SharedPast:
     """What all scenarios and runs of a draw share."""
 
     day: float  # the branch
@@ -43,7 +43,7 @@ class Branched(Model):
     """A scenario after its past, as the engines take it."""
 
     model_config = Part.model_config | {"arbitrary_types_allowed": True}
-    past: Past = Field(exclude=True, repr=False)
+    past: SharedPast = Field(exclude=True, repr=False)
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Branch:
         text = json.dumps([self.source, self.last_day, self.estimate.digest], sort_keys=True)
         return {"day": self.day, "source": hashlib.sha256(text.encode()).hexdigest()[:16]}
 
-    def past(self, draw: Draw | None = None) -> Past:
+    def past(self, draw: Draw | None = None) -> SharedPast:
         return _past(self, draw or self.estimate)
 
     def model(self, scenario: Model, draw: Draw | None) -> Branched:
@@ -99,7 +99,7 @@ def _to_the_number(dump: dict[str, Any], steps: tuple[str, ...], value: Any) -> 
 
 
 @lru_cache(maxsize=256)
-def _past(branch: Branch, draw: Draw) -> Past:
+def _past(branch: Branch, draw: Draw) -> SharedPast:
     own, day = branch.drawn(branch.source, draw), branch.day
     model = with_additions(own, branch.drawn(branch.spec, draw))
     adds_people = model.has_people and not own.has_people
@@ -125,7 +125,7 @@ def _past(branch: Branch, draw: Draw) -> Past:
         rates = rates.model_copy(update={"population": None, "modulation": open_to})
     last = np.interp(np.round(total) - 0.5, infected.sum(axis=0), times) if total >= 0.5 else np.nan
     given = spliced(model, model, day, imports)
-    return Past(day, model, imports, given, rates, factor, float(last))
+    return SharedPast(day, model, imports, given, rates, factor, float(last))
 
 
 def _infections(model: Model, draw: Draw, start: float, until: float) -> tuple[Array, Array]:
@@ -150,7 +150,7 @@ def _susceptible_share(model: Model, imports: tuple[BaseProfile, ...], times: Ar
     return (left / model.population.size).clip(_LEAST_SUSCEPTIBLE)
 
 
-def _factor(past: Past, scenario: Model) -> BaseProfile | None:
+def _factor(past: SharedPast, scenario: Model) -> BaseProfile | None:
     """The source's μ has the fall of the susceptible in it, and so the factor moves with it."""
     if past.factor is None:
         return None

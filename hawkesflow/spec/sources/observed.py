@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hawkesflow.spec.sources.stores import SourceStore
-from hawkesflow.store.sweep_variables import CURRENT
+from hawkesflow.store.variables.sweeps import CURRENT
 
 
 def observed_of(source: SourceStore) -> str | None:

@@ -52,7 +52,7 @@ class Web(Backend):
         if reply.status != 206:
             return io.BytesIO(reply.body)
         size = int(reply.headers["Content-Range"].rpartition("/")[2])
-        return io.BufferedReader(_Ranges(self, key, size), 2**16)
+        return io.BufferedReader(_RangedFile(self, key, size), 2**16)
 
     def _get(self, key: str, start: int, end: int | None) -> Reply:
         headers = {}
@@ -86,7 +86,7 @@ class Web(Backend):
             return Reply(response.status, response.headers, await response.read())
 
 
-class _Ranges(io.RawIOBase):
+class _RangedFile(io.RawIOBase):
     """One file on a server that can send parts of it."""
 
     def __init__(self, web: Web, key: str, size: int) -> None:

@@ -12,15 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from hawkesflow.errors import HawkesflowError
-from hawkesflow.store.registry import COORDINATES, DONE, FAILED, VARIABLES
 from hawkesflow.store.stacks import NUMBERS, origin_of
+from hawkesflow.store.variables.registry import COORDINATES, DONE, FAILED, VARIABLES
 
 _OF_THE_WHOLE = ("hawkesflow_format", "kind", "name", "description", "spec", "versions")
 _CHUNK_VALUES = 2_000_000
 _MOST_IN_MEMORY = 20_000_000
 
 
-class Entry(NamedTuple):
+class StackEntry(NamedTuple):
     """A result or an error. Results with the same `fingerprint` had the same input."""
 
     labels: dict[str, Any]
@@ -32,7 +32,7 @@ class Entry(NamedTuple):
         return self.outcome if isinstance(self.outcome, xr.Dataset) else None
 
 
-def stacked(entries: Sequence[Entry]) -> xr.Dataset:
+def stacked(entries: Sequence[StackEntry]) -> xr.Dataset:
     """There is an entry for each combination of labels, in order. Raises if all have failed."""
     results = [entry.result for entry in entries if entry.result is not None]
     if not results:
@@ -120,7 +120,7 @@ def _dense(
     return da.stack(joined) if len(shape) > 1 else joined[0]
 
 
-def _attrs(entries: Sequence[Entry], places: list[Any], names: set[Any]) -> dict[str, Any]:
+def _attrs(entries: Sequence[StackEntry], places: list[Any], names: set[Any]) -> dict[str, Any]:
     every = [entry.result.attrs for entry in entries if entry.result is not None]
     common = {
         key: value
@@ -160,7 +160,7 @@ def _short(at: np.ndarray) -> Any:
     return {"first": int(at[0]), "size": len(at)} if is_stretch else at.tolist()
 
 
-def _warnings(entries: Sequence[Entry]) -> list[str]:
+def _warnings(entries: Sequence[StackEntry]) -> list[str]:
     """Those of the latest date, each once, behind its groups unless it is about all."""
     done = [(entry.labels, entry.result) for entry in entries if entry.result is not None]
     latest = [pair for pair in done if pair[0].get("as_of") == done[-1][0].get("as_of")]

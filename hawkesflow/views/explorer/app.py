@@ -17,7 +17,7 @@ from hawkesflow.query.scenario_models import reference_position
 from hawkesflow.query.variables import Selection
 from hawkesflow.store import reader
 from hawkesflow.store.axes import axes_of, is_sampled
-from hawkesflow.store.checked_reads import Watch
+from hawkesflow.store.checked_reads import StoreWatch
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import storage_errors
 from hawkesflow.views.explorer.plot_pane import PlotPane
@@ -61,7 +61,7 @@ class Explorer:
         try:
             store = Folder.at(self.stores[self.store.value])
             with storage_errors(store):
-                self.watch = Watch(store)
+                self.watch = StoreWatch(store)
             whole = Selection.of(reader.open(store.url))
             # A store that is still being written is read anew each time.
             is_final = not whole.unfinished()

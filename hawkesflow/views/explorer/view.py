@@ -24,7 +24,7 @@ from hawkesflow.query.statistics import summarise
 from hawkesflow.query.tables import as_dataset
 from hawkesflow.query.variables import Selection, variable_names
 from hawkesflow.query.wording import long_name
-from hawkesflow.store.sweep_variables import BY_GROUP
+from hawkesflow.store.variables.sweeps import BY_GROUP
 from hawkesflow.views.findings.sweeps import sweep_findings
 from hawkesflow.views.plots.fans import Look, comparison_chart, fan_chart
 from hawkesflow.views.plots.groups import attack_rate_chart, contact_chart, contact_settings

@@ -9,7 +9,7 @@ import numpy as np
 from hawkesflow.engines.numerics.course import course, reach, total_offspring
 from hawkesflow.model.process import Kernel
 from hawkesflow.model.staged import Staged
-from hawkesflow.query.scenario_models import Kernels
+from hawkesflow.query.scenario_models import ScenarioKernels
 from hawkesflow.views.plots import marks
 from hawkesflow.views.plots.charts import Frame, chart, limits_of
 
@@ -18,7 +18,7 @@ _SHOWN_MASS = 0.97
 _AGE, _RATE = "Time since infection (days)", "Infections caused (per day)"
 
 
-def kernel_chart(chosen: Kernels, log: bool = False) -> Any:
+def kernel_chart(chosen: ScenarioKernels, log: bool = False) -> Any:
     """Several kernels by name; or one, with each of its classes if it is staged."""
     kernels = chosen.named
     note = "The mean over the stages' lengths, before modulation and testing."

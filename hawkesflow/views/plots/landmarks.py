@@ -18,7 +18,7 @@ from hawkesflow.query.scenario_models import model_at, origin_of
 from hawkesflow.query.variables import Selection, spec_of
 from hawkesflow.spec.measures import parse_constraint
 from hawkesflow.store.attributes import json_attribute
-from hawkesflow.store.sweep_variables import CURRENT, DAYS
+from hawkesflow.store.variables.sweeps import CURRENT, DAYS
 from hawkesflow.views.phrases import capital, day_words, listed, noun, rough
 from hawkesflow.views.plots import marks
 from hawkesflow.views.plots.marks import Mark

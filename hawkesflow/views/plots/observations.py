@@ -14,7 +14,7 @@ import xarray as xr
 from hawkesflow.query.tables import flag_texts
 from hawkesflow.query.variables import Selection, spec_of
 from hawkesflow.query.wording import axis_label, long_name, period_name, period_range
-from hawkesflow.store.sweep_variables import BY_GROUP, CURRENT
+from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT
 from hawkesflow.views.phrases import capital, noun
 from hawkesflow.views.plots import landmarks, marks
 from hawkesflow.views.plots.charts import Frame, chart

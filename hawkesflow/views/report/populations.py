@@ -15,7 +15,7 @@ from hawkesflow.query.scenario_models import model_at
 from hawkesflow.query.statistics import pooled, summarise
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.axes import is_sampled
-from hawkesflow.store.sweep_variables import CURRENT, DAYS
+from hawkesflow.store.variables.sweeps import CURRENT, DAYS
 from hawkesflow.text import suggestion
 from hawkesflow.views.phrases import (
     axis_title,

@@ -18,7 +18,7 @@ from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import long_name
 from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of, is_sampled, parameters_of
-from hawkesflow.store.registry import COUNTS
+from hawkesflow.store.variables.registry import COUNTS
 from hawkesflow.views.phrases import axis_name, scenario_words
 from hawkesflow.views.plots.charts import spans_decades
 from hawkesflow.views.plots.fans import Look, fan_chart

@@ -10,11 +10,11 @@ from hawkesflow.engines.numerics.curve import (
     profile_curve,
     time_of_integral,
 )
-from hawkesflow.model.profiles import Exponential, Piecewise, Product, Ramp, Seasonal
+from hawkesflow.model.profiles import ExponentialProfile, Piecewise, Product, Ramp, Seasonal
 
 PROFILES = [
     Piecewise(points=[[0, 2], [3.3, 0], [7.1, 5]], interpolation="step"),
-    Exponential(rate=0.4),
+    ExponentialProfile(rate=0.4),
     Product(profiles=[Ramp(start=2, end=9, before=0, after=3), Seasonal(amplitude=1, period=7)]),
 ]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hawkesflow.engines.simulators.cohort.engine import CohortEngine
-from hawkesflow.engines.simulators.cohort.spread import variances
+from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
+from hawkesflow.engines.simulators.cohort.plain.spread import variances
 from hawkesflow.engines.simulators.simulator import simulate
-from hawkesflow.engines.solvers.mean import solve_mean
+from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.engines.solvers.solver import solve
 from hawkesflow.model.process import Model
 

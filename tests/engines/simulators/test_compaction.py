@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from hawkesflow.engines.simulators.exact import compaction
+from hawkesflow.engines.simulators.exact.plain import compaction
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from hawkesflow.engines.simulators.cohort.engine import CohortEngine
+from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
 from hawkesflow.engines.simulators.event_log import family_tree
 from hawkesflow.engines.simulators.simulator import simulate
-from hawkesflow.engines.solvers.mean import solve_mean
+from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.errors import InputError
 from hawkesflow.model.process import Model
 
@@ -108,7 +108,7 @@ def test_an_exact_run_far_above_the_mean_keeps_its_early_days(monkeypatch):
 
 def test_a_stack_that_fills_up_is_grown_without_changing_the_run(first_wave, monkeypatch):
     expected = run(first_wave(), range(1), days=[0], engine="exact").values
-    monkeypatch.setattr("hawkesflow.engines.simulators.exact.engine._FIRST_DEPTH", 100)
+    monkeypatch.setattr("hawkesflow.engines.simulators.exact.plain.engine._FIRST_DEPTH", 100)
     found = run(first_wave(), range(1), days=[0], engine="exact").values
     for name, values in expected.items():
         np.testing.assert_array_equal(found[name], values)

@@ -9,8 +9,8 @@ import pytest
 from scipy import integrate, optimize
 
 from hawkesflow.engines import SOLVERS
-from hawkesflow.engines.solvers import mean
 from hawkesflow.engines.solvers.backward import faded_past, generating_function, one_pass
+from hawkesflow.engines.solvers.plain import mean
 from hawkesflow.engines.solvers.solver import solve
 from hawkesflow.model.process import Model
 

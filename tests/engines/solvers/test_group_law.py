@@ -7,7 +7,8 @@ from scipy import integrate, stats
 import hawkesflow as hf
 from fixtures.populations import assert_mean_is, exponential, staged
 from hawkesflow.engines.simulators.simulator import simulate
-from hawkesflow.engines.solvers.backward import generating_function, group_blocks
+from hawkesflow.engines.solvers.backward import generating_function
+from hawkesflow.engines.solvers.backward.groups import blocks as group_blocks
 from hawkesflow.engines.solvers.solver import solve
 from hawkesflow.model.process import Model
 

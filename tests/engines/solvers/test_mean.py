@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from hawkesflow.engines.numerics.course import course
-from hawkesflow.engines.solvers.mean import march_model, solve_mean
+from hawkesflow.engines.solvers.plain.mean import march_model, solve_mean
 from hawkesflow.engines.solvers.solver import solve, solve_each
 from hawkesflow.errors import InputError
 from hawkesflow.model.process import Model
@@ -167,7 +167,7 @@ def test_a_runaway_epidemic_is_capped(first_wave):
 
 
 def test_an_accuracy_out_of_reach_is_reported(monkeypatch):
-    monkeypatch.setattr("hawkesflow.engines.solvers.mean._MOST_CELLS", 1000)
+    monkeypatch.setattr("hawkesflow.engines.solvers.plain.mean._MOST_CELLS", 1000)
     model = Model(
         immigrants={"count": 1}, kernel={"type": "gamma", "mean": 10, "sd": 20, "r0": 1.5}
     )

@@ -10,7 +10,7 @@ import hawkesflow as hf
 from hawkesflow import progress
 from hawkesflow.cli.main import main
 from hawkesflow.inference.fit import cost
-from hawkesflow.inference.fit.problem import Problem
+from hawkesflow.inference.fit.problem import FitProblem
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -92,8 +92,8 @@ def test_a_long_fit_shows_each_stage_and_a_short_or_quiet_one_nothing(monkeypatc
 def test_the_predicted_work_is_within_a_factor_of_three_of_the_solves_made(
     monkeypatch, experiments, capsys
 ):
-    solves, curves = [], Problem.curves
-    monkeypatch.setattr(Problem, "curves", lambda *given: solves.append(1) or curves(*given))
+    solves, curves = [], FitProblem.curves
+    monkeypatch.setattr(FitProblem, "curves", lambda *given: solves.append(1) or curves(*given))
     path = experiments / "synthetic_fit.yaml"
     hf.fit(path, None, overrides={"fit.draws": 40})
     # Time is then counted in solves, at a hundred a second.

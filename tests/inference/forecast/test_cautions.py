@@ -3,7 +3,7 @@ import pytest
 
 from fixtures.series import DIRECT, counts, drawn
 from hawkesflow.inference.forecast.epidemics import draw_epidemics
-from hawkesflow.inference.forecast.records import Series
+from hawkesflow.inference.forecast.records import KnownSeries
 
 USUAL = np.random.default_rng(0).poisson(200, 50).tolist()
 
@@ -36,5 +36,7 @@ def test_sound_data_are_not(values):
 
 def test_one_report_date_gives_no_nowcast_and_says_so():
     cells = np.where(np.arange(50)[:, None] + np.arange(50) > 49, np.nan, np.diag(USUAL)[:, ::-1])
-    (caution,) = draw_epidemics({"cases": Series(counts(USUAL), cells)}, DIRECT, 0, 20).cautions
+    (caution,) = draw_epidemics(
+        {"cases": KnownSeries(counts(USUAL), cells)}, DIRECT, 0, 20
+    ).cautions
     assert "not corrected" in caution

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from fixtures.series import CASES, DEATHS, DIRECT, KERNEL, counts, delayed, drawn, on, r_of
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.epidemics import draw_epidemics
-from hawkesflow.inference.forecast.records import Disease, Series
+from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
 from hawkesflow.model.outcomes import Outcome
 from hawkesflow.model.population import Population
 
@@ -75,7 +75,9 @@ def test_a_sudden_fall_is_dated_by_infection_and_keeps_its_peak():
     for day in DAYS:
         infections.append((1.4 if day < 45 else 0.7) * generation @ infections[:-40:-1])
     true = np.array(infections[39:])
-    draws = drawn(poisson(0.3 * delayed(true, 7, 3)), Disease(KERNEL, {"cases": CASES}), ahead=0)
+    draws = drawn(
+        poisson(0.3 * delayed(true, 7, 3)), GivenDisease(KERNEL, {"cases": CASES}), ahead=0
+    )
     assert np.argmax(np.median(draws.rt[:, -64:], axis=0) < 1) + 20 == 45
     assert np.median(on(draws, draws.infections, 44)) == pytest.approx(true[44], rel=0.08)
     assert (draws.first_day, draws.last_seen, draws.last_day) == (-6, 77, 83)
@@ -114,12 +116,12 @@ class TestSeveralSeries:
 
     days = np.arange(134)
     infections = 2e4 * np.exp(-0.04 * np.abs(days - 104))
-    disease = Disease(KERNEL, {"cases": CASES, "deaths": DEATHS})
+    disease = GivenDisease(KERNEL, {"cases": CASES, "deaths": DEATHS})
     deaths = 0.01 * delayed(infections, 21, 7)
 
     def drawn(self, names, factor=1, disease=None):
         means = {"cases": 0.3 * delayed(self.infections, 7, 3), "deaths": self.deaths * factor}
-        series = {name: Series(counts(poisson(means[name][:120]))) for name in names}
+        series = {name: KnownSeries(counts(poisson(means[name][:120]))) for name in names}
         return draw_epidemics(series, disease or self.disease, 14, 200)
 
     @pytest.mark.parametrize("names", [("cases", "deaths"), ("deaths", "cases")])
@@ -148,7 +150,9 @@ def test_a_nowcast_removes_the_dip_and_widens_r():
     delays = np.arange(10)
     cells = poisson(GROWING[:84, None] * 0.7**delays / (0.7**delays).sum())
     known = np.where(DAYS[:, None] + delays <= 83, cells, np.nan)
-    draws = draw_epidemics({"cases": Series(counts(np.nansum(known, 1)), known)}, DIRECT, 0, 200)
+    draws = draw_epidemics(
+        {"cases": KnownSeries(counts(np.nansum(known, 1)), known)}, DIRECT, 0, 200
+    )
     assert np.median(draws.rt[:, -1]) == pytest.approx(r_of(0.04), abs=0.06)
     assert draws.rt[:, -1].std() > 1.2 * drawn(cells.sum(axis=1), ahead=0).rt[:, -1].std()
     assert np.median(draws.outcomes["cases"].completed[:, -1]) == pytest.approx(GROWING[83], 0.06)

@@ -11,7 +11,7 @@ import hawkesflow as hf
 from fixtures.forecasts import DATES, GENERATION, GROWTH, forecast, regions
 from hawkesflow.cli.main import main
 from hawkesflow.inference.forecast.generation_times import alternatives
-from hawkesflow.model.shapes import Gamma
+from hawkesflow.model.shapes import GammaShape
 from hawkesflow.spec.schema import spec_schema
 from hawkesflow.store.stacks import result_of
 
@@ -87,7 +87,7 @@ def test_weekly_counts_get_bands_of_weeks():
 
 
 def test_an_uncertain_generation_time_has_the_errors_that_were_given(north):
-    kernels = alternatives(Gamma(mean=5, sd=2), 1.5, 0.5)
+    kernels = alternatives(GammaShape(mean=5, sd=2), 1.5, 0.5)
     means, sds = np.array([(each.mean, each.sd) for each in kernels]).T
     assert_allclose([means.mean(), sds.mean(), means.std(), sds.std()], [5, 2, 1.5, 0.5], rtol=0.02)
     assert abs(np.corrcoef(means, sds)[0, 1]) < 0.15

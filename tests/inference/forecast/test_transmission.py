@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 import hawkesflow as hf
 from fixtures.series import DIRECT, KERNEL, r_of
-from hawkesflow.inference.forecast.records import Disease
+from hawkesflow.inference.forecast.records import GivenDisease
 from hawkesflow.inference.forecast.transmission import transmission
-from hawkesflow.model.shapes import Gamma
+from hawkesflow.model.shapes import GammaShape
 
 DAYS = np.arange(121.0)
 TESTING = {"type": "ramp", "start": 70, "end": 90, "before": 0.02, "after": 0.1}
@@ -20,7 +20,7 @@ PEOPLE = {
 
 
 def test_each_draws_r_is_euler_and_lotkas_for_its_own_kernel():
-    disease = DIRECT._replace(kernels=(KERNEL, Gamma(mean=3, sd=1.5, r0=2)))
+    disease = DIRECT._replace(kernels=(KERNEL, GammaShape(mean=3, sd=1.5, r0=2)))
     found = transmission(np.exp(0.1 * DAYS)[:, None] * np.ones(4), disease, DAYS, 120)
     short = (1 + 0.1 * 1.5**2 / 3) ** 4
     assert_allclose(found.rt[-1], [r_of(0.1), short] * 2, rtol=0.003)
@@ -36,7 +36,7 @@ def test_the_solvers_infections_give_back_its_modulation_and_its_future(parts):
     model = hf.Model(immigrants={"count": 5}, kernel=KERNEL, modulation=1.7, **parts)
     solved = hf.solve(model, start=0, end=120)
     true = np.diff(solved["infected_mean"], prepend=1e-9)[:, None].clip(1e-9)
-    disease = Disease(KERNEL, {}, model.detection, model.population)
+    disease = GivenDisease(KERNEL, {}, model.detection, model.population)
     found = transmission(true, disease, DAYS, 120)
     assert_allclose(found.modulation[30:], 1.7, rtol=0.01)
     if model.population:

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 from fixtures.series import counts, drawn, on
-from hawkesflow.inference.forecast.records import Series
+from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.trends import Trend, shared_trend
 
 
 def groups(*rates):
-    return [{"cases": Series(counts(np.round(1e4 * np.exp(r * np.arange(60)))))} for r in rates]
+    return [
+        {"cases": KnownSeries(counts(np.round(1e4 * np.exp(r * np.arange(60)))))} for r in rates
+    ]
 
 
 def test_groups_that_agree_share_their_growth():
@@ -20,7 +22,8 @@ def test_groups_that_go_their_own_ways_share_nothing():
 
 def test_unusable_and_outdated_groups_do_not_count():
     odd = [
-        {"cases": Series(counts(values))} for values in ([-1] * 60, [5] * 30, [np.nan] * 59 + [1])
+        {"cases": KnownSeries(counts(values))}
+        for values in ([-1] * 60, [5] * 30, [np.nan] * 59 + [1])
     ]
     assert shared_trend(groups(0.03, 0.04) + odd) is None
     assert shared_trend([]) is None

@@ -9,8 +9,8 @@ from hawkesflow.engines.solvers.backward.complex_lanes import Complex
 from hawkesflow.engines.solvers.backward.generating_function import GeneratingFunction, Questions
 from hawkesflow.engines.solvers.backward.step_halving import Which, refined
 from hawkesflow.engines.solvers.backward.variance import EPSILON
-from hawkesflow.engines.solvers.group_mean import solve_group_mean
-from hawkesflow.engines.solvers.mean import Mean, solve_mean
+from hawkesflow.engines.solvers.groups.mean import solve_group_mean
+from hawkesflow.engines.solvers.plain.mean import Mean, solve_mean
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model

@@ -33,7 +33,7 @@ class Lanes(NamedTuple):
     afterwards: float  # G − 1 past the horizon: 0 to ignore later infections, −1 to forbid them
 
 
-class Cells(NamedTuple):
+class CellProfiles(NamedTuple):
     """The profiles over each cell."""
 
     modulation: Array  # the mean of μ

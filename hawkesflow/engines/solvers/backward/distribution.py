@@ -17,7 +17,7 @@ from hawkesflow.engines.solvers.backward.generating_function import (
     about_infections,
 )
 from hawkesflow.engines.solvers.backward.variance import EPSILON
-from hawkesflow.engines.solvers.mean import Mean
+from hawkesflow.engines.solvers.plain.mean import Mean
 from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model

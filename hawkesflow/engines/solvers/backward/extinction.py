@@ -22,7 +22,7 @@ from hawkesflow.engines.solvers.backward.generating_function import (
     has_lattices,
 )
 from hawkesflow.engines.solvers.backward.step_halving import Which, refined
-from hawkesflow.engines.solvers.reproduction import LOOK_AHEAD
+from hawkesflow.engines.solvers.plain.reproduction import LOOK_AHEAD
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 

@@ -12,8 +12,8 @@ from hawkesflow.engines.numerics.time_scale import generation_scale
 from hawkesflow.engines.result import SMALL_SHARE
 from hawkesflow.engines.solvers.backward.complex_lanes import Complex
 from hawkesflow.engines.solvers.backward.one_pass import one_pass
-from hawkesflow.engines.solvers.mean import march_model
-from hawkesflow.engines.solvers.volterra import INFECTED, ONSETS, TESTED
+from hawkesflow.engines.solvers.plain.mean import march_model
+from hawkesflow.engines.solvers.plain.volterra import INFECTED, ONSETS, TESTED
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Immigrants, Model
 from hawkesflow.model.profiles import Piecewise

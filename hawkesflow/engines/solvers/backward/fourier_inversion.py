@@ -26,7 +26,7 @@ _READINGS = 8192
 _EDGE, _TOP = _READINGS // 16, _READINGS // 2
 
 
-class _Reading(NamedTuple):
+class _QuantileReading(NamedTuple):
     """By quantile: its count above the window's beginning, and the error in probability there."""
 
     counts: Array
@@ -79,7 +79,7 @@ def _is_empty_below(transform: LogTransform, low: int, length: float) -> bool:
 
 def _read(
     transform: LogTransform, low: int, wanted: float, quantiles: Array, tolerance: float
-) -> _Reading:
+) -> _QuantileReading:
     length = 2 * max(math.ceil(wanted / 2), 8)
     nowhere = np.zeros(len(quantiles), bool)
     values = np.empty(0, complex)
@@ -92,13 +92,13 @@ def _read(
         with np.errstate(all="ignore"):
             values = np.append(values, np.exp(transform(new) - new * low))
         if not np.isfinite(values).all():
-            return _Reading(quantiles * np.nan, quantiles * np.inf, nowhere, nowhere.copy())
+            return _QuantileReading(quantiles * np.nan, quantiles * np.inf, nowhere, nowhere.copy())
         if is_exact:
             # Dividing by 1 − e^z turns the probabilities into their running sums.
             sums = np.fft.irfft((values / -np.expm1(z)).conj(), length)[: length // 2]
             sums *= np.exp(DAMPING * np.arange(length // 2) / length)
             counts = np.searchsorted(np.maximum.accumulate(sums), quantiles - 1e-7).astype(float)
-            return _Reading(counts, 0 * quantiles, nowhere, counts == length // 2)
+            return _QuantileReading(counts, 0 * quantiles, nowhere, counts == length // 2)
         sums, fewer = _smooth_sums(values, z, length), 2 * frequencies // 3
         gaps = np.abs(sums - _smooth_sums(values[:fewer], z[:fewer], length))
         places = np.interp(quantiles, np.maximum.accumulate(sums), np.arange(len(sums)))
@@ -107,7 +107,9 @@ def _read(
         is_below, is_above = quantiles < sums[0] - errors, quantiles > sums[-1] + errors
         if (is_below | is_above | (errors <= tolerance)).all():
             break
-    return _Reading(np.ceil((places + _EDGE) * (length / _READINGS)), errors, is_below, is_above)
+    return _QuantileReading(
+        np.ceil((places + _EDGE) * (length / _READINGS)), errors, is_below, is_above
+    )
 
 
 def _smooth_sums(values: Complex, z: Complex, length: int) -> Array:

@@ -84,7 +84,7 @@ class GeneratingFunction:
         self._steps, self.past = np.ones(len(days)), None
         self._groups = None
         if model.groups:
-            from hawkesflow.engines.solvers.backward.group_blocks import GroupPasses
+            from hawkesflow.engines.solvers.backward.groups.blocks import GroupPasses
 
             self._groups = GroupPasses(model, start, self._end, ahead)
         self._rows = self._groups.rows if self._groups else 2

@@ -12,14 +12,14 @@ from hawkesflow.engines.numerics.course import TAIL, cell_survival, course, reac
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curves
 from hawkesflow.engines.solvers.backward.complex_lanes import (
     WIDTH,
-    Cells,
+    CellProfiles,
     Complex,
     Lanes,
     from_rows,
     to_row,
 )
 from hawkesflow.engines.solvers.backward.shape_pass import Ages, shape_clusters
-from hawkesflow.engines.solvers.backward.staged_pass import Stages, staged_clusters
+from hawkesflow.engines.solvers.backward.staged_pass import StageBuckets, staged_clusters
 from hawkesflow.model.durations import Exponential
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Kernel, Model
@@ -67,7 +67,7 @@ def one_pass(
     imports[count if importing is None else importing :] = 0.0
     if not imports.any() and not model.immigrants.count:
         return np.zeros((2, len(horizons)), complex)
-    cells = Cells(modulation / step, -np.expm1(-hazards), imports)
+    cells = CellProfiles(modulation / step, -np.expm1(-hazards), imports)
     # Tables are built for a round number of cells, so that other horizons find them cached.
     enough = 2 ** math.ceil(math.log2(count))
     if isinstance(kernel, Shape):
@@ -132,12 +132,12 @@ def shape_tables(shape: Shape, step: float, cells: int) -> Ages:
 
 
 @lru_cache(maxsize=32)
-def staged_tables(kernel: Kernel, step: float, cells: int) -> Stages:
+def staged_tables(kernel: Kernel, step: float, cells: int) -> StageBuckets:
     """What `staged_clusters` needs of a kernel."""
     tables = buckets(kernel, step, cells)
     rates, rate_index = np.unique(step * tables.rate[tables.first[:-1]], return_inverse=True)
     newborn = np.flatnonzero(entry_chances(tables))
-    return Stages(
+    return StageBuckets(
         buckets=tables,
         rates=rates,
         rate_index=rate_index,

@@ -11,7 +11,7 @@ import numpy as np
 from hawkesflow.engines.numerics.compiled import compiled, inlined, inner, unsigned
 from hawkesflow.engines.solvers.backward.complex_lanes import (
     ROW,
-    Cells,
+    CellProfiles,
     Lanes,
     expm1_lanes,
     get,
@@ -65,7 +65,13 @@ def add_unfound(
 
 @inner
 def _case_value(
-    ages: Ages, cells: Cells, lanes: Lanes, history: Array, node: int, count: int, work: Array
+    ages: Ages,
+    cells: CellProfiles,
+    lanes: Lanes,
+    history: Array,
+    node: int,
+    count: int,
+    work: Array,
 ) -> None:
     """Put G − 1 for a case born on `node`, before its own count, in `work[0]`."""
     total, exposure, term = work[0], work[1], work[2]
@@ -122,7 +128,7 @@ def _mend_first_cell(
 
 
 @compiled
-def shape_clusters(ages: Ages, cells: Cells, lanes: Lanes) -> Array:
+def shape_clusters(ages: Ages, cells: CellProfiles, lanes: Lanes) -> Array:
     """The rows of G − 1 for a case of the burst, and of ∫σ(G − 1)."""
     history = np.zeros((len(cells.found) + 1, ROW))
     work, result = np.zeros((3, ROW)), np.zeros((2, ROW))

@@ -14,7 +14,7 @@ from hawkesflow.engines.numerics.age_buckets import BIRTH, Buckets, Indices
 from hawkesflow.engines.numerics.compiled import compiled, inlined, inner
 from hawkesflow.engines.solvers.backward.complex_lanes import (
     ROW,
-    Cells,
+    CellProfiles,
     Lanes,
     expm1_lanes,
     get,
@@ -27,7 +27,7 @@ from hawkesflow.engines.solvers.backward.complex_lanes import (
 from hawkesflow.model.fields import Array
 
 
-class Stages(NamedTuple):
+class StageBuckets(NamedTuple):
     """A kernel's buckets, with what the solver needs to share work between them."""
 
     buckets: Buckets
@@ -50,7 +50,7 @@ class Values(NamedTuple):
 
 
 @inner
-def step_back(stages: Stages, values: Values, oldest: int, count: int) -> None:
+def step_back(stages: StageBuckets, values: Values, oldest: int, count: int) -> None:
     """Move one cell earlier: a case then either finishes its stage, or goes up a bucket."""
     buckets = stages.buckets
     for stage in range(len(buckets.parent)):
@@ -90,11 +90,11 @@ def gain_and_carry(
 
 @inner
 def _cell_factors(
-    stages: Stages,
+    stages: StageBuckets,
     which: Indices,
     values: Values,
     lanes: Lanes,
-    cells: Cells,
+    cells: CellProfiles,
     cell: int,
     count: int,
 ) -> None:
@@ -112,7 +112,7 @@ def _cell_factors(
 
 @inner
 def node_values(
-    stages: Stages, which: Indices, values: Values, lanes: Lanes, node: int, count: int
+    stages: StageBuckets, which: Indices, values: Values, lanes: Lanes, node: int, count: int
 ) -> None:
     """The values of finishing the stages `which` on this node, and of being born on it."""
     buckets = stages.buckets
@@ -146,7 +146,7 @@ def node_values(
 
 
 @compiled
-def staged_clusters(stages: Stages, cells: Cells, lanes: Lanes, margin: int) -> Array:
+def staged_clusters(stages: StageBuckets, cells: CellProfiles, lanes: Lanes, margin: int) -> Array:
     """The rows of G − 1 for a case of the burst, and of ∫σ(G − 1).
 
     Each lane starts `margin` cells or more past its horizon.

@@ -6,7 +6,7 @@ from hawkesflow.engines.result import HOPELESS, SMALL_SHARE
 from hawkesflow.engines.solvers.backward.complex_lanes import Complex
 from hawkesflow.engines.solvers.backward.generating_function import GeneratingFunction, Questions
 from hawkesflow.engines.solvers.backward.step_halving import Refinement, Which
-from hawkesflow.engines.solvers.mean import Mean
+from hawkesflow.engines.solvers.plain.mean import Mean
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 

@@ -18,7 +18,7 @@ _ODD_DEVIANCE = 2.5  # beyond it, a count's weight falls
 _LEAST_RATE = 0.01  # events a day, added to counts so that the log of a run of zeros is finite
 
 
-class Observed(NamedTuple):
+class ObservedSeries(NamedTuple):
     """A series as the smoother takes it. Days are numbered from the first unknown one."""
 
     spans: Spans
@@ -42,7 +42,11 @@ class CountEquations:
     """
 
     def __init__(
-        self, series: Observed, infections: np.ndarray, knots: np.ndarray, drift: np.ndarray | None
+        self,
+        series: ObservedSeries,
+        infections: np.ndarray,
+        knots: np.ndarray,
+        drift: np.ndarray | None,
     ) -> None:
         spans, shares = series.spans, _span_shares(series, len(infections))
         self._span, self._sources, self._shares = shares.row, infections[shares.col], shares.data
@@ -108,7 +112,7 @@ def nearby(days: np.ndarray, *values: Array) -> list[Array]:
     return [np.convolve(np.bincount(days, each), weights)[days + reach] for each in values]
 
 
-def _span_shares(series: Observed, days: int) -> sparse.coo_array:
+def _span_shares(series: ObservedSeries, days: int) -> sparse.coo_array:
     """The reports in each span for each infection of each day."""
     spans, lags = series.spans, series.table.shape[1]
     span = np.repeat(np.arange(len(spans.end)), spans.length)

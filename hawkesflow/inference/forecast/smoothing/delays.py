@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hawkesflow.engines.numerics.course import cell_survival, course, reach
-from hawkesflow.inference.forecast.records import Disease
+from hawkesflow.inference.forecast.records import GivenDisease
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.process import Kernel
@@ -39,7 +39,7 @@ def undetected(detection: Profile, days: Array, lags: int) -> Array:
     return np.exp(hazard - hazard[:, :1])
 
 
-def outcome_table(name: str, disease: Disease, days: Array) -> Array:
+def outcome_table(name: str, disease: GivenDisease, days: Array) -> Array:
     """The table of an outcome, of `infected` or of `detected`."""
     if name == "infected":
         return np.ones((len(days), 1))
@@ -78,7 +78,7 @@ def lagged(values: Array, table: Array) -> Array:
     return result
 
 
-def _detections(disease: Disease, days: Array) -> Array:
+def _detections(disease: GivenDisease, days: Array) -> Array:
     """Cases found at the end of their last stage, or by a test before it."""
     each = course(disease.kernel, 1.0, LONGEST_LAG)
     ongoing = np.ones(LONGEST_LAG) if each.endless else each.ongoing

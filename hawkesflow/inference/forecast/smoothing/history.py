@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.errors import InputError
-from hawkesflow.inference.forecast.records import Disease, Series
+from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
 from hawkesflow.inference.forecast.smoothing import nowcast
-from hawkesflow.inference.forecast.smoothing.count_equations import Observed
+from hawkesflow.inference.forecast.smoothing.count_equations import ObservedSeries
 from hawkesflow.inference.forecast.smoothing.delays import (
     lag_quantile,
     offspring_by_lag,
@@ -24,26 +24,26 @@ _SEEN = 0.4  # the share of a day's reports that must be in for the data to spea
 _LEAST_LEAD = 28  # days before the data
 
 
-class Past(NamedTuple):
+class SeriesPast(NamedTuple):
     """One series. Its days are numbered from the history's first."""
 
-    observed: Observed
+    observed: ObservedSeries
     fitted: Fitted
     log_drift: Array | None  # by day of report and draw; the first series has none
     completed: Array | None  # by span of its counts and draw, if it is a nowcast
 
 
-class History(NamedTuple):
+class InfectionHistory(NamedTuple):
     start: int  # the day that has the number 0
     first: int  # the number of the first day whose infections the data speak for
     last: int  # the number of the data's last day
     log_infections: Array  # by day and draw, up to the last day that the data speak for
-    series: dict[str, Past]
+    series: dict[str, SeriesPast]
 
 
 def draw_history(
-    series: Mapping[str, Series], disease: Disease, draws: int, rng: np.random.Generator
-) -> History:
+    series: Mapping[str, KnownSeries], disease: GivenDisease, draws: int, rng: np.random.Generator
+) -> InfectionHistory:
     """The first series sets the scale."""
     first = int(np.ceil(min(each.counts.begin[0] for each in series.values()))) + 1
     last = int(np.ceil(max(each.counts.end[-1] for each in series.values())))
@@ -65,8 +65,8 @@ def draw_history(
     smoother = Smoother(list(observed), generation / generation.sum(), begun)
     logs, drifts = smoother.draw(opposite_pairs((smoother.unknowns, draws), rng), list(errors))
     seen = max(each.spans.end[-1] - lag_quantile(each.table, _SEEN) for each in observed)
-    pasts = map(Past, observed, smoother.fitted, [None, *drifts], completed)
-    return History(
+    pasts = map(SeriesPast, observed, smoother.fitted, [None, *drifts], completed)
+    return InfectionHistory(
         start, begun, last - start, logs[: seen + 1], dict(zip(series, pasts, strict=True))
     )
 
@@ -80,8 +80,8 @@ def opposite_pairs(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
 
 
 def _observed(
-    name: str, series: Series, table: Array, start: int, draws: int, rng: np.random.Generator
-) -> tuple[Observed, Array | None, Array | None]:
+    name: str, series: KnownSeries, table: Array, start: int, draws: int, rng: np.random.Generator
+) -> tuple[ObservedSeries, Array | None, Array | None]:
     """The series, and for a nowcast draws of its log counts' errors and of its final counts."""
     counts, completed, errors = series.counts, None, None
     if series.by_delay is not None:
@@ -99,7 +99,7 @@ def _observed(
         errors = np.log1p(misses / (spans.events[:, None] + 1))
         doubt = errors.var(axis=1)
     weekdays = weekday_effects(spans, np.arange(len(table) + 7))
-    return Observed(spans, table, weekdays, doubt), errors, completed
+    return ObservedSeries(spans, table, weekdays, doubt), errors, completed
 
 
 def _possible(spans: Spans, table: Array, start: int) -> Spans:

@@ -14,7 +14,7 @@ from scipy.ndimage import convolve1d, median_filter
 from hawkesflow.inference.forecast.smoothing.banded import BandedSystem
 from hawkesflow.inference.forecast.smoothing.count_equations import (
     CountEquations,
-    Observed,
+    ObservedSeries,
     between,
 )
 from hawkesflow.inference.forecast.smoothing.delays import lag_quantile
@@ -38,7 +38,7 @@ class Fitted(NamedTuple):
 class Smoother:
     """Fits on creation. `generation` is the share of a case's offspring by lag."""
 
-    def __init__(self, series: list[Observed], generation: Array, first: int) -> None:
+    def __init__(self, series: list[ObservedSeries], generation: Array, first: int) -> None:
         days = self._days = len(series[0].table)
         self._knots = np.arange((days - 1) % 7 - 7, days, 7)
         # A drift stands among the infections that its reports come from, to keep the band narrow.
@@ -103,7 +103,7 @@ class Smoother:
         # is Wilson and Hilferty's correction for a gamma law.
         return self._mode[:, None] + np.minimum(changes, 3 * np.log1p(np.abs(changes) / 3))
 
-    def _first_guess(self, series: list[Observed], times: list[np.ndarray]) -> Array:
+    def _first_guess(self, series: list[ObservedSeries], times: list[np.ndarray]) -> Array:
         days, guess = np.arange(self._days), np.empty(self.unknowns)
         first, *later = (_rough_log_infections(each) for each in series)
         guess[self._infections] = first
@@ -130,7 +130,7 @@ class Smoother:
         self._mode += self._system.solve(misses[:, None])[:, 0].clip(-1, 1)
 
 
-def _rough_log_infections(series: Observed) -> Array:
+def _rough_log_infections(series: ObservedSeries) -> Array:
     """A running median of the reports, moved back by their delay. Backlogs do not show in it."""
     days = np.arange(len(series.table))
     chance = series.table.sum(axis=1) * series.weekdays[days]

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hawkesflow as hf
-from hawkesflow.inference.forecast.records import Disease
+from hawkesflow.inference.forecast.records import GivenDisease
 from hawkesflow.inference.forecast.smoothing.delays import lagged, outcome_table
 
 
@@ -29,7 +29,7 @@ def test_tables_give_the_solvers_outcomes():
         },
     )
     solved, days = hf.solve(model, start=0, end=90), np.arange(91.0)
-    disease = Disease(model.kernel, model.outcomes, model.detection)
+    disease = GivenDisease(model.kernel, model.outcomes, model.detection)
     infections = np.diff(solved["infected_mean"], prepend=0)[:, None]
     for name in ("detected", *model.outcomes):
         found = lagged(infections, outcome_table(name, disease, days))[40:, 0]

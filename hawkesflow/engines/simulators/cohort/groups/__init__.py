@@ -1,0 +1,1 @@
+"""Cohort runs of models with people, groups or rules."""

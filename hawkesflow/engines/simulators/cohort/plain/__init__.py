@@ -1,0 +1,1 @@
+"""Cohort runs of the paper's model. Frozen: new mechanisms go into `groups`."""

@@ -1,0 +1,1 @@
+"""Exact runs in the order of time, for models with people, groups or rules."""

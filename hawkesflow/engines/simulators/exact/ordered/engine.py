@@ -1,0 +1,130 @@
+"""The exact engine with feedback: runs the calendar within limits on memory and infections."""
+
+import math
+
+import numpy as np
+
+from hawkesflow.engines.numerics.curve import BEFORE, BEGIN, END
+from hawkesflow.engines.numerics.group_tables import group_tables
+from hawkesflow.engines.numerics.lookup import with_guide
+from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, INFECTED
+from hawkesflow.engines.numerics.rule_tables import DETECTION
+from hawkesflow.engines.numerics.streams import Keys
+from hawkesflow.engines.result import INSTANT
+from hawkesflow.engines.simulators.consequences import follower_of, for_one_call
+from hawkesflow.engines.simulators.exact.ordered.calendar import new_calendar
+from hawkesflow.engines.simulators.exact.ordered.lives import CASE, JOINED, LifeTables
+from hawkesflow.engines.simulators.exact.ordered.loop import Arrivals, OrderedRuns, run_in_order
+from hawkesflow.engines.simulators.exact.ordered.tables import (
+    bin_width,
+    lives_of,
+    profiles_of,
+    targets_of,
+)
+from hawkesflow.engines.simulators.exact.plain.branching import STACK_FULL, TOO_MANY, Tree
+from hawkesflow.engines.simulators.group_runs import (
+    Counts,
+    all_counts,
+    happen_on_nodes,
+    outcome_step,
+    rule_days,
+)
+from hawkesflow.engines.simulators.immunity import flows_of, new_immunity
+from hawkesflow.errors import RunError
+from hawkesflow.model.fields import Array
+from hawkesflow.model.process import Model
+
+SECONDS_PER_INFECTION = 150e-9
+# A waiting candidate takes about 30 bytes.
+_MOST_WAITING = 2**28
+
+
+class OrderedEngine:
+    """Simulates every case in a population. `size` is about how many there will be."""
+
+    name = "exact"
+    warnings: tuple[str, ...] = ()
+
+    def __init__(
+        self, model: Model, start: float, days: Array, span: float, most: float, size: float
+    ) -> None:
+        tables, end = group_tables(model), float(days[-1])
+        self._tables, self._days, self._most = tables, days, most
+        self._room, self._width = int(min(size, most)) + 2**14, bin_width(tables, span)
+        self._bins = int((end + INSTANT - start) / self._width) + 1
+        step = outcome_step(tables, start, days)
+        self._followers = follower_of(tables, start, days, step, happen_on_nodes(tables))
+        cells = self._bins // 2 + 1
+        unvaccinated = np.ones((0, tables.count))
+        if tables.is_vaccinated:
+            unvaccinated = tables.levels(start, 2 * self._width, cells).unvaccinated
+        profiles, people = profiles_of(tables, start, end), tables.people
+        bins = np.zeros((len(days) + 1, 2))
+        bins[:, BEGIN], bins[:, END] = (
+            np.append(start, days + INSTANT),
+            np.append(days + INSTANT, np.inf),
+        )
+        importers = np.stack(
+            [[people.shared_imports, *people.own_imports], np.arange(-1, tables.count)], 1
+        )
+        totals = profiles.curves[profiles.first_piece[1:] - 1, BEFORE]
+        flows = flows_of(tables, unvaccinated, 2 * self._width, cells)
+        importers, shares = importers[totals[importers[:, 0]] > 0], np.cumsum(people.share)
+        self._arrivals = Arrivals(people, tables.first_cases, flows, importers, shares)
+        self._world = LifeTables(
+            lives_of(tables.kernels)[0],
+            profiles,
+            targets_of(tables, profiles, start, end),
+            start,
+            end + INSTANT,
+            2.0 ** math.ceil(math.log2(max(span, 1.0) + 1)),
+            with_guide(bins, max(4096, 8 * len(days))),
+            1 / step,
+            model.rules is not None,
+        )
+
+    def __call__(self, keys: Keys) -> tuple[Counts, Array]:
+        """The counts, as `all_counts` has them, and each last infection.
+
+        A run that passes the limit on infections is NaN from that day.
+        """
+        runs, model = self._run(keys, np.empty(0, CASE)), self._tables.model
+        counts = runs.tallies[..., :-1].cumsum(axis=-1)
+        counts[:, ACTIVE] = counts[:, INFECTED] - counts[:, DETECTED] - counts[:, ACTIVE]
+        counts[:, JOINED] -= counts[:, INFECTED] * self._tables.people.depletes[:, None]
+        for replicate in np.flatnonzero(runs.outcomes == TOO_MANY):
+            counts[replicate, ..., self._days + INSTANT >= runs.latest[replicate]] = np.nan
+        days = rule_days(self._followers[1], runs.followed.called, self._days - self._world.start)
+        return all_counts(model, counts, runs.followed.outcomes, days), runs.latest
+
+    def tree(self, key: Keys) -> Tree | None:
+        """The cases of one run, unless it passes the limit."""
+        runs = self._run(key, np.empty(0, CASE))
+        if runs.outcomes[0] == TOO_MANY:
+            return None
+        self._run(key, cases := np.empty(int(runs.tallies[0, INFECTED].sum()), CASE))
+        return Tree._make(cases[name] for name in Tree._fields)
+
+    def _run(self, keys: Keys, tree: Array) -> OrderedRuns:
+        """With as much room as it takes."""
+        world, tables = self._world, self._tables
+        has_notes = world.has_rules or len(tree) > 0
+        rules_test = tables.is_tested and bool((tables.rule_factors[:, DETECTION] != 1).any())
+        while True:
+            room = min(self._room, _MOST_WAITING)
+            calendar = new_calendar(world.start, self._width, self._bins, room, has_notes)
+            follower, control, followed = for_one_call(*self._followers, len(keys))
+            tallies = np.zeros((len(keys), JOINED + 1, tables.count, len(self._days) + 1))
+            runs = OrderedRuns(
+                tallies, np.empty(len(keys)), np.empty(len(keys), np.int64), followed
+            )
+            state = calendar, new_immunity(self._arrivals.flows), follower, control
+            is_found = np.empty(room * rules_test, bool)
+            arrivals, most = self._arrivals, self._most
+            scratch = np.zeros(tables.count), np.zeros((len(arrivals.importers), 3)), np.zeros(3)
+            run_in_order(world, arrivals, *state, keys, most, tree, is_found, scratch, runs)
+            if not (runs.outcomes == STACK_FULL).any():
+                return runs
+            if room == _MOST_WAITING:
+                raise RunError("a run has too many infections waiting. Use engine: cohort")
+            self._room = 4 * room

@@ -1,0 +1,205 @@
+"""The exact simulator with feedback: the loop over replicates and the calendar's bins.
+
+Doses and waning act at the middle of every two bins.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkesflow.engines.numerics.compiled import in_place, inner, signed
+from hawkesflow.engines.numerics.curve import time_of_integral
+from hawkesflow.engines.numerics.group_tables import FirstCases, Indices, People
+from hawkesflow.engines.numerics.lookup import locate
+from hawkesflow.engines.numerics.rule_tables import (
+    Control,
+)
+from hawkesflow.engines.numerics.streams import Key, Keys, derive, exponential, uniform
+from hawkesflow.engines.result import INSTANT
+from hawkesflow.engines.simulators.consequences import Followed, Follower, end_day, end_run
+from hawkesflow.engines.simulators.exact.ordered.calendar import (
+    IS_FULL,
+    WAITING,
+    EventCalendar,
+    add,
+    clear,
+    open_bin,
+)
+from hawkesflow.engines.simulators.exact.ordered.lives import (
+    DAY_IS_OVER,
+    FIRST_CASE,
+    IMPORT,
+    JOINED,
+    KINDS,
+    TARGET,
+    WHOLE_DAY,
+    LifeTables,
+    Record,
+    work_through,
+)
+from hawkesflow.engines.simulators.exact.ordered.tables import Profiles
+from hawkesflow.engines.simulators.exact.plain.branching import FINISHED
+from hawkesflow.engines.simulators.immunity import (
+    Immunity,
+    ImmunityFlows,
+    begin,
+    rejoin,
+    settle,
+    susceptible_in,
+    vaccinate,
+    wane,
+)
+from hawkesflow.model.fields import Array
+
+
+class Arrivals(NamedTuple):
+    """Who is there at the start, and who comes and goes without being infected by a case."""
+
+    people: People
+    first_cases: FirstCases
+    flows: ImmunityFlows
+    importers: Indices  # rows of a profile and its group, or −1 for everybody
+    shares: Array  # of all people, summed over the groups so far
+
+
+class OrderedRuns(NamedTuple):
+    """By replicate. `latest` is the last infection, or where a run was cut."""
+
+    tallies: Array
+    latest: Array
+    outcomes: Indices
+    followed: Followed
+
+
+@inner
+def _arrive(calendar: EventCalendar, time: float, key: Key, label: int) -> None:
+    add(calendar, time, key, label, (np.uint64(0), 0.0, signed(0)))
+
+
+@inner
+def _add_imports(
+    profiles: Profiles,
+    importers: Indices,
+    calendar: EventCalendar,
+    streams: Array,
+    shares: Array,
+    key: Key,
+    until: float,
+    end: float,
+) -> bool:
+    """Add the imports before `until`, at exponential gaps in ∫σ. Returns whether more will come.
+
+    `streams` has, for each importer, the number drawn, ∫σ at the latest, and its time.
+    """
+    goes_on = False
+    for row in range(len(importers)):
+        profile, group = importers[row, 0], importers[row, 1]
+        curve = profiles.curves[profiles.first_piece[profile] : profiles.first_piece[profile + 1]]
+        own = derive(key, 1 + group)
+        while streams[row, 2] < min(until, end) and not calendar.counters[IS_FULL]:
+            number = int(streams[row, 0])
+            if number:
+                case, target = derive(own, 2 * number + 1), max(group, 0)
+                share = uniform(derive(case, TARGET))
+                while group < 0 and target < len(shares) - 1 and shares[target] < share:
+                    target += 1
+                _arrive(calendar, streams[row, 2], case, IMPORT * KINDS + target)
+            streams[row, 0] += 1
+            streams[row, 1] += exponential(derive(own, 2 * number))
+            streams[row, 2] = time_of_integral(curve, streams[row, 1])
+        goes_on |= streams[row, 2] < end
+    return goes_on
+
+
+@inner
+def _flow(
+    flows: ImmunityFlows, state: Immunity, joined: Array, key: Key, number: int, day: int
+) -> None:
+    """Doses and waning, at the beginning of bin `number`."""
+    cell, random = number // 2, number >= 0
+    for group in range(len(flows.law)):
+        joined[group, day] -= susceptible_in(state, group)
+    if number % 2:
+        vaccinate(flows, state, derive(key, 0), cell, signed(0), random)
+        wane(flows, state, derive(key, 1), cell, random)
+        rejoin(flows, state, derive(key, 2), 1.0, random)
+        vaccinate(flows, state, derive(key, 3), cell, signed(1), random)
+    else:
+        settle(flows, state, key, random)
+    for group in range(len(flows.law)):
+        joined[group, day] += susceptible_in(state, group)
+
+
+@in_place
+def run_in_order(
+    world: LifeTables,
+    arrivals: Arrivals,
+    calendar: EventCalendar,
+    state: Immunity,
+    follower: Follower,
+    control: Control,
+    keys: Keys,
+    most: float,
+    tree: Array,
+    is_found: NDArray[np.bool_],
+    scratch: tuple[Array, Array, Array],
+    runs: OrderedRuns,
+) -> None:
+    """Simulate a replicate for each key.
+
+    `scratch` has room for the first cases, the streams of `_add_imports` and the record's counts.
+    """
+    people, flows, importers, start = (
+        arrivals.people,
+        arrivals.flows,
+        arrivals.importers,
+        world.start,
+    )
+    (burst, streams, counts), shares = scratch, arrivals.shares
+    for replicate, root in enumerate(keys):
+        record = Record(runs.tallies[replicate], follower.events, tree, counts, is_found)
+        outcome, day, followed_to = signed(FINISHED), signed(0), signed(0)
+        counts[0], counts[1], counts[2] = 0.0, 0.0, np.nan
+        for row in range(len(streams)):
+            streams[row, 0], streams[row, 1], streams[row, 2] = 0.0, 0.0, -np.inf
+        clear(calendar)
+        random, joined = replicate >= 0, record.tallies[JOINED]
+        begin(people, arrivals.first_cases, flows.normal, state, derive(root, 0), burst, random)
+        for group, count in enumerate(burst):
+            joined[group, 0] = susceptible_in(state, group) + count * people.depletes[group]
+            for number in range(int(count)):
+                key = derive(derive(derive(root, 1), group), number)
+                _arrive(calendar, start, key, FIRST_CASE * KINDS + group)
+        if world.has_rules:
+            _arrive(calendar, start + INSTANT / 2, root, signed(WHOLE_DAY * KINDS))
+        for number in range(len(calendar.bin_end)):
+            time = start + number / calendar.bins_per_day
+            if flows.is_used:
+                key = derive(derive(root, 2), number)
+                _flow(flows, state, joined, key, number, locate(world.days, time))
+            until, goes_on = time + 1 / calendar.bins_per_day, flows.is_used
+            if len(streams):
+                key, profiles = derive(root, 3), world.profiles
+                goes_on |= _add_imports(
+                    profiles, importers, calendar, streams, shares, key, until, world.end
+                )
+            if calendar.bin_end[number] or calendar.counters[IS_FULL]:
+                open_bin(calendar, number)
+                outcome = signed(DAY_IS_OVER)
+            while outcome == DAY_IS_OVER:
+                outcome = work_through(world, calendar, state, control, record, most)
+                if outcome == DAY_IS_OVER:
+                    stop = round(day * world.cells_per_day) + 1
+                    end_day(follower, control, root, day, followed_to, stop)
+                    day, followed_to = day + 1, stop
+                    # The day's own instant is part of it.
+                    if start + day + INSTANT / 2 < world.end:
+                        _arrive(
+                            calendar, start + day + INSTANT / 2, root, signed(WHOLE_DAY * KINDS)
+                        )
+            if outcome != FINISHED or not (goes_on or calendar.counters[WAITING]):
+                break
+        runs.latest[replicate], runs.outcomes[replicate] = counts[2], outcome
+        if len(follower.events):
+            end_run(follower, control, root, followed_to, runs.followed, replicate)

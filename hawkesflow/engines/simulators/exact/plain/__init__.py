@@ -1,0 +1,1 @@
+"""Exact runs of the paper's model. Frozen: new mechanisms go into `ordered`."""

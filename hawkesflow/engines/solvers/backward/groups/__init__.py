@@ -1,0 +1,1 @@
+"""Variance, extinction and distribution of models with groups."""

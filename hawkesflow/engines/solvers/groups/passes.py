@@ -1,0 +1,206 @@
+"""The groups' mean under given decisions of the rules: passes at ever shorter steps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkesflow.engines.numerics.compiled import compiled, signed, unsigned
+from hawkesflow.engines.numerics.course import course
+from hawkesflow.engines.numerics.curve import integral_at, profile_curve
+from hawkesflow.engines.numerics.group_tables import GroupTables
+from hawkesflow.engines.numerics.outcome_chain import (
+    ACTIVE,
+    DETECTED,
+    FIRST_FREE_ROW,
+    INFECTED,
+    Chain,
+    chain_of,
+    node_after,
+    push_means,
+)
+from hawkesflow.engines.numerics.rule_tables import DETECTION, control_of, scales_between
+from hawkesflow.engines.numerics.time_grid import TimeGrid, grids
+from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
+from hawkesflow.engines.solvers.groups.jumps import DELTA_WORK, delta_error, fitted_step
+from hawkesflow.engines.solvers.groups.limit import COUNTS, Limit
+from hawkesflow.engines.solvers.groups.march import Pass, march_groups, pass_work
+from hawkesflow.model.fields import Array
+from hawkesflow.model.process import Kernel, Model
+from hawkesflow.model.staged import Staged
+
+# Refinement stops before a pass that holds more values, or takes more multiplications, than this.
+_MOST_VALUES = 2**24
+_MOST_WORK = 3e10
+
+
+class GroupMean(NamedTuple):
+    """Expected counts by name, each by group and day. They are NaN past `MOST_INFECTIONS`."""
+
+    counts: dict[str, Array]
+    error: float  # estimated, relative
+    level: int  # how often the coarsest step was halved
+    infections: Array  # in each of some equal spans of time, all groups together
+    step: float  # the length of those spans
+
+
+def mean_on_days(
+    tables: GroupTables, start: float, days: Array, tolerance: float, level: int | None
+) -> GroupMean:
+    parts = [_refine(tables, start, grid, tolerance, level) for grid in grids(start, days)]
+    counts = parts[0].counts
+    if len(parts) > 1:
+        counts = {name: np.hstack([part.counts[name] for part in parts]) for name in counts}
+    _tidy(counts, tables)
+    error, level = max(part.error for part in parts), max(part.level for part in parts)
+    return parts[-1]._replace(counts=counts, error=error, level=level)
+
+
+def _refine(
+    tables: GroupTables, start: float, grid: TimeGrid, tolerance: float, held: int | None
+) -> GroupMean:
+    model, end = tables.model, start + grid.step * grid.nodes[-1]
+    first_step = fitted_step(tables, start, end, grid.step)
+    first_nodes = grid.nodes * round(grid.step / first_step)
+    limit = Limit(tables, start, end, first_step)
+    level = first_level = 0 if held is None else max(held - 2, 0)
+    while True:
+        step, nodes = first_step / 2**level, first_nodes << level
+        cells = max(int(nodes[-1]), 1)
+        every = 1 if model.outcomes or not nodes[-1] else 2**level
+        one = march_groups(tables, start, step, cells, every)[0]
+        limit.add(_at_nodes(tables, one, start, step, nodes, every), step)
+        rounding = delta_error(tables, start, end, step, step * nodes)
+        error, most_work = max(limit.error, rounding), DELTA_WORK if rounding else _MOST_WORK
+        if level >= first_level + 2 and (
+            error <= tolerance or held is not None or _is_last(tables, step, cells, most_work)
+        ):
+            names = (*COUNTS, *model.outcome_names)
+            counts = {name: limit.counts[row].T for row, name in enumerate(names)}
+            infections = np.einsum("ij->i", one.infections[1:])
+            return GroupMean(counts, error, level, infections, every * step)
+        level += 1
+
+
+def _is_last(tables: GroupTables, step: float, cells: int, most_work: float) -> bool:
+    work = pass_work(tables, step, cells) + _outcome_work(tables.model, step, cells)
+    lanes = tables.count * (1 + len(tables.model.outcome_names) // 4) + 8
+    return 2 * cells * lanes > _MOST_VALUES or 4 * work > most_work
+
+
+def _outcome_work(model: Model, step: float, cells: int) -> float:
+    laws = [law for each in (model.outcomes or {}).values() for law in (each.delay, each.stay)]
+    lags = sum(min(law.reach(1e-9) / step, cells) for law in laws if law is not None)
+    return lags * cells * len(model.members())
+
+
+def _sudden_onsets(
+    tables: GroupTables, start: float, step: float, cells: int
+) -> dict[float, Array]:
+    """By age and group: the detections of the first cases whose stages all have fixed lengths."""
+    onsets: dict[float, Array] = {}
+    for number, kernel in enumerate(tables.kernels if _has_onsets(tables.kernels) else ()):
+        each = course(kernel, step, cells)
+        for age, share in zip(each.atom_ages.tolist(), each.atom_shares.tolist(), strict=True):
+            if age <= cells * step + INSTANT:
+                counts = tables.burst * share * (tables.people.kernel == number)
+                onsets[age] = onsets.get(age, 0.0) + counts * _untested(tables, start, age)
+    return onsets
+
+
+def _has_onsets(kernels: tuple[Kernel, ...]) -> bool:
+    expanded = (kernel.expand() for kernel in kernels)
+    classes = (c for each in expanded if isinstance(each, Staged) for c in each.classes.values())
+    return any(each.detected_at_end for each in classes)
+
+
+def _untested(tables: GroupTables, start: float, age: float) -> Array:
+    """By group: the chance that no test has found a first case by this age."""
+    # Rules change their factors only at whole days plus their delays.
+    delays = [rule.delay % 1 for rule in (tables.model.rules or {}).values()]
+    switches = np.add.outer(np.arange(math.ceil(age)), delays).ravel()
+    edges = np.unique(np.append(switches[switches < age], (0.0, age)))
+    distinct, which = np.unique(tables.people.detection, return_inverse=True)
+    curves = (profile_curve(tables.profiles[each], start, start + age) for each in distinct)
+    hazards = np.diff([integral_at(curve, start + edges) for curve in curves])[which]
+    if delays:
+        control = control_of(tables, None, start, age)
+        hazards = hazards * scales_between(control, DETECTION, edges[:-1], edges[1:])
+    return np.exp(-hazards.sum(axis=1))
+
+
+def chain_and_events(
+    tables: GroupTables, start: float, step: float, cells: int
+) -> tuple[Chain, Array]:
+    """The outcomes' moves, and room for the events, with the sudden onsets filled in."""
+    onsets, at_ends = _sudden_onsets(tables, start, step, cells), bool(tables.people.is_delta.all())
+    chain = chain_of(tables.model, start, step, cells, at_ends, list(onsets))
+    events = np.zeros((chain.signs.shape[1], tables.count, cells + 1))
+    for row, (age, counts) in enumerate(onsets.items(), FIRST_FREE_ROW):
+        events[row, :, node_after(age, step)] = counts
+    return chain, events
+
+
+def _at_nodes(
+    tables: GroupTables, one: Pass, start: float, step: float, nodes: Array, every: int
+) -> Array:
+    """The counts by row, day and group."""
+    cells, outcomes = every * (len(one.infections) - 1), tables.model.outcome_names
+    values = np.zeros((len(COUNTS) + len(outcomes), len(nodes), tables.count))
+    _gather(one, nodes // every, values)
+    for age, counts in _sudden_onsets(tables, start, step, cells).items():
+        values[DETECTED, nodes >= node_after(age, step)] += counts
+    if outcomes:
+        chain, events = chain_and_events(tables, start, step, cells)
+        events[INFECTED], events[DETECTED] = one.infections.T, one.detections.T
+        _count_outcomes(chain, events, nodes, values[len(COUNTS) :])
+    return values
+
+
+@compiled
+def _gather(one: Pass, nodes: Array, values: Array) -> None:
+    groups = unsigned(values.shape[2])
+    for row, events in enumerate((one.infections, one.detections)):
+        total, done = np.zeros(groups), 0
+        for day, node in enumerate(nodes):
+            for each in range(done, node + 1):
+                for group in range(groups):
+                    total[group] += events[each, group]
+            for group in range(groups):
+                values[row, day, group] = total[group]
+            done = node + 1
+    for row, levels in enumerate((one.active, one.susceptible), 2):
+        for day, node in enumerate(nodes):
+            for group in range(groups):
+                values[row, day, group] = levels[node, group]
+
+
+@compiled
+def _count_outcomes(chain: Chain, events: Array, nodes: Array, values: Array) -> None:
+    push_means(chain, events, signed(0), signed(events.shape[2]))
+    for count in range(len(values)):
+        for row, sign in enumerate(chain.signs[ACTIVE + 1 + count]):
+            for group in range(events.shape[1] if sign else 0):
+                total, done = 0.0, 0
+                for day, node in enumerate(nodes):
+                    for each in range(done, node + 1):
+                        total += events[row, group, each]
+                    values[count, day, group] += sign * total
+                    done = node + 1
+
+
+def _tidy(counts: dict[str, Array], tables: GroupTables) -> None:
+    """Blank what is past the limit, and undo what errors within the tolerance did to the order."""
+    people, infected = tables.people, counts["infected"]
+    is_past = ~(np.maximum.accumulate(infected.sum(axis=0)) <= MOST_INFECTIONS)
+    most = np.where(people.depletes & (people.waning < 0), people.susceptible, np.inf)[:, None]
+    for name, values in counts.items():
+        is_total = name not in ("active", "susceptible") and not name.endswith("_current")
+        if is_total and (values[:, 1:] < values[:, :-1]).any():
+            np.maximum.accumulate(values, axis=1, out=values)
+        highest = {"infected": most, "susceptible": people.size[:, None]}.get(name, infected)
+        np.minimum(np.maximum(values, 0.0, out=values), highest, out=values)
+    if not people.depletes.all():
+        counts["susceptible"][~people.depletes] = people.susceptible[~people.depletes, None]
+    for values in counts.values() if is_past.any() else ():
+        values[:, is_past] = np.nan

@@ -1,0 +1,1 @@
+"""What stores hold, how it is named and what it means."""
