@@ -1,14 +1,17 @@
-"""The numba options of every compiled function."""
+"""The numba options of every compiled function, and its cache on disk."""
 
+import pickle
 import re
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,10 +60,41 @@ def in_place(function: Function) -> Function:
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     # numba checks only the function's own file for changes, not the files of those it calls.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # No folder can be written.
+        dispatcher._cache = _ForgivingCache(function)
+    return cast(Function, dispatcher)
+
+
+class _ForgivingCache(caching.FunctionCache):
+    """Compiles a damaged entry again, and does without one that cannot be written."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Damaged machine code would load and then crash, so a checksum follows each pickle."""
+
+    def _dump(self, value: Any) -> bytes:
+        data = super()._dump(value)
+        return data + zlib.crc32(data).to_bytes(4)
+
+    def _load_data(self, name: str) -> Any:
+        data = Path(self._data_path(name)).read_bytes()
+        return pickle.loads(data) if zlib.crc32(data[:-4]).to_bytes(4) == data[-4:] else None
 
 
 def inner(function: Function) -> Function:
