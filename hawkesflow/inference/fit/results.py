@@ -38,7 +38,7 @@ _ENDINGS = {
 _quantiles = partial(bootstrap.quantiles, levels=QUANTILES)
 
 
-def ranges(problem: FitProblem, draws: bootstrap.Draws) -> least_squares.Ranges:
+def ranges(problem: FitProblem, draws: bootstrap.ParameterDraws) -> least_squares.Ranges:
     """The 90% intervals."""
     last = np.searchsorted(problem.days, problem.last_day)
     size = _quantiles(draws.infected)[[0, -1], last]
@@ -74,7 +74,7 @@ def dataset(
     likelihood: Likelihood,
     names: list[str],
     solved: dict[str, Any],
-    draws: bootstrap.Draws | None,
+    draws: bootstrap.ParameterDraws | None,
     origin: datetime.date | None,
 ) -> xr.Dataset:
     """`solved` has the fitted model's mean, and the estimates of the parameters of `names`."""

@@ -9,14 +9,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from hawkesflow.model.fields import Positive, problem_at
 from hawkesflow.spec.measures import parse_constraint, parse_measure
 from hawkesflow.spec.messages import Keys
-from hawkesflow.spec.sections import sweep
+from hawkesflow.spec.sections.sweep import SampledParameter
 from hawkesflow.spec.sections.values import Seed, Whole, as_list
 from hawkesflow.spec.unused_keys import SpecSection, Unused
 
 _TRIALS_A_PARAMETER = 300
 
 
-class Lever(sweep.Parameter):
+class Lever(SampledParameter):
     """A number in the model that a policy may choose."""
 
     step: Positive | None = Field(None, description="Try only low, low + step, and so on.")
