@@ -12,6 +12,10 @@ NUMBERS_VERSIONS = {
     "exact": 1,
     "cohort": 2,
     "auto": 2,
+    "forecast": 1,
+    "rt": 1,
+    "fit": 1,
+    "inversion": 1,
 }
 
 SOLVERS = ("mean", "variance", "reproduction", "growth", "extinction", "distribution")
