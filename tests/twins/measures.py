@@ -1,0 +1,73 @@
+"""Contacts and rules, as the twins of the engines for groups see them. Groups are the last axis."""
+
+import math
+
+import numpy as np
+
+from hawkesflow.model.profiles import Constant
+
+
+def settings(model, size):
+    """By name: the matrix, over the largest eigenvalue of the sum of all, and its modulation."""
+    if not model.contacts:
+        return {"all": (np.tile(size / size.sum(), (len(size), 1)), Constant(value=1))}
+    radius = np.linalg.eigvals(sum(np.array(x.matrix) for x in model.contacts.values())).real.max()
+    return {name: (np.array(x.matrix) / radius, x.modulation) for name, x in model.contacts.items()}
+
+
+def unvaccinated(model, size, times):
+    """By time and group: the share that has had no dose. The doses are linear between the times."""
+    middles, shares = (times[1:] + times[:-1]) / 2, np.ones((len(times), len(size)))
+    shared = model.population and model.population.vaccination
+    for group, member in enumerate(model.members()):
+        if own := member.population and member.population.vaccination:
+            doses = own.doses(middles) / size[group]
+            doses += shared.doses(middles) / size.sum() if shared else 0
+            shares[1:, group] -= np.minimum(np.cumsum(doses * np.diff(times)), own.coverage)
+    return shares
+
+
+class Measures:
+    """The rules of a run from day 0. They watch infected, detected or active."""
+
+    def __init__(self, model, size):
+        self.rules, self.groups, self.size = model.rules or {}, model.groups or [""], size
+        self.counts = []  # by day
+        self.lasted = {name: [] for name in self.rules}  # by day: the days called in a row
+
+    def decide(self, counts):
+        """Take the next whole day's counts, by name."""
+        day = len(self.counts)
+        self.counts.append(counts)
+        for name, rule in self.rules.items():
+            level, people, window = counts[rule.watch], self.size, rule.window or 7
+            if rule.watch != "active" and day >= window:
+                level = level - self.counts[day - window][rule.watch]
+            if not rule.each_group:
+                level, people = level.sum(axis=-1, keepdims=True), people.sum()
+            level = level * rule.per / people if rule.per else level
+            lasted = self.lasted[name][-1] if day else 0
+            begins = (level > rule.above) & (day >= (rule.start or 0))
+            ends = (level < (rule.below or 0)) & (lasted >= rule.min_days)
+            self.lasted[name].append(np.where(lasted > 0, ~ends, begins) * (lasted + 1))
+
+    def factors(self, rule, what):
+        """What a rule multiplies `modulation`, `detection` or a setting by, in each group."""
+        if what not in ("modulation", "detection"):
+            return np.full(len(self.groups), rule.scale.contacts.get(what, 1))
+        own = [getattr(rule.scale.groups.get(group), what, 1) for group in self.groups]
+        return getattr(rule.scale, what) * np.array(own)
+
+    def scale(self, what, time):
+        """The product of the factors in force."""
+        scale = np.ones(len(self.groups))
+        for name, rule in self.rules.items():
+            if time > rule.delay:
+                is_called = self.lasted[name][math.ceil(time - rule.delay) - 1] > 0
+                scale = scale * np.where(is_called, self.factors(rule, what), 1)
+        return scale
+
+    def extreme(self, what, pick):
+        """The most that the scale can be, with `np.maximum`, or the least."""
+        each = (pick(self.factors(rule, what), 1) for rule in self.rules.values())
+        return math.prod(each, start=np.ones(len(self.groups)))
