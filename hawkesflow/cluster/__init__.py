@@ -1,1 +1,1 @@
-"""Starting or joining a dask cluster."""
+"""Where tasks are done: starting or joining a dask cluster, and feeding it."""

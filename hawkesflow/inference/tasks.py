@@ -20,22 +20,23 @@ import xarray as xr
 
 import hawkesflow
 from hawkesflow.catalog.publication import enter_in_catalog
-from hawkesflow.cluster.connection import Where, connected
+from hawkesflow.cluster.connection import Where
+from hawkesflow.cluster.on_dask import WorkerDied
+from hawkesflow.cluster.pool import Pool
 from hawkesflow.compiling import telling_of_compiling
 from hawkesflow.data.tables.header import Table
 from hawkesflow.errors import HawkesflowError, InputError, RunError, held_warnings, warn_of
-from hawkesflow.progress import progress_bar
+from hawkesflow.progress import Progress
 from hawkesflow.store import stacks
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.reader import open as open_store
 from hawkesflow.store.stacks.stacking import StackEntry, stacked
 from hawkesflow.store.swap import claimed, saved_results, swap_in, workshop
 from hawkesflow.store.writer import refuse_existing, write_lazily
-from hawkesflow.sweep.pools import InProcess, OnDask, Pool, WorkerDied
 from hawkesflow.text import counted, say
 
-# Less work than this is done before local workers would have started, or a bar been read.
-_WORTH_WORKERS, _WORTH_PROGRESS = 15.0, 3.0
+# Less work than this is done before local workers would have started.
+_WORTH_WORKERS = 15.0
 
 
 class StudyTask(NamedTuple):
@@ -170,26 +171,13 @@ def _write(whole: xr.Dataset, store: Folder) -> None:
 def _computed(
     tasks: Sequence[StudyTask], numbers: list[int], options: StudyOptions, name: str, seconds: float
 ) -> Iterator[tuple[int, bytes | HawkesflowError]]:
-    if not numbers:
-        return
-    where, work, waiting, flying = options.where, seconds * len(numbers), deque(numbers), 0
-    with ExitStack() as stack:
-        pool: Pool = InProcess(None, _perform)
-        if where.workers != 0 and (where != Where() or work > _WORTH_WORKERS):
-            client = stack.enter_context(connected(where, len(numbers)))
-            pool = OnDask(client, None, _perform, is_own=where.is_local)
-            stack.callback(pool.close)
-        is_shown = options.progress and work > _WORTH_PROGRESS
-        done = len(tasks) - len(numbers)
-        advance = stack.enter_context(progress_bar(name, done, len(tasks), is_shown))
-        while waiting or flying:
-            while waiting and flying < pool.capacity():
-                number, flying = waiting.popleft(), flying + 1
-                pool.submit(number, "result", tasks[number].compute)
-            for number, outcome in pool.finished():
-                flying -= 1
+    is_light = seconds * len(numbers) <= _WORTH_WORKERS
+    with Pool(options.where, None, _perform) as pool, Progress(name, options.progress) as progress:
+        progress.begin("tasks", len(tasks), len(tasks) - len(numbers))
+        for ended in pool.feed(deque(numbers), lambda n: ("result", tasks[n].compute), is_light):
+            for number, outcome in ended:
                 yield number, RunError(str(outcome)) if isinstance(outcome, WorkerDied) else outcome
-                advance(1)
+                progress.advance()
 
 
 def _perform(_: None, compute: Callable[[], xr.Dataset]) -> bytes | HawkesflowError:

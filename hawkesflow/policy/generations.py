@@ -7,17 +7,17 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from hawkesflow.cluster.connection import Where, connected
+from hawkesflow.cluster.on_dask import WorkerDied
+from hawkesflow.cluster.pool import Pool
 from hawkesflow.errors import RunError
 from hawkesflow.policy.problem import stored_name
-from hawkesflow.progress import StagedProgress
+from hawkesflow.progress import Progress
 from hawkesflow.query.variables import Selection
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.spec.grid import Axis, Grid
@@ -28,7 +28,6 @@ from hawkesflow.store.variables.registry import CAPPED, DONE, FAILED
 from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.sweep.block_results import Results
 from hawkesflow.sweep.engine_calls import compute
-from hawkesflow.sweep.pools import InProcess, OnDask, Pool, WorkerDied
 from hawkesflow.sweep.task_size import plan_layout, refuse_too_many_tasks
 
 # No file is written, so tasks can be short, and all workers finish a generation together.
@@ -111,49 +110,30 @@ def tasks_of(
     ]
 
 
+@dataclass
 class Computer:
-    """Computes sweeps of one model. Workers start when first needed, and end with `stack`."""
+    """Computes sweeps of one model, on a pool that calls `perform`."""
 
-    def __init__(self, grid: Grid, where: Where, stack: ExitStack, stages: StagedProgress) -> None:
-        self._grid = replace(grid, axes=())
-        self._where, self._stack, self._stages = where, stack, stages
-        self._pool: Pool | None = None
+    pool: Pool
+    stages: Progress
 
     def __call__(
         self, stage: str, sweep: Experiment, measures: Mapping[str, Measure] | None
     ) -> Computed:
         layout = layout_of(sweep)
-        waiting = deque(tasks_of(sweep, layout, measures))
-        pool, flying = self._pool_for(len(waiting)), 0
-        whole = Computed({}, np.full(layout.grid, DONE, np.int8))
-        self._stages.begin(stage, len(waiting))
-        parts = {}
-        while waiting or flying:
-            while waiting and flying < pool.capacity():
-                task = waiting.popleft()
-                pool.submit(task.block, "trial", task)
-                flying += 1
-            for block, part in pool.finished():
+        tasks = {task.block: ("trial", task) for task in tasks_of(sweep, layout, measures)}
+        whole, parts = Computed({}, np.full(layout.grid, DONE, np.int8)), {}
+        self.stages.begin(stage, len(tasks))
+        for ended in self.pool.feed(deque(tasks), tasks.__getitem__, len(tasks) < _WORTH_WORKERS):
+            for block, part in ended:
                 if isinstance(part, WorkerDied):
                     raise RunError(f"A trial cannot be computed: {part}. Finished work is kept.")
-                parts[block], flying = part, flying - 1
-                self._stages.advance()
-            self._stages.tick()
+                parts[block] = part
+                self.stages.advance()
         # In the blocks' order, so that no message depends on which worker was first.
         for block in sorted(parts):
             _enter(whole, layout, block, parts.pop(block))
         return whole
-
-    def _pool_for(self, tasks: int) -> Pool:
-        if self._pool is not None:
-            return self._pool
-        where = self._where
-        if where.workers == 0 or (where == Where() and tasks < _WORTH_WORKERS):
-            return InProcess(self._grid, perform)
-        client = self._stack.enter_context(connected(where, tasks))
-        self._pool = pool = OnDask(client, self._grid, perform, is_own=where.is_local)
-        self._stack.callback(pool.close)
-        return pool
 
 
 def _enter(whole: Computed, layout: Layout, block: Block, part: Computed) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,19 @@ import xarray as xr
 
 from hawkesflow.catalog.publication import publish
 from hawkesflow.cluster.connection import Where
+from hawkesflow.cluster.pool import Pool
 from hawkesflow.compiling import telling_of_compiling
 from hawkesflow.errors import InputError, RunError, warn_of
 from hawkesflow.inference.datasets import warn_of_idle_overwrite
 from hawkesflow.policy import winner
 from hawkesflow.policy.best import has_trials, on_late_peaks
-from hawkesflow.policy.generations import Computer
+from hawkesflow.policy.generations import Computer, perform
 from hawkesflow.policy.problem import SearchProblem, problem_of
 from hawkesflow.policy.result import result_of, winner_curves
 from hawkesflow.policy.search import search
 from hawkesflow.policy.summary import with_figures
 from hawkesflow.policy.trials import Trials, journal_for, journals, read_journal
-from hawkesflow.progress import StagedProgress
+from hawkesflow.progress import Progress
 from hawkesflow.query.tables import flag_texts
 from hawkesflow.query.variables import Selection
 from hawkesflow.spec.loader import Source, load
@@ -136,9 +137,12 @@ def _searched(problem: SearchProblem, journal: Folder | None, options: Options) 
     known = {} if journal is None else read_journal(journal)
     if known and options.progress:
         say(f"Resuming, with {counted(len(known), 'trial')} done.")
-    with telling_of_compiling(options.progress), ExitStack() as stack:
-        stages = stack.enter_context(StagedProgress(problem.experiment.name, options.progress))
-        computer = Computer(problem.experiment.grid, options.where, stack, stages)
+    with (
+        telling_of_compiling(options.progress),
+        Pool(options.where, replace(problem.experiment.grid, axes=()), perform) as pool,
+        Progress(problem.experiment.name, options.progress) as stages,
+    ):
+        computer = Computer(pool, stages)
         trials, settings = Trials(problem, computer, journal, known), problem.settings
         shape = len(problem.levers), len(problem.goal.aims)
         was_cut_short = search(trials.judge, *shape, settings.most_trials, settings.seed)

@@ -2,17 +2,18 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from hawkesflow.cluster.on_dask import WorkerDied
+from hawkesflow.cluster.pool import Pool
+from hawkesflow.progress import Progress
 from hawkesflow.spec.grid import Grid
 from hawkesflow.store.layout import Block
 from hawkesflow.store.receipts import write_block
 from hawkesflow.sweep.destination import Destination
-from hawkesflow.sweep.pools import Pool, WorkerDied
 from hawkesflow.sweep.reuse import EarlierStore
 from hawkesflow.sweep.worker import Job, Task, TaskResult, gathered
 
@@ -26,32 +27,30 @@ def missing_blocks(destination: Destination) -> list[Block]:
     return sorted(blocks, key=lambda b: [w.start for w in layout.windows(b)[: len(layout.axes)]])
 
 
-def dispatch(
-    pool: Pool, job: Job, grid: Grid, destination: Destination, advance: Callable[[int], None]
-) -> None:
+def dispatch(pool: Pool, job: Job, grid: Grid, destination: Destination, steps: Progress) -> None:
     """Do the missing blocks. Whatever ends the work, the status is brought up to date."""
-    waiting = deque(missing_blocks(destination))
-    flying: dict[Block, Task] = {}
-    flushed = time.monotonic()
+    waiting, flushed = deque(missing_blocks(destination)), time.monotonic()
+    gathered_here: set[Block] = set()
+
+    def task_of(block: Block) -> tuple[str, Task]:
+        task = _task(job, grid, destination, block)
+        if block in gathered_here:
+            task = replace(task, earlier_stores=(), reused=gathered(job, task))
+        return block.kind, task
+
     try:
-        while waiting or flying:
-            while waiting and len(flying) < pool.capacity():
-                task = _task(job, grid, destination, waiting.popleft())
-                flying[task.block] = task
-                pool.submit(task.block, task.block.kind, task)
-            for block, outcome in pool.finished():
+        for ended in pool.feed(waiting, task_of):
+            for block, outcome in ended:
                 if isinstance(outcome, WorkerDied):
                     outcome = _all_failed(job, destination, block, str(outcome))
                 if outcome.receipt is None:
-                    task = flying[block]
-                    task = replace(task, earlier_stores=(), reused=gathered(job, task))
-                    pool.submit(block, block.kind, task)
+                    gathered_here.add(block)
+                    waiting.appendleft(block)
                     continue
                 if outcome.files is not None:
                     write_block(job.store, block, outcome.files, outcome.receipt)
-                del flying[block]
                 destination.ledger.enter(block, outcome.receipt)
-                advance(1)
+                steps.advance()
             if job.fail_fast and destination.ledger.errors:
                 break
             if time.monotonic() - flushed > _STATUS_SECONDS:

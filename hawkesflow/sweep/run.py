@@ -11,9 +11,10 @@ import xarray as xr
 
 from hawkesflow.catalog.publication import enter_in_catalog
 from hawkesflow.cluster.connection import Where, connected
+from hawkesflow.cluster.pool import Pool
 from hawkesflow.compiling import telling_of_compiling
 from hawkesflow.errors import HawkesflowWarning, RunError
-from hawkesflow.progress import progress_bar
+from hawkesflow.progress import Progress
 from hawkesflow.spec.experiment import Experiment, read_experiment
 from hawkesflow.spec.loader import Source
 from hawkesflow.store.folder import Folder
@@ -24,9 +25,8 @@ from hawkesflow.store.writer import store_path
 from hawkesflow.sweep.cost import refuse_if_too_large
 from hawkesflow.sweep.destination import Destination, conclude, prepare
 from hawkesflow.sweep.dispatch import dispatch
-from hawkesflow.sweep.pools import InProcess, OnDask, Pool
 from hawkesflow.sweep.task_size import plan_layout
-from hawkesflow.sweep.worker import Job
+from hawkesflow.sweep.worker import Job, perform
 from hawkesflow.text import counted, say
 
 _MESSAGES_SHOWN = 5
@@ -140,14 +140,12 @@ def _work(experiment: Experiment, job: Job, destination: Destination, options: O
         note(f"Resuming: {done:,} of {counted(total, 'task')} are done.")
     if destination.earlier_stores and destination.notice is None:
         note("Extending: what the store holds is reused, and it is replaced when all is done.")
-    with ExitStack() as stack:
-        pool: Pool = InProcess(job, Job.perform)
-        if options.where.workers != 0:
-            client = stack.enter_context(connected(options.where, total - done))
-            pool = OnDask(client, job, Job.perform, is_own=options.where.is_local, lock=job.lock)
-            stack.callback(pool.close)
-        advance = stack.enter_context(progress_bar(experiment.name, done, total, options.progress))
-        dispatch(pool, job, experiment.grid, destination, advance)
+    with (
+        Pool(options.where, job, perform, job.lock) as pool,
+        Progress(experiment.name, options.progress) as progress,
+    ):
+        progress.begin("tasks", total, done)
+        dispatch(pool, job, experiment.grid, destination, progress)
 
 
 def _warn(experiment: Experiment, ledger: Ledger) -> None:

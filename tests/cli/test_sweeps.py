@@ -52,7 +52,6 @@ def test_run_ends_with_the_headline_table_and_the_paths(cli):
     actual = [float(cell.replace(",", "")) for cell in rows["0", "0.000115"]]
     assert actual == pytest.approx([1_509_081, 241_181], rel=1e-3)
     assert lines[-2:] == [f"Store    {STORE}", "Catalog  results/catalog.yaml"]
-    assert "1/1 tasks" in printed.err
 
 
 @pytest.mark.parametrize(

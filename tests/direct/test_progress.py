@@ -4,7 +4,7 @@ import threading
 import pytest
 
 import hawkesflow as hf
-from hawkesflow.direct import progress
+from hawkesflow import progress
 from hawkesflow.engines.activity import listening, report
 from hawkesflow.engines.solvers import solver
 
@@ -26,19 +26,21 @@ def test_a_long_call_says_what_it_is_doing(monkeypatch, capsys, is_terminal, sho
         said.wait(30 if shown else 0.05)
         return solve(*arguments, **options)
 
-    for name in "_PATIENCE", "_LOG_SECONDS", "_TERMINAL_SECONDS":
+    for name in "_QUIET_SECONDS", "_LINE_SECONDS", "_REDRAW_SECONDS":
         monkeypatch.setattr(progress, name, 0.01)
     monkeypatch.setattr(sys.stderr, "write", writing)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(solver, "solve", slowly)
     hf.solve(MODEL, 0, 5, "mean", progress=shown)
     out, err = capsys.readouterr()
     assert (said.is_set(), out) == (shown, "")
-    assert err[-1:] == ("" if not shown else "\r" if is_terminal else "\n")
+    # A terminal's line is erased at the end.
+    assert err.endswith("\x1b[2K" if is_terminal else "\n") if shown else not err
 
 
 def test_a_quick_call_says_nothing(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_PATIENCE", 600.0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 600.0)
     hf.solve(MODEL, 0, 5, "mean", progress=False)  # It may have to compile.
     hf.solve(MODEL, 0, 5, "mean")
     assert capsys.readouterr().err == ""

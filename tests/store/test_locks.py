@@ -8,12 +8,12 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
+from hawkesflow.cluster import serving
 from hawkesflow.errors import InputError, RunError
 from hawkesflow.store import locks
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.locks import locked, running_holder
 from hawkesflow.store.swap import claimed, discard, swap_in, workshop
-from hawkesflow.sweep import worker
 
 
 @pytest.fixture(params=["local", "memory"])
@@ -211,7 +211,7 @@ def test_a_sweep_that_wakes_after_a_takeover_leaves_the_new_store_alone(
     go_on, found = getattr(module, name), []
     run(spec, overrides={"simulate": None})
     if step == "dispatch.write_block":
-        monkeypatch.setattr(worker, "reaches", lambda _: False)
+        monkeypatch.setattr(serving, "reaches", lambda _: False)
 
     def paused(*arguments, **options):
         monkeypatch.setattr(module, name, go_on)

@@ -18,11 +18,11 @@ import xarray as xr
 import hawkesflow as hf
 from hawkesflow.catalog import entries
 from hawkesflow.cli.main import main
+from hawkesflow.cluster import serving
 from hawkesflow.store import locks
 from hawkesflow.store.backends import disk
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.writer import write_store
-from hawkesflow.sweep import worker
 from hawkesflow.text import is_url, local_path
 
 
@@ -225,10 +225,10 @@ def test_a_worker_s_source_is_the_same_after_a_visit_to_windows_or_macos(tmp_pat
     monkeypatch.setattr(hf, "__file__", str(tmp_path / "__init__.py"))
     (tmp_path / "model").mkdir()
     (tmp_path / "model/a.py").write_bytes(b"a = 1\n")
-    before = worker._source_checksum()
+    before = serving._source_checksum()
     (tmp_path / "model/a.py").write_bytes(b"a = 1\r\n")
     litter(tmp_path)
-    assert worker._source_checksum() == before
+    assert serving._source_checksum() == before
     (tmp_path / "spec").mkdir()
     (tmp_path / "spec/grid.py").write_bytes(b"b = 1\n")
-    assert worker._source_checksum() != before
+    assert serving._source_checksum() != before

@@ -8,10 +8,11 @@ import pytest
 from distributed import Client, KilledWorker
 
 import hawkesflow as hf
+from hawkesflow.cluster import on_dask, serving
 from hawkesflow.compiling import FIRST_TIME, teller
 from hawkesflow.direct.curves import default_threads
 from hawkesflow.store.variables.registry import FAILED
-from hawkesflow.sweep import dispatch, pools
+from hawkesflow.sweep import dispatch
 from hawkesflow.sweep import worker as worker_module
 
 pytestmark = pytest.mark.usefixtures("small_tasks")
@@ -43,10 +44,12 @@ def writers(monkeypatch):
 
 
 def test_a_caller_s_client_is_left_open_and_empty_and_its_workers_write(
-    spec, run, files, client, writers, until
+    spec, run, files, client, writers, until, progress_lines
 ):
     run(spec, client=client)
     assert writers == {"worker"}
+    total = len(progress_lines)
+    assert progress_lines[-1].startswith(f"small: tasks, {total} of {total} done, after ")
     until(lambda: not client.cluster.scheduler.tasks)
     assert client.submit(abs, -1).result() == 1
     run(spec, "fresh")
@@ -59,7 +62,7 @@ def test_workers_that_cannot_reach_the_store_go_through_the_client(
     more = {"simulate.replicates": 7}
     run(spec, "fresh", more)
     writers.clear()
-    monkeypatch.setattr(worker_module, "reaches", lambda _: False)
+    monkeypatch.setattr(serving, "reaches", lambda _: False)
     run(spec, client=client)
     calls.clear()
     run(spec, overrides=more, client=client)
@@ -70,38 +73,38 @@ def test_workers_that_cannot_reach_the_store_go_through_the_client(
 
 
 def test_a_worker_with_another_hawkesflow_is_refused(spec, run, client, calls, monkeypatch):
-    monkeypatch.setattr(pools, "BUILD", "0.1 (source 0)")
+    monkeypatch.setattr(on_dask, "BUILD", "0.1 (source 0)")
     with pytest.raises(hf.RunError, match=r"The worker .* but this is 0\.1"):
         run(spec, client=client)
     # A worker that joins later is not asked at the start, so each task looks for itself.
-    monkeypatch.setattr(pools.OnDask, "_check", lambda *_: None)
+    monkeypatch.setattr(on_dask.OnDask, "_check", lambda *_: None)
     with pytest.raises(hf.RunError, match=r"but the client has 0\.1"):
         run(spec, client=client)
     assert not calls
 
 
 def test_a_task_that_kills_its_workers_fails_alone(spec, run, client, monkeypatch, tmp_path):
-    perform = worker_module.perform
+    compute = worker_module.compute
 
-    def deadly(job, task):
-        if task.block == ("simulate", (1, 0, 0)):
+    def deadly(work, grid, results, **options):
+        if results.block == ("simulate", (1, 0, 0)):
             raise KilledWorker("task", SimpleNamespace(address="there"), 3)
-        return perform(job, task)
+        compute(work, grid, results, **options)
 
-    monkeypatch.setattr(worker_module, "perform", deadly)
+    monkeypatch.setattr(worker_module, "compute", deadly)
     with pytest.raises(hf.RunError, match=r"1 of 6 points failed:\n.*lack of memory"):
         run(spec, client=client)
     assert hf.open(tmp_path / "out/small.zarr")["status"][1, 0] == FAILED
 
 
 def test_the_client_says_once_that_its_workers_compile(spec, client, monkeypatch, tmp_path, capsys):
-    perform = worker_module.perform
+    compute = worker_module.compute
 
-    def compiling(job, task):
+    def compiling(*arguments, **options):
         teller()(FIRST_TIME)
-        return perform(job, task)
+        compute(*arguments, **options)
 
-    monkeypatch.setattr(worker_module, "perform", compiling)
+    monkeypatch.setattr(worker_module, "compute", compiling)
     hf.run(spec, tmp_path, client=client)
     assert capsys.readouterr().err.count(FIRST_TIME) == 1
 

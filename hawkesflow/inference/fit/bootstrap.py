@@ -19,7 +19,7 @@ from hawkesflow.inference.fit.multistart import descend, jacobian
 from hawkesflow.inference.fit.noise import Noise, draw_noises
 from hawkesflow.inference.fit.problem import Curves, FitProblem, ObservedCounts
 from hawkesflow.inference.fit.series import FittedSeries
-from hawkesflow.progress import StagedProgress
+from hawkesflow.progress import Progress
 
 
 class ParameterDraws(NamedTuple):
@@ -42,12 +42,11 @@ def quantiles(draws: np.ndarray, levels: ArrayLike) -> np.ndarray:
 
 
 def draw(
-    likelihood: Likelihood, point: np.ndarray, number: int, seed: int, stages: StagedProgress
+    likelihood: Likelihood, point: np.ndarray, number: int, seed: int, stages: Progress
 ) -> ParameterDraws:
     """Refit `number` simulated epidemics, reported as noisily as the real one was."""
     problem, random = likelihood.problem, np.random.default_rng([seed, 1])
     stages.begin("simulating the fitted epidemic")
-    stages.tick()
     runs, chance = _surviving_runs(problem, point, number, seed)
     reports, noises = _reported(likelihood, point, runs, random)
     survey_errors = np.array([(each.sd or 0) / each.infected for each in problem.anchors])

@@ -1,6 +1,6 @@
 """`hf.fit`: estimate a model's parameters from detected cases or from outcomes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,8 +24,7 @@ from hawkesflow.inference.fit.problem_setup import pose
 from hawkesflow.inference.rt.estimate import find_rt, rt_dataset
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.inference.tasks import warn_of_idle_cluster
-from hawkesflow.model.process import Model
-from hawkesflow.progress import StagedProgress
+from hawkesflow.progress import Progress
 from hawkesflow.spec.loader import Source
 from hawkesflow.spec.sections.fit import Fit, fitted_names
 from hawkesflow.spec.table_files import read_model
@@ -84,26 +83,19 @@ def run_fit(study: Study, where: Where, progress: bool) -> xr.Dataset:
     warn_of_idle_cluster(where, "one fit is made in one process")
     with (
         telling_of_compiling(progress),
-        StagedProgress(study.spec.name or "fit", progress) as stages,
+        Progress(study.spec.name or "fit", progress) as stages,
     ):
         return _fitted(study, settings, stages)
 
 
 def _fitted_quietly(study: Study, settings: Fit) -> xr.Dataset:
-    return _fitted(study, settings, StagedProgress("fit", shown=False))
+    return _fitted(study, settings, Progress("fit", shown=False))
 
 
-def _fitted(study: Study, settings: Fit, stages: StagedProgress) -> xr.Dataset:
+def _fitted(study: Study, settings: Fit, stages: Progress) -> xr.Dataset:
     given = read_model(study.document, study.origin)
     settings = settings.for_groups(study.document, given)
-    posed, guess = pose(study, settings, given)
-
-    def build(values: Sequence[float]) -> Model | None:
-        # Every solve builds a model, so even one long descent shows that it is alive.
-        stages.tick()
-        return posed.build(values)
-
-    problem = replace(posed, build=build)
+    problem, guess = pose(study, settings, given)
     likelihood, found = _optimise(problem, guess, settings, study.spec.tolerance, stages)
     problem, point = likelihood.problem, found[0].point
     model = problem.model(point)
@@ -140,7 +132,7 @@ def _fitted(study: Study, settings: Fit, stages: StagedProgress) -> xr.Dataset:
 
 
 def _optimise(
-    problem: FitProblem, guess: np.ndarray, settings: Fit, tolerance: float, stages: StagedProgress
+    problem: FitProblem, guess: np.ndarray, settings: Fit, tolerance: float, stages: Progress
 ) -> tuple[Likelihood, list[Minimum]]:
     # Days past the data cost time, and an epidemic that runs away there is no fault of the fit.
     short = problem.until(max([problem.last_day, *(np.ceil(a.day) for a in problem.anchors)]))

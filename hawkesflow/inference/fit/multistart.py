@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from hawkesflow.errors import RunError
 from hawkesflow.inference.fit.problem import FitProblem
-from hawkesflow.progress import StagedProgress
+from hawkesflow.progress import Progress
 
 Residuals = Callable[[np.ndarray], np.ndarray]
 _NUDGE = 1e-6
@@ -70,7 +70,7 @@ def with_step_for(problem: FitProblem, point: np.ndarray, tolerance: float) -> F
 
 
 def rough_minima(
-    problem: FitProblem, guess: np.ndarray, starts: int, seed: int, stages: StagedProgress
+    problem: FitProblem, guess: np.ndarray, starts: int, seed: int, stages: Progress
 ) -> list[np.ndarray]:
     """Distinct points at which the logarithms of the counts fit well, best first.
 

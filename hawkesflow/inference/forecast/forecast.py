@@ -20,7 +20,7 @@ from hawkesflow.inference.forecast.variables import forecast_variable
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.inference.tasks import StudyOptions, StudyTask, run_tasks, warn_of_idle_cluster
 from hawkesflow.model.process import Model
-from hawkesflow.progress import StagedProgress
+from hawkesflow.progress import Progress
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.store.attributes import day_coordinates
 from hawkesflow.store.variables.registry import COORDINATES
@@ -141,7 +141,7 @@ def run_forecast(study: Study, where: Where, progress: bool) -> xr.Dataset:
         return result
     tasks = []
     dates: list[int | None] = [*days] or [None]
-    with StagedProgress(about["name"], progress) as stages:
+    with Progress(about["name"], progress) as stages:
         stages.begin("reading what was known on each date", len(days))
         for day in dates:
             for label, asked in questions.questions_as_of(groups, day, settings).items():

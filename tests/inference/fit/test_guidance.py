@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import hawkesflow as hf
-from hawkesflow import progress
 from hawkesflow.cli.main import main
 from hawkesflow.inference.fit import cost
 from hawkesflow.inference.fit.problem import FitProblem
@@ -75,18 +74,11 @@ def test_germanys_second_wave_gets_the_warning_and_the_remedy_forecasts_better(r
     assert staged["fitted_count"][-7:].sum() < endless["fitted_count"][-7:].sum()
 
 
-def test_a_long_fit_shows_each_stage_and_a_short_or_quiet_one_nothing(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 1e9)
-    hf.fit(spec(starts=1), None, data=TABLE)
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(progress, "_LINE_SECONDS", 0)
-    hf.fit(spec(starts=1), None, data=TABLE, progress=False)
-    assert "done" not in capsys.readouterr().err
+def test_a_fit_counts_the_steps_of_each_stage(progress_lines):
     hf.fit(spec(starts=2, draws=20), None, data=TABLE)
-    out, err = capsys.readouterr()
-    assert out == ""
-    assert "rough fits from each start, 1 of 2 done" in err and "refining" in err
-    assert re.search(r"draws, 19 of 20 done, after .* s; .* left", err)
+    lines = "\n".join(progress_lines)
+    assert "rough fits from each start, 1 of 2 done" in lines
+    assert re.search(r"draws, 19 of 20 done, after .* s; .* left", lines)
 
 
 def test_the_predicted_work_is_within_a_factor_of_three_of_the_solves_made(

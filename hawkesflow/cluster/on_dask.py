@@ -1,4 +1,4 @@
-"""Where tasks are done: on a dask cluster, or in this process."""
+"""Tasks on a dask cluster: sending them, and telling what became of them."""
 
 import math
 import pickle
@@ -7,12 +7,12 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
+from hawkesflow.cluster.serving import BUILD
 from hawkesflow.compiling import teller
 from hawkesflow.errors import HawkesflowError, RunError
 from hawkesflow.store.locks import Lock
-from hawkesflow.sweep.worker import BUILD
 from hawkesflow.text import counted, say, without_credentials
 
 _AGAIN = "Finished work is kept: run the same command again to go on."
@@ -26,46 +26,13 @@ class WorkerDied(Exception):
     """A task took down every worker that tried it."""
 
 
-class Pool(Protocol):
-    def capacity(self) -> int:
-        """How many tasks should be in flight."""
-
-    def submit(self, key: Any, kind: str, task: Any) -> None:
-        """`kind` is the task's name on dask's dashboard."""
-
-    def finished(self) -> list[tuple[Any, Any]]:
-        """The key of each task that has ended since the last call, and its outcome or `WorkerDied`.
-
-        If there are none, it waits a little.
-        """
-
-
-class InProcess:
-    """One task at a time, here."""
-
-    def __init__(self, job: Any, perform: Perform) -> None:
-        self.job, self.perform = job, perform
-        self.tasks: list[tuple[Any, Any]] = []
-
-    def capacity(self) -> int:
-        return 1
-
-    def submit(self, key: Any, kind: str, task: Any) -> None:
-        self.tasks.append((key, task))
-
-    def finished(self) -> list[tuple[Any, Any]]:
-        key, task = self.tasks.pop()
-        return [(key, self.perform(self.job, task))]
-
-
 class OnDask:
     """Tasks travel as bytes, so the scheduler needs no hawkesflow and never holds a result."""
 
     def __init__(
-        self, client: Any, job: Any, perform: Perform, *, is_own: bool, lock: Lock | None = None
+        self, client: Any, job: Any, perform: Perform, is_own: bool, lock: Lock | None
     ) -> None:
-        """`lock` is that of the store, if the workers are to write to it."""
-        self.client = client
+        self.client, self.module = client, perform.__module__
         self.build = None if is_own else BUILD
         self.name = uuid.uuid4().hex[:8]
         self.futures: dict[Any, Any] = {}
@@ -101,6 +68,7 @@ class OnDask:
             self.client.submit,
             self.serve,
             self.build,
+            self.module,
             self.topic,
             self.job,
             pickle.dumps(task),
@@ -111,6 +79,7 @@ class OnDask:
         future.add_done_callback(self.ended.put)
 
     def finished(self) -> list[tuple[Any, Any]]:
+        """The key and outcome of each task that has just ended. It waits a little for one."""
         batch = []
         with suppress(queue.Empty):
             batch.append(self.ended.get(timeout=0.25))
@@ -180,27 +149,23 @@ class OnDask:
 def _remote_functions() -> tuple[Callable[..., bytes], Callable[..., Any]]:
     """Nested functions are pickled by value, so only the worker that calls one imports anything."""
 
-    def serve(build: str | None, topic: str, job: bytes, task: bytes) -> bytes:
+    def serve(build: str | None, module: str, topic: str, job: bytes, task: bytes) -> bytes:
         from functools import partial
 
         from distributed import get_worker
 
-        if build is None:
-            from hawkesflow.garbage import import_for_good
+        from hawkesflow.cluster import serving
 
-            import_for_good("hawkesflow.sweep.worker")
-        from hawkesflow.sweep import worker
-
-        return worker.serve(build, job, task, partial(get_worker().log_event, topic))
+        return serving.serve(build, module, job, task, partial(get_worker().log_event, topic))
 
     async def probe(lock: bytes) -> tuple[str, bool]:
         import asyncio
 
         def look() -> tuple[str, bool]:
-            from hawkesflow.sweep import worker
+            from hawkesflow.cluster import serving
 
             held = pickle.loads(lock)
-            return worker.BUILD, held is None or worker.reaches(held)
+            return serving.BUILD, held is None or serving.reaches(held)
 
         return await asyncio.to_thread(look)
 
