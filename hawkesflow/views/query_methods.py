@@ -76,7 +76,11 @@ class QueryMethods:
         With no `stat`, it gives those of mean, sd, ci, q5, median and q95 that the store allows.
         """
         selection = self._selection(where, day, var, per=per)
-        return _answer(statistics.summarise(selection, var, stat, level, over), level)
+        answer = _answer(statistics.summarise(selection, var, stat, level, over), level)
+        # hvplot takes variables with one label for the same, and would draw q5 in place of q95.
+        for name, each in answer.items():
+            each.attrs["long_name"] = f"{each.attrs.get('long_name', var)}, {name}"
+        return answer
 
     def peak(
         self,

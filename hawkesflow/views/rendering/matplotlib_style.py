@@ -42,10 +42,9 @@ def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> 
     axes.tick_params(which="minor", length=0)
     for axis in (axes.xaxis, axes.yaxis):
         axis.label.set(size=10, color=INK)
-        if isinstance(axis.get_major_formatter(), dates.DateFormatter | dates.AutoDateFormatter):
-            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, maxticks=8))
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=_OFFSETS))
-        elif not isinstance(axis.get_major_locator(), ticker.FixedLocator | StrCategoryLocator):
+        shorten_dates(axis)
+        labelled = ticker.FixedLocator | StrCategoryLocator | dates.DateLocator
+        if not isinstance(axis.get_major_locator(), labelled):
             _format_numbers(axis)
     for mark in plot.subplots.values():
         if bar := mark.handles.get("cbar"):
@@ -68,6 +67,12 @@ def head(plot: Any, _element: Any, *, title: str, note: str) -> None:
         title, xytext=(0, 34 + 16 * bool(note)), size=15, weight="bold", color=INK, **style
     )
     axes.annotate(note, xytext=(0, 34), size=10, color=GREY, **style)
+
+
+def shorten_dates(axis: Any) -> None:
+    if isinstance(axis.get_major_formatter(), dates.DateFormatter | dates.AutoDateFormatter):
+        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, maxticks=8))
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=_OFFSETS))
 
 
 def _format_numbers(axis: Any) -> None:

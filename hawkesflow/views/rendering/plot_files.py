@@ -14,6 +14,7 @@ from holoviews.plotting.mpl import MPLRenderer
 from hawkesflow.errors import InputError
 from hawkesflow.query.output_files import written
 from hawkesflow.views.rendering import SUFFIXES
+from hawkesflow.views.rendering.matplotlib_style import shorten_dates
 
 _DOTS_PER_INCH = 160
 
@@ -24,9 +25,9 @@ def save_plot(plot: Any, path: str | os.PathLike[str]) -> Path:
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot save a plot as {path}. End the name with {', '.join(SUFFIXES)}.")
-    if isinstance(plot, hv.DynamicMap):
-        axes = ", ".join(dimension.name for dimension in plot.kdims)
-        raise InputError(f"This plot has widgets for {axes}. Choose their values with `where`.")
+    moving = plot.traverse(specs=[hv.HoloMap])
+    if axes := ", ".join(dict.fromkeys(axis.name for each in moving for axis in each.kdims)):
+        raise InputError(f"This plot has widgets for {axes}. Choose values with `where` or `sel`.")
     content = _page(plot) if suffix == ".html" else _picture(plot, suffix[1:])
     with written(path) as draft:
         draft.write_bytes(content)
@@ -50,5 +51,7 @@ def _picture(plot: Any, form: str) -> bytes:
     # A label is the user's text, and dollar signs in it are not mathematics.
     with mpl.rc_context({"text.parse_math": False}):
         figure = MPLRenderer.instance().get_plot(plot).state
+        for axes in figure.axes:
+            shorten_dates(axes.xaxis)
         figure.savefig(content, format=form, dpi=_DOTS_PER_INCH, bbox_inches="tight")
     return content.getvalue()
