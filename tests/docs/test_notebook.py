@@ -50,7 +50,7 @@ def test_the_notebook_runs_in_a_kernel(notebook, tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     results = [output.data for output in outputs if output.output_type == "execute_result"]
     assert "Generation time" in results[0]["text/html"]
-    assert sum("application/vnd.holoviews_exec.v0+json" in each for each in results) == 2
+    assert sum("application/vnd.holoviews_exec.v0+json" in each for each in results) == 5
     # Without the script that this output loads, the plots would be blank.
     assert any("application/vnd.holoviews_load.v0+json" in each.get("data", ()) for each in outputs)
     assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
