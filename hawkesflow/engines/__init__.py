@@ -1,7 +1,8 @@
 """Simulators and solvers: models and arrays in, arrays out."""
 
 # Raise a number with any change, even in the last bits, to what that solver or engine gives for a
-# model and a seed. `auto` is the rule that chooses between the two engines.
+# model and a seed. `auto` is the rule that chooses between the two engines. `groups.` is for models
+# with people or rules, and `outcomes.` for plain ones with outcomes: raise those with the plain.
 NUMBERS_VERSIONS = {
     "mean": 2,
     "variance": 2,
@@ -12,6 +13,18 @@ NUMBERS_VERSIONS = {
     "exact": 1,
     "cohort": 2,
     "auto": 2,
+    "groups.mean": 2,
+    "groups.variance": 2,
+    "groups.reproduction": 2,
+    "groups.growth": 1,
+    "groups.extinction": 2,
+    "groups.distribution": 2,
+    "groups.exact": 1,
+    "groups.cohort": 2,
+    "groups.auto": 2,
+    "outcomes.mean": 2,
+    "outcomes.exact": 1,
+    "outcomes.cohort": 2,
     "forecast": 1,
     "rt": 1,
     "fit": 1,

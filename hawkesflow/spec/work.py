@@ -32,6 +32,7 @@ class Work:
     quantiles: tuple[float, ...]
     counts: tuple[str, ...] = COUNTS  # all that the model has
     groups: tuple[str, ...] = ()
+    family: str = "plain"  # of the engines, as in `NUMBERS_VERSIONS`
 
     def variables(self) -> dict[str, tuple[str, ...]]:
         """The stored variables of each kind of task."""
@@ -82,8 +83,9 @@ def work_of(document: Document, spec: Spec, time: Time, model: Model) -> Work:
         raise document.error(("quantiles",), problem)
     items = tuple(item for item in SOLVERS if item in spec.solve)
     counts = model.count_names
+    family = "groups" if model.has_feedback else "outcomes" if model.outcomes else "plain"
     return Work(
-        time.start, time.last, days, items, simulate, spec.tolerance, levels, counts, groups
+        time.start, time.last, days, items, simulate, spec.tolerance, levels, counts, groups, family
     )
 
 

@@ -14,9 +14,10 @@ _SIMULATORS = {"exact": ("exact",), "cohort": ("cohort",), "auto": ("auto", "coh
 
 
 def versions_for(work: Work) -> Versions:
-    """The version of each solver and engine that a sweep uses."""
+    """The version of each solver and engine that a sweep uses, under its plain name."""
     simulators = _SIMULATORS[work.simulate.engine] if work.simulate else ()
-    return {name: NUMBERS_VERSIONS[name] for name in sorted([*work.solve, *simulators])}
+    names = sorted([*work.solve, *simulators])
+    return {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
 
 
 def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[str]:

@@ -85,6 +85,32 @@ def test_a_change_to_an_engine_that_the_store_does_not_use_is_no_news(
     assert files() == files("fresh")
 
 
+FAMILIES = {
+    "": {},
+    "groups.": {"population": 5000},
+    "outcomes.": {"outcomes": {"deaths": {"probability": 0.1}}},
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_store_is_outdated_only_by_the_engines_of_its_own_family(spec, run, monkeypatch, family):
+    spec |= {"model": spec["model"] | FAMILIES[family], "sweep": {}}
+    versions = json.loads(run(spec).numbers_versions)
+    assert versions.keys() == {"mean", "reproduction", "exact"}
+
+    def raise_versions(prefix):
+        for name in (f"{prefix}mean", f"{prefix}exact"):
+            monkeypatch.setitem(NUMBERS_VERSIONS, name, NUMBERS_VERSIONS[name] + 1)
+
+    for other in FAMILIES.keys() - {family}:
+        raise_versions(other)
+    quietly(run, spec)
+    raise_versions(family)
+    with pytest.warns(hf.HawkesflowWarning, match="infected_mean.*exact engine.*computed again"):
+        upgraded = json.loads(run(spec, upgrade=True).numbers_versions)
+    assert upgraded == versions | {name: versions[name] + 1 for name in ("mean", "exact")}
+
+
 @pytest.mark.parametrize(
     ("name", "again"), [("reproduction", ["reproduction"]), ("exact", range(6))]
 )
@@ -140,7 +166,7 @@ def test_check_names_what_would_differ_and_the_flag_upgrades(
 
 def test_the_docs_list_every_version():
     page = (Path(__file__).parents[2] / "docs/upgrades.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `(\w+)` \|.*\| (\d+) \|[^|]*\|$", page, re.MULTILINE)
+    listed = re.findall(r"^\| `([\w.]+)` \|.*\| (\d+) \|[^|]*\|$", page, re.MULTILINE)
     assert {name: int(number) for name, number in listed} == NUMBERS_VERSIONS
 
 
