@@ -26,6 +26,14 @@ def released(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.fixture
+def released_1_1_0(tmp_path, monkeypatch):
+    """The same for the kinds of store that 1.1.0 added."""
+    shutil.unpack_archive(HERE / "stores-1.1.0.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
 @pytest.fixture(scope="session")
 def fresh(tmp_path_factory, recorder):
     """The folder of the stores that this version makes from the released specs."""

@@ -1,6 +1,6 @@
 """List the public interface as facts, one a line: `kind | owner | detail`.
 
-To record a release, after its stores (see stores.py):
+To record a release, after its stores (see stores_1_1_0.py):
 
     python tests/promises/interface.py
 
@@ -14,6 +14,7 @@ import inspect
 import io
 import json
 import re
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,7 @@ import hawkesflow as hf
 from hawkesflow.cli.main import build_app, main
 
 HERE = Path(__file__).parent
+SMALL_PART = 200  # characters of JSON
 
 
 def facts(stores):
@@ -40,6 +42,10 @@ def facts(stores):
         *store_facts(stores),
         *shipped_facts(),
     ]
+    return lines_of(found)
+
+
+def lines_of(found):
     return sorted({" | ".join(map(str, fact)) for fact in found})
 
 
@@ -173,6 +179,28 @@ def spec_facts(schema):
     return walk(schema["else"], "spec", set())
 
 
+def without_repeats(lines):
+    """A part may stand in hundreds of places. List its keys at the shallowest, and not again."""
+    kept, tree = [], {}
+    for line in lines:
+        kind, path, detail = line.split(" | ", 2)
+        if kind in ("spec", "required") and path.startswith("spec"):
+            node = tree
+            for step in re.split(r"(?=[.<\[])", path):
+                node = node.setdefault(step, {})
+            node.setdefault("", []).append((kind, detail))
+        else:
+            kept.append(line)
+    places, seen = [("", tree)], set()
+    for path, node in places:
+        kept += [f"{kind} | {path} | {detail}" for kind, detail in node.get("", ())]
+        text = json.dumps(node, sort_keys=True)
+        if text not in seen or len(text) < SMALL_PART:
+            places += [(path + step, child) for step, child in node.items() if step]
+        seen.add(text)
+    return sorted(kept)
+
+
 def store_facts(stores):
     for path in stores.glob("*.zarr"):
         store = xr.open_zarr(path)
@@ -180,12 +208,24 @@ def store_facts(stores):
         for name, variable in store.data_vars.items():
             dims = ["axes"] * ("status" in store) + [d for d in variable.dims if d not in axes]
             yield "variable", store.attrs["kind"], f"{name}({', '.join(dims)})"
+        for name in store.coords:
+            yield "coordinate", store.attrs["kind"], name
         for name in store.attrs:
             yield "attribute", store.attrs["kind"], name
 
 
+def column_facts(stores):
+    """The columns of CSV and the keys of JSON, from the stores of 1.1.0's specs."""
+    script = runpy.run_path(str(HERE / "stores_1_1_0.py"))
+    for command in (*script["ANSWERS"], *script["TABLES"]):
+        for form in ("csv",) if command.startswith("export") else ("csv", "json"):
+            for name in script["table_of"](command, stores, form):
+                yield "column", f"{command} as {form}", name
+
+
 def shipped_facts():
-    for name, command in re.findall(r"^(\w+) +(run|fit|invert) ", printed("examples"), re.M):
+    examples = printed("examples")
+    for name, command in re.findall(r"^(\w+) +(run|fit|invert|forecast|optimize) ", examples, re.M):
         yield "example", name, command
     for path in (HERE.parents[1] / "catalogs").glob("*.yaml"):
         for name in yaml.safe_load(path.read_text(encoding="utf-8"))["aliases"]:
@@ -196,6 +236,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         with zipfile.ZipFile(HERE / f"stores-{hf.__version__}.zip") as archive:
             archive.extractall(folder)
-        lines = facts(Path(folder) / "results")
+        stores = Path(folder) / "results"
+        lines = without_repeats(facts(stores) + lines_of(column_facts(stores)))
     with (HERE / f"interface-{hf.__version__}.txt").open("x", encoding="utf-8") as file:
         file.write("\n".join(lines) + "\n")

@@ -1,6 +1,7 @@
 """Every released name, argument, flag, spec key and variable is still there.
 
-`interface-1.0.0.txt` was listed from commit 52db51c by interface.py. It must never be edited.
+interface.py listed `interface-1.0.0.txt` from commit 52db51c, and `interface-1.1.0.txt` from
+101e9e9. They must never be edited.
 """
 
 import runpy
@@ -18,6 +19,7 @@ import hawkesflow as hf
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.name for path in HERE.glob("interface-*.txt"))
+OF_STORES = ("variable", "coordinate", "attribute", "column")
 
 
 def parsed(lines):
@@ -33,13 +35,27 @@ def present(fresh):
     return parsed(runpy.run_path(str(HERE / "interface.py"))["facts"](fresh))
 
 
-def test_the_first_release_is_listed():
-    assert "interface-1.0.0.txt" in RELEASES
+def test_the_releases_are_listed():
+    assert {"interface-1.0.0.txt", "interface-1.1.0.txt"} <= set(RELEASES)
 
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_nothing_released_is_gone(release, present):
-    assert sorted(fact for fact in listed(release) - present if fact[0] != "required") == []
+    # `present` has the stores of 1.0.0's specs. The next test makes those of 1.1.0's.
+    apart = ("required", *OF_STORES * (release != "interface-1.0.0.txt"))
+    assert sorted(fact for fact in listed(release) - present if fact[0] not in apart) == []
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hawkesflow.HawkesflowWarning")
+def test_no_variable_or_column_of_1_1_0_is_gone(released_1_1_0):
+    runpy.run_path(str(HERE / "stores_1_1_0.py"))["write_stores"]("fresh")
+    script, stores = runpy.run_path(str(HERE / "interface.py")), Path("fresh")
+    found = parsed(
+        script["lines_of"]([*script["store_facts"](stores), *script["column_facts"](stores)])
+    )
+    gone = listed("interface-1.1.0.txt") - found
+    assert sorted(fact for fact in gone if fact[0] in OF_STORES) == []
 
 
 @pytest.mark.parametrize("release", RELEASES)

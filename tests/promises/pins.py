@@ -1,0 +1,181 @@
+"""What each solver, engine and estimator gives, kept in pins/ under its name and version.
+
+After raising an entry of `NUMBERS_VERSIONS`, or adding a case here, record what has no pin yet:
+
+    python tests/promises/pins.py
+
+It only appends. A pin is never changed or removed, so neither is a case: add another.
+"""
+
+import io
+import json
+import warnings
+import zipfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import hawkesflow as hf
+from hawkesflow.engines import NUMBERS_VERSIONS, SOLVERS
+
+HERE = Path(__file__).parent
+MOST_VALUES = 24
+
+GAMMA = {"type": "gamma", "mean": 5, "sd": 2, "r0": 2}
+DELTA = {"type": "delta", "mean": 4, "r0": 1.8}
+DELAY = {"type": "gamma", "mean": 4, "sd": 2}
+RAMP = {"type": "ramp", "start": 10, "end": 16, "before": 1, "after": 0.4}
+IMPORTS = {"count": 30, "poisson": True, "rate": 0.5}
+OUTCOMES = {
+    "beds": {"probability": 0.2, "delay": DELAY, "stay": {"type": "exponential", "mean": 6}},
+    "deaths": {"after": "beds", "probability": 0.3, "delay": 3},
+    "reports": {"after": "detected", "probability": 0.8, "delay": DELAY},
+}
+BASE = {"immigrants": IMPORTS, "kernel": GAMMA, "modulation": RAMP, "detection": 0.03}
+PLAIN = {
+    "gamma": BASE,
+    "dispersed": BASE | {"kernel": GAMMA | {"dispersion": 0.4}, "immigrants": {"count": 8}},
+    "delta": BASE | {"kernel": DELTA},
+    "staged": BASE | {"kernel": {"type": "covid19"}, "immigrants": {"count": 20}},
+}
+AGES = {
+    "groups": {
+        "young": {"population": {"size": 2000, "susceptibility": 0.7}},
+        "old": {"population": {"size": 3000}, "detection": 0.06},
+    },
+    "contacts": {
+        "home": [[2, 1.2], [0.8, 2]],
+        "school": {"matrix": [[3, 0], [0, 0]], "modulation": RAMP},
+    },
+}
+PROTECTED = {
+    "immune": 0.1,
+    "waning": {"type": "gamma", "shape": 2, "scale": 8},
+    "vaccination": {"doses": 60, "coverage": 0.3, "efficacy": 0.8},
+}
+RULE = {"watch": "infected", "above": 70, "below": 40, "delay": 1, "scale": {"modulation": 0.4}}
+ON_BEDS = {"watch": "beds_current", "above": 6, "each_group": True, "scale": {"detection": 4}}
+GROUPS = {
+    "one population": PLAIN["dispersed"] | {"population": 400},
+    "delta": PLAIN["delta"] | {"population": 1000},
+    "staged": PLAIN["staged"] | AGES,
+    "vaccination and waning": BASE | AGES | {"population": PROTECTED, "outcomes": OUTCOMES},
+    "a rule alone": BASE | {"modulation": 1, "rules": {"brake": RULE}},
+    "rules": BASE | AGES | {"outcomes": OUTCOMES, "rules": {"brake": RULE, "tests": ON_BEDS}},
+}
+# The whole law is solved only where nobody runs out.
+EARLY = {
+    name: PLAIN[name] | AGES | {"population": {"depletion": False}}
+    for name in ("dispersed", "staged")
+}
+FOLLOWED = {name: PLAIN[name] | {"outcomes": OUTCOMES} for name in ("gamma", "delta")}
+DAYS = [6, 15.5, 30]
+
+
+def solved(item, model):
+    if item == "extinction":
+        model = model | {"immigrants": {"count": 2}}
+    return hf.solve(model, 0, 30, item, days=DAYS, progress=False)
+
+
+def simulated(engine, model):
+    return hf.simulate(model, 0, 30, 3, 11, engine, days=DAYS, threads=1, progress=False)
+
+
+def chosen(model):
+    """Whether `auto` takes cohorts, for epidemics of growing size."""
+    runs = (simulated("auto", model | {"immigrants": {"count": 4**n}}) for n in range(2, 8))
+    return {"is_cohort": np.array([each.attrs["engine"] == "cohort" for each in runs])}
+
+
+def released(release, name):
+    with zipfile.ZipFile(HERE / f"stores-{release}.zip") as archive:
+        return io.BytesIO(archive.read(name))
+
+
+def studied(verb, release, name):
+    """The result of a released spec with data."""
+    spec = yaml.safe_load(released(release, f"{name}.yaml"))
+    spec["data"].pop("mobility", None)
+    counts = pd.read_csv(released(release, "counts.csv"))
+    return getattr(hf, verb)(spec, out=None, data=counts, progress=False)
+
+
+def estimated(verb, step=1, **options):
+    """From the cases of a wave, by day or in sums of `step` days."""
+    counts = pd.read_csv(released("1.0.0", "counts.csv"))[:70]
+    counts = counts.groupby(counts.index // step).agg({"date": "last", "cases": "sum"})
+    return getattr(hf, verb)(counts, "cases", mean=5, sd=3, progress=False, **options)
+
+
+def cases():
+    """For each entry of `NUMBERS_VERSIONS`, the calls that are pinned."""
+    found = {}
+    for item in (*SOLVERS, "exact", "cohort"):
+        call = solved if item in SOLVERS else simulated
+        is_law = item in ("variance", "extinction", "distribution")
+        families = {item: PLAIN, f"groups.{item}": EARLY if is_law else GROUPS}
+        if item in ("mean", "exact", "cohort"):
+            families[f"outcomes.{item}"] = FOLLOWED
+        for name, models in families.items():
+            found[name] = {case: partial(call, item, model) for case, model in models.items()}
+    return found | {
+        "auto": {"gamma": partial(chosen, BASE)},
+        "groups.auto": {"one population": partial(chosen, BASE | {"population": 1e6})},
+        "forecast": {
+            "days": partial(estimated, "forecast", weeks=2),
+            "weeks": partial(estimated, "forecast", 7, weeks=2),
+            "two series in a population": partial(studied, "forecast", "1.1.0", "forecast"),
+        },
+        "rt": {
+            method: partial(estimated, "estimate_rt", method=method)
+            for method in ("wallinga-teunis", "cori", "smooth")
+        },
+        "fit": {
+            "detections": partial(studied, "fit", "1.0.0", "fit"),
+            "outcomes": partial(studied, "fit", "1.1.0", "fit"),
+        },
+        "inversion": {"deaths": partial(studied, "invert", "1.0.0", "inversion")},
+    }
+
+
+def numbers_of(call):
+    """Each variable's values. Of many, some are kept, and the sum that the others show in."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hf.HawkesflowWarning)
+        result = call()
+    found = {}
+    for name, variable in result.items():
+        if variable.dtype.kind in "fiub":
+            values = np.asarray(variable, dtype=float).ravel()
+            if len(values) > MOST_VALUES:
+                some = np.linspace(0, len(values) - 1, MOST_VALUES).astype(int)
+                values = np.r_[values[some], np.abs(values[np.isfinite(values)]).sum()]
+            found[name] = [float(f"{value:.13g}") for value in values]
+    return found
+
+
+def file_of(name):
+    return HERE / "pins" / f"{name}-{NUMBERS_VERSIONS[name]}.jsonl"
+
+
+def pins_of(name):
+    """By case, the numbers of the present version."""
+    lines = file_of(name).read_text().splitlines() if file_of(name).exists() else ()
+    return dict(map(json.loads, lines))
+
+
+def record():
+    for name, calls in cases().items():
+        for case in [case for case in calls if case not in pins_of(name)]:
+            line = json.dumps([case, numbers_of(calls[case])])
+            with file_of(name).open("a", newline="\n") as file:
+                file.write(line + "\n")
+            print(f"{file_of(name).name}: {case}")
+
+
+if __name__ == "__main__":
+    record()
