@@ -1,7 +1,6 @@
 """Every solver is within its stated error, or warns; and its cost follows the model's scale."""
 
 import re
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,9 @@ from hawkesflow.engines.solvers.plain import mean
 from hawkesflow.engines.solvers.solver import solve
 from hawkesflow.model.process import Model
 
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "accuracy.py"))
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
+    from stated_errors.judges import judged
 
 
 def values(model, days, *what, **options):
@@ -26,7 +27,7 @@ def values(model, days, *what, **options):
 @pytest.mark.parametrize("item", [*SOLVERS, "cohort spread"])
 @pytest.mark.parametrize("seed", [0, 2, 10, 21, 135, 154])
 def test_random_models_are_within_the_stated_error(seed, item):
-    share, warnings = BENCHMARK["judged"](seed, item)
+    share, warnings = judged(seed, item)
     assert not warnings
     assert share <= 1
 
@@ -34,7 +35,7 @@ def test_random_models_are_within_the_stated_error(seed, item):
 @pytest.mark.parametrize("item", ["variance", "extinction", "distribution"])
 @pytest.mark.parametrize("seed", [2, 10, 135])
 def test_so_are_the_same_models_in_groups(seed, item):
-    share, warnings = BENCHMARK["judged"](seed, item, groups=True)
+    share, warnings = judged(seed, item, groups=True)
     assert not warnings
     assert share <= 1
 
@@ -42,7 +43,7 @@ def test_so_are_the_same_models_in_groups(seed, item):
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "item"), [(2, "mean"), (2, "reproduction"), (4, "population")])
 def test_so_is_the_solver_of_populations(seed, item):
-    share, warnings = BENCHMARK["judged"](seed, item, groups=True)
+    share, warnings = judged(seed, item, groups=True)
     assert not warnings
     assert share <= 1
 
