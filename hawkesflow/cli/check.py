@@ -88,11 +88,7 @@ def command(
             ("Tasks", f"{layout.task_count():,}"),
             ("Files", f"{expected.files:,}"),
             ("Bytes", f"about {bytes_text(expected.bytes)} on disk"),
-            (
-                "Time",
-                f"about {duration_text(expected.wall_seconds(cores))} with "
-                f"{counted(cores, 'worker')} ({duration_text(expected.seconds)} of work in all)",
-            ),
+            ("Time", optimize.time_text(expected, cores)),
         ]
     )
     if (free := store.free_bytes()) is not None and expected.bytes > free:

@@ -1,10 +1,11 @@
 """`hawkesflow fit`: estimate a model's parameters from detected cases or from outcomes."""
 
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from hawkesflow.cli.cluster_options import on_clusters
 from hawkesflow.cli.options import OutOption, OverwriteOption, QuietOption, SetOption, SpecArgument
-from hawkesflow.cli.output import print_facts, print_rows, show
+from hawkesflow.cli.output import Format, print_by_group, print_facts, show
 from hawkesflow.cli.reading_options import ByOption, DataOption
 
 if TYPE_CHECKING:
@@ -26,28 +27,19 @@ def command(
     place: "Where",
 ) -> None:
     """Estimate a model's parameters from cases, deaths or beds, and store the fit."""
-    from hawkesflow.inference.fit.bootstrap import quantiles
     from hawkesflow.inference.fit.fit import run_fit
     from hawkesflow.inference.study import open_study
-    from hawkesflow.query.tables import flag_texts
     from hawkesflow.spec.loader import parse_overrides
     from hawkesflow.store.stacks import is_stack, raise_if_any_failed
     from hawkesflow.store.writer import store_path
 
     overrides = parse_overrides(settings) | ({"data.by": by} if by else {})
     result = run_fit(open_study(spec, "fit", out, data, overrides, overwrite), place, not quiet)
-    if is_stack(result):
-        _print_groups(result)
-        print_facts([("Store", store_path(out, result.attrs["name"]))])
-        raise_if_any_failed(result)
-        return
-    columns = {name: result[name].values for name in ("parameter", "path", "estimate")}
-    if "draws" in result:
-        columns["5%"], columns["95%"] = quantiles(result["draws"].values.T, [0.05, 0.95])
-    rows = zip(*columns.values(), flag_texts(result["parameter_flag"]), strict=True)
-    print_rows([*columns, "flags"], rows)
+    print_by_group(result, partial(_columns, has_paths=not is_stack(result)), Format.table)
     show()
-    print_facts([*_facts(result), ("Store", store_path(out, result.attrs["name"]))])
+    facts = [] if is_stack(result) else _facts(result)
+    print_facts([*facts, ("Store", store_path(out, result.attrs["name"]))])
+    raise_if_any_failed(result)
 
 
 def _facts(fit: "xr.Dataset") -> list[tuple[str, str]]:
@@ -87,21 +79,11 @@ def _facts(fit: "xr.Dataset") -> list[tuple[str, str]]:
     ]
 
 
-def _print_groups(result: "xr.Dataset") -> None:
-    """A row for each group and parameter."""
+def _columns(fit: "xr.Dataset", has_paths: bool) -> dict[str, Any]:
     from hawkesflow.inference.fit.bootstrap import quantiles
     from hawkesflow.query.tables import flag_texts
-    from hawkesflow.store.stacks import group_results
 
-    rows = []
-    for group, one in group_results(result):
-        columns = [one[name].values for name in ("parameter", "estimate")]
-        if "draws" in result:
-            columns += list(quantiles(one["draws"].values.T, [0.05, 0.95]))
-        rows += [
-            (group, *row) for row in zip(*columns, flag_texts(one["parameter_flag"]), strict=True)
-        ]
-    print_rows(
-        ["group", "parameter", "estimate", *["5%", "95%"] * ("draws" in result), "flags"], rows
-    )
-    show()
+    columns = {name: fit[name].values for name in ("parameter", *["path"] * has_paths, "estimate")}
+    if "draws" in fit:
+        columns["5%"], columns["95%"] = quantiles(fit["draws"].values.T, [0.05, 0.95])
+    return columns | {"flags": flag_texts(fit["parameter_flag"])}

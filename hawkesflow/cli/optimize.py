@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from hawkesflow.cluster.connection import Where
     from hawkesflow.spec.document import Document
-    from hawkesflow.store.folder import Folder
+    from hawkesflow.sweep.cost import Cost
 
 _STATES = {
     "new": "new",
@@ -60,22 +60,9 @@ def _print(caption: str, table: "pd.DataFrame", keys: int = 0) -> None:
     show()
 
 
-def print_if_unfinished(store: "Folder") -> bool:
-    """What `hawkesflow status` says of a search whose store is yet to be written."""
-    from hawkesflow.policy.trials import journals, read_journal
-    from hawkesflow.store.locks import running_holder
-    from hawkesflow.store.swap import ROOT, workshop
-
-    try:
-        begun = [] if store.is_zip or store.read(ROOT) else journals(store)
-    except PermissionError:
-        return False
-    if begun:
-        holder = running_holder(workshop(store))
-        state = f"in use by {holder}" if holder else "unfinished: run its spec again to go on"
-        done = [("Search", f"{counted(len(read_journal(each)), 'trial')} done") for each in begun]
-        print_facts([("Store", store), *done, ("State", state)])
-    return bool(begun)
+def time_text(cost: "Cost", cores: int) -> str:
+    wall, work = duration_text(cost.wall_seconds(cores)), duration_text(cost.seconds)
+    return f"about {wall} with {counted(cores, 'worker')} ({work} of work in all)"
 
 
 def check(document: "Document", out: str, workers: int | None) -> None:
@@ -100,11 +87,7 @@ def check(document: "Document", out: str, workers: int | None) -> None:
             ("Parameters", ", ".join(problem.levers)),
             ("Trials", f"at most {most:,}, in generations of {size}"),
             ("A trial", each),
-            (
-                "Time",
-                f"up to about {duration_text(cost.wall_seconds(cores))} with "
-                f"{counted(cores, 'worker')} ({duration_text(cost.seconds)} of work in all)",
-            ),
+            ("Time", f"up to {time_text(cost, cores)}"),
         ]
     )
     for message in cost.errors[:5]:

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from hawkesflow.cli import optimize
 from hawkesflow.cli.options import StoreArgument
 from hawkesflow.cli.output import print_facts, print_rows, show
+from hawkesflow.text import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,7 +26,7 @@ def command(store: StoreArgument) -> None:
 
     folder = Folder.at(store)
     with storage_errors(folder):
-        if _print_if_unwritten(folder) or optimize.print_if_unfinished(folder):
+        if _print_if_unwritten(folder):
             return
     dataset = open_store(store)
     facts: list[tuple[str, object]] = [("Store", folder), ("Kind", dataset.attrs.get("kind"))]
@@ -53,19 +53,24 @@ def command(store: StoreArgument) -> None:
 
 
 def _print_if_unwritten(store: "Folder") -> bool:
-    """Say how far groups and dates have come, if their store is yet to be written."""
+    """Say how far groups, dates or a search have come, if their store is yet to be written."""
+    from hawkesflow.policy.trials import journals, read_journal
     from hawkesflow.store.locks import running_holder
-    from hawkesflow.store.swap import saved_results, workshop
+    from hawkesflow.store.swap import ROOT, saved_results, workshop
 
     try:
         saved = 0 if store.is_zip else len(saved_results(store).names())
+        begun = [] if saved or store.is_zip or store.read(ROOT) else journals(store)
     except PermissionError:
         return False
-    if saved:
+    done = [("Tasks", f"{saved:,} new ones are done")] if saved else []
+    done += [("Search", f"{counted(len(read_journal(each)), 'trial')} done") for each in begun]
+    if done:
         holder = running_holder(workshop(store))
-        state = f"in use by {holder}" if holder else "unfinished: run the same command to go on"
-        print_facts([("Store", store), ("Tasks", f"{saved:,} new ones are done"), ("State", state)])
-    return bool(saved)
+        again = "the same command" if saved else "its spec again"
+        state = f"in use by {holder}" if holder else f"unfinished: run {again} to go on"
+        print_facts([("Store", store), *done, ("State", state)])
+    return bool(done)
 
 
 def _print_trouble(dataset: "xr.Dataset") -> None:

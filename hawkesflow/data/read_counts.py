@@ -66,25 +66,8 @@ def read_counts(
 
     With `by`, each value of that column is a `group`, and `status` says which could be read.
     """
-    source = Source(
-        path,
-        column,
-        date,
-        where or {},
-        sum,
-        absent_zero,
-        dayfirst,
-        decimal,
-        sheet,
-        refresh,
-        count_rows,
-        week_system,
-        period,
-        reported,
-        revised,
-    )
-    reading = Reading(cumulative, start, end, spread_back, week_start)
-    zero = as_date(origin, "origin") if origin else None
+    options = {key: value for key, value in locals().items() if key not in ("path", "column", "by")}
+    source, reading, zero = reading_of(path, column, options)
     if by is not None:
         return _by_group(source, reading, zero, by)
     counts = load_counts(source, reading, zero)

@@ -4,13 +4,12 @@ import datetime as dt
 import json
 import math
 import re
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hawkesflow.errors import HawkesflowWarning
+from hawkesflow.errors import warn_of
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.grid import PARTS, Axis
 from hawkesflow.spec.messages import Keys, shown
@@ -187,8 +186,7 @@ def _check_paths(document: Document, axes: list[Axis]) -> None:
     for axis in axes:
         keys = ("sweep", axis.name)
         if not axis.paths and not axis.draws and len(axis) > 1:
-            message = str(document.error(keys, "sets nothing, so all its points are the same."))
-            warnings.warn(message, HawkesflowWarning, stacklevel=2)
+            warn_of([str(document.error(keys, "sets nothing, so all its points are the same."))])
         for path in axis.paths:
             if (first := split(path)[0]) not in PARTS:
                 problem = f": {path} sets nothing, since the model has no {first!r}."
@@ -207,8 +205,7 @@ def _check_paths(document: Document, axes: list[Axis]) -> None:
             label = document.place(("model", *split(path))).label
             is_set_here = label.removeprefix("--set ").removeprefix("model.") == path
             if is_set_here and all(path in case for case in axis.cases):
-                message = f"{label} does nothing, since {owners[path]} sets it at every point."
-                warnings.warn(message, HawkesflowWarning, stacklevel=2)
+                warn_of([f"{label} does nothing, since {owners[path]} sets it at every point."])
 
 
 def _names_a_file_option(document: Document, path: str) -> bool:

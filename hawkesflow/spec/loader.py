@@ -2,13 +2,12 @@
 
 import copy
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hawkesflow.errors import HawkesflowWarning, InputError, warn_of
+from hawkesflow.errors import InputError, warn_of
 from hawkesflow.model.process import Model
 from hawkesflow.spec.document import Document, Place, document_of
 from hawkesflow.spec.extends import merged, placed, without_rivals
@@ -72,7 +71,7 @@ def load(
             f"moves the beginning of the epidemic from day {own_start:g} to {moved:g}. "
             "To record other days of the same epidemic, give time.days instead."
         )
-        warnings.warn(str(document.error(("time", "start"), problem)), HawkesflowWarning, 2)
+        warn_of([str(document.error(("time", "start"), problem))])
     return document
 
 

@@ -1,13 +1,12 @@
 """Axes whose points are rows of parameters: a sampled design, or the draws of a fit."""
 
 import json
-import warnings
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from hawkesflow.errors import HawkesflowWarning
+from hawkesflow.errors import warn_of
 from hawkesflow.spec.designs import rows_of, unit_design
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.grid import Axis
@@ -37,7 +36,7 @@ def sampled_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:
         )
     if spec.design in ("saltelli", "sobol") and spec.n & (spec.n - 1):
         problem = f"is not a power of 2. {1 << spec.n.bit_length()} would cover the space better."
-        warnings.warn(str(document.error((*keys, "n"), problem)), HawkesflowWarning, stacklevel=2)
+        warn_of([str(document.error((*keys, "n"), problem))])
     table = unit_design(spec.design, spec.n, count, spec.seed, spec.levels)
     for column, each in zip(table.T, spec.parameters.values(), strict=True):
         if each.log:

@@ -3,7 +3,6 @@
 import codecs
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError, events
 from ruamel.yaml.nodes import ScalarNode
 
-from hawkesflow.errors import HawkesflowWarning, InputError
+from hawkesflow.errors import InputError, warn_of
 from hawkesflow.spec.document import MAX_DEPTH, Document, Place
 from hawkesflow.spec.messages import Keys
 
@@ -64,8 +63,7 @@ def _decode(content: bytes, path: Path) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         if b"\0" in content:
             raise InputError(f"{path}:{line}: this is not text. Save the spec as UTF-8.") from None
-        message = f"{path}:{line}: this is not UTF-8, so it is read as Windows-1252."
-        warnings.warn(message, HawkesflowWarning, stacklevel=2)
+        warn_of([f"{path}:{line}: this is not UTF-8, so it is read as Windows-1252."])
         text = content.decode("cp1252", errors="replace")
     text = re.sub(r"\r{1,2}\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     # Text pasted from a web page or an email is often spaced with no-break spaces.

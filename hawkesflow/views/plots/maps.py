@@ -10,10 +10,7 @@ import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.query.variables import Selection, needs
-from hawkesflow.query.wording import (
-    axis_label,
-    long_name,
-)
+from hawkesflow.query.wording import axis_label, long_name
 from hawkesflow.store.axes import is_sampled, parameters_of
 from hawkesflow.text import suggestion
 from hawkesflow.views.phrases import axis_name, axis_title, axis_value, day_words

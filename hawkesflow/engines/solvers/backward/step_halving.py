@@ -8,10 +8,7 @@ from numpy.typing import NDArray
 from hawkesflow.engines.activity import report
 from hawkesflow.engines.solvers.backward.complex_lanes import Complex
 from hawkesflow.engines.solvers.backward.first_cases import log_transform
-from hawkesflow.engines.solvers.backward.generating_function import (
-    GeneratingFunction,
-    Questions,
-)
+from hawkesflow.engines.solvers.backward.generating_function import GeneratingFunction, Questions
 from hawkesflow.model.fields import Array
 
 Which = NDArray[np.intp]

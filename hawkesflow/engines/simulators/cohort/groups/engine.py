@@ -8,12 +8,7 @@ import numpy as np
 from hawkesflow.engines.activity import report
 from hawkesflow.engines.numerics.group_tables import GroupTables, delta_time, group_tables
 from hawkesflow.engines.numerics.mixing import unmodulated
-from hawkesflow.engines.numerics.rule_tables import (
-    CONTACTS,
-    DETECTION,
-    MODULATION,
-    Control,
-)
+from hawkesflow.engines.numerics.rule_tables import CONTACTS, DETECTION, MODULATION, Control
 from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.numerics.time_grid import grids
 from hawkesflow.engines.numerics.time_scale import is_on_node
@@ -154,12 +149,8 @@ def _steps(tables: GroupTables, start: float, days: Array) -> list[float]:
         steps = grid.step * steps
     if tables.people.is_delta.any():
         steps = tables.first_step(steps[0]) / np.array(STEPS_A_DAY)
-    longest = min(map(_longest_step, tables.kernels))
+    longest = min(delta_time(kernel) or math.inf for kernel in tables.kernels)
     return [step for step in steps.tolist() if step <= longest] or [float(steps[-1])]
-
-
-def _longest_step(kernel: Kernel) -> float:
-    return delta_time(kernel) or math.inf
 
 
 def _run(

@@ -21,14 +21,8 @@ from hawkesflow.engines.simulators.cohort.groups.stages import (
     STAY_WEIGHT,
     GroupStages,
 )
-from hawkesflow.engines.simulators.immunity import (
-    part_of,
-)
-from hawkesflow.engines.simulators.samplers import (
-    binomial,
-    factor_share,
-    total_factor,
-)
+from hawkesflow.engines.simulators.immunity import part_of
+from hawkesflow.engines.simulators.samplers import binomial, factor_share, total_factor
 from hawkesflow.model.fields import Array
 
 # What a run keeps for each group, after its infected and its detected so far.

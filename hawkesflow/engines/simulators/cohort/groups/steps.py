@@ -40,11 +40,7 @@ from hawkesflow.engines.simulators.cohort.groups.moves import (
     quick_part,
     send_on,
 )
-from hawkesflow.engines.simulators.cohort.groups.stages import (
-    BIRTH,
-    BURST,
-    GroupStages,
-)
+from hawkesflow.engines.simulators.cohort.groups.stages import BIRTH, BURST, GroupStages
 from hawkesflow.engines.simulators.consequences import Followed, Follower, end_day, end_run
 from hawkesflow.engines.simulators.immunity import (
     UNVACCINATED,
@@ -59,9 +55,7 @@ from hawkesflow.engines.simulators.immunity import (
     vaccinate,
     wane,
 )
-from hawkesflow.engines.simulators.samplers import (
-    poisson,
-)
+from hawkesflow.engines.simulators.samplers import poisson
 from hawkesflow.engines.solvers.plain.volterra import mean_survival
 from hawkesflow.model.fields import Array
 

@@ -6,10 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from hawkesflow.engines.activity import report
-from hawkesflow.engines.numerics.curve import (
-    integral_at,
-    profile_curves,
-)
+from hawkesflow.engines.numerics.curve import integral_at, profile_curves
 from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.result import MOST_INFECTIONS
 from hawkesflow.engines.simulators.cohort.plain.plan import make_plan

@@ -7,10 +7,7 @@ import numpy as np
 
 from hawkesflow.engines.numerics.age_buckets import buckets, entry_rate
 from hawkesflow.engines.numerics.course import total_offspring
-from hawkesflow.engines.numerics.curve import (
-    cell_integrals,
-    profile_curve,
-)
+from hawkesflow.engines.numerics.curve import cell_integrals, profile_curve
 from hawkesflow.engines.numerics.delta_kernel import relative_gap
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.cohort.plain.calibration import calibrate

@@ -7,10 +7,7 @@ import numpy as np
 
 from hawkesflow.engines.numerics.age_buckets import entry_rate
 from hawkesflow.engines.numerics.course import course
-from hawkesflow.engines.numerics.curve import (
-    cell_integrals,
-    profile_curve,
-)
+from hawkesflow.engines.numerics.curve import cell_integrals, profile_curve
 from hawkesflow.engines.numerics.jumps import has_jump_between_nodes
 from hawkesflow.engines.numerics.time_scale import is_on_node
 from hawkesflow.engines.result import INSTANT, SMALL_SHARE

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from hawkesflow.engines.numerics.curve import BEFORE, BEGIN, END
+from hawkesflow.engines.numerics.curve import BEFORE
 from hawkesflow.engines.numerics.group_tables import group_tables
-from hawkesflow.engines.numerics.lookup import with_guide
 from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, INFECTED
 from hawkesflow.engines.numerics.rule_tables import DETECTION
 from hawkesflow.engines.numerics.streams import Keys
@@ -22,6 +21,7 @@ from hawkesflow.engines.simulators.exact.ordered.tables import (
     targets_of,
 )
 from hawkesflow.engines.simulators.exact.plain.branching import STACK_FULL, TOO_MANY, Tree
+from hawkesflow.engines.simulators.exact.plain.life_tables import day_lookup
 from hawkesflow.engines.simulators.group_runs import (
     Counts,
     all_counts,
@@ -59,11 +59,6 @@ class OrderedEngine:
         if tables.is_vaccinated:
             unvaccinated = tables.levels(start, 2 * self._width, cells).unvaccinated
         profiles, people = profiles_of(tables, start, end), tables.people
-        bins = np.zeros((len(days) + 1, 2))
-        bins[:, BEGIN], bins[:, END] = (
-            np.append(start, days + INSTANT),
-            np.append(days + INSTANT, np.inf),
-        )
         importers = np.stack(
             [[people.shared_imports, *people.own_imports], np.arange(-1, tables.count)], 1
         )
@@ -78,7 +73,7 @@ class OrderedEngine:
             start,
             end + INSTANT,
             2.0 ** math.ceil(math.log2(max(span, 1.0) + 1)),
-            with_guide(bins, max(4096, 8 * len(days))),
+            day_lookup(start, days),
             1 / step,
             model.rules is not None,
         )

@@ -12,9 +12,7 @@ from hawkesflow.engines.numerics.compiled import in_place, inner, signed
 from hawkesflow.engines.numerics.curve import time_of_integral
 from hawkesflow.engines.numerics.group_tables import FirstCases, Indices, People
 from hawkesflow.engines.numerics.lookup import locate
-from hawkesflow.engines.numerics.rule_tables import (
-    Control,
-)
+from hawkesflow.engines.numerics.rule_tables import Control
 from hawkesflow.engines.numerics.streams import Key, Keys, derive, exponential, uniform
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.consequences import Followed, Follower, end_day, end_run

@@ -126,6 +126,14 @@ def biography(kernel: Kernel) -> Biography:
     )
 
 
+def day_lookup(start: float, days: Array) -> Lookup:
+    """Piece d holds the times that output day d is the first to count."""
+    edges = np.concatenate([[start], days + INSTANT, [np.inf]])
+    pieces = np.zeros((len(days) + 1, 2))
+    pieces[:, BEGIN], pieces[:, END] = edges[:-1], edges[1:]
+    return with_guide(pieces, max(4096, 8 * len(days)))
+
+
 def world(model: Model, start: float, days: Array, span: float) -> RunTables:
     """The tables of a run to the last of `days`. Runs with one `span` share their history."""
     end = float(days[-1]) + INSTANT
@@ -133,11 +141,6 @@ def world(model: Model, start: float, days: Array, span: float) -> RunTables:
     # The cells reach a little past the end, where μ is read for an infection on the last instant.
     cell = (end - start + 1e-6) / _BOUND_CELLS
     maxima = cell_maxima(modulation, cell, _BOUND_CELLS)
-    bins = np.zeros((len(days) + 1, 2))
-    bins[:, BEGIN], bins[:, END] = (
-        np.append(start, days + INSTANT),
-        np.append(days + INSTANT, np.inf),
-    )
     spacing = float(days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 1.0
     is_even = np.abs(days - days[0] - spacing * np.arange(len(days))).max() < INSTANT / 10
     return RunTables(
@@ -151,7 +154,7 @@ def world(model: Model, start: float, days: Array, span: float) -> RunTables:
         bound_cells_per_day=1 / cell,
         detection=with_guide(detection),
         testing=bool(detection[-1, BEFORE] > 0),
-        bins=with_guide(bins, max(4096, 8 * len(days))),
+        bins=day_lookup(start, days),
         days_per_bin=spacing if is_even else 0.0,
         longest=2.0 ** math.ceil(math.log2(max(span, 1.0) + 1)),
     )
