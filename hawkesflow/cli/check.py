@@ -106,7 +106,7 @@ def _check_forecast(spec: "Path", settings: list[str] | None) -> list[tuple[str,
     from hawkesflow.spec.sections.forecast import Forecast
 
     study = open_study(spec, "forecast", None, None, parse_overrides(settings), overwrite=False)
-    study.origin = study.origin or ANY_ORIGIN
+    study.columns.origin = study.origin or ANY_ORIGIN
     asked = study.document.validate(Forecast, ("forecast",), study.origin)
     model, dates = forecast_model(study, asked), len(asked.days()) or 1
     each = f" for each {study.data.by}" if study.data.by else ""

@@ -70,7 +70,7 @@ def _print_if_unwritten(store: "Folder") -> bool:
         again = "the same command" if saved else "its spec again"
         state = f"in use by {holder}" if holder else f"unfinished: run {again} to go on"
         print_facts([("Store", store), *done, ("State", state)])
-    return bool(done)
+    return bool(done) and not store.read(ROOT)
 
 
 def _print_trouble(dataset: "xr.Dataset") -> None:

@@ -22,7 +22,7 @@ _SAME = "Install the same hawkesflow everywhere, and restart the workers."
 Perform = Callable[[Any, Any], Any]
 
 
-class WorkerDied(Exception):
+class WorkerDied(RunError):
     """A task took down every worker that tried it."""
 
 

@@ -19,6 +19,7 @@ from hawkesflow.data.tables.options import FileOrFrame, Source
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.store.attributes import day_coordinates
 from hawkesflow.store.stacks import warn_of_trouble
+from hawkesflow.store.stacks.shelf import Shelf, ShelvedResult
 from hawkesflow.store.stacks.stacking import StackEntry, stacked
 from hawkesflow.text import say
 
@@ -100,9 +101,11 @@ def _by_group(
     read = [each for each in outcomes.values() if isinstance(each, Counts)]
     is_even = len({length for each in read for length in each.lengths}) == 1
 
-    def result(counts: Counts) -> xr.Dataset:
+    def result(counts: Counts) -> ShelvedResult:
         lengths = {} if is_even else {"period_days": ("day", counts.lengths * 1.0, _PERIOD_DAYS)}
-        return _dataset(counts).drop_vars("period_days", errors="ignore").assign(lengths)
+        return Shelf().result(
+            _dataset(counts).drop_vars("period_days", errors="ignore").assign(lengths)
+        )
 
     whole = stacked(
         [

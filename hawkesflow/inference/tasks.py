@@ -1,54 +1,45 @@
-"""One task for each group and date, on a sweep's clusters, with all results in one store.
+"""Run a study and store it: as one result, or as a task for each group and date.
 
-Each result is saved beside the store as it comes, under the fingerprint of its input. So a run
-that was killed goes on where it stopped, and a store is extended by computing only what is new.
+Each task's result is saved beside the store as it comes. So a run that was killed goes on where it
+stopped, and a store is extended by computing only what is new.
 """
 
-import hashlib
-import io
-import json
-import zipfile
+import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import chain
+from tempfile import TemporaryFile
+from typing import NamedTuple
 
-import numpy as np
+import dask
 import xarray as xr
 
-import hawkesflow
-from hawkesflow.catalog.publication import enter_in_catalog
+from hawkesflow.catalog.publication import publish
 from hawkesflow.cluster.connection import Where
-from hawkesflow.cluster.on_dask import WorkerDied
 from hawkesflow.cluster.pool import Pool
 from hawkesflow.compiling import telling_of_compiling
-from hawkesflow.data.tables.header import Table
 from hawkesflow.errors import HawkesflowError, InputError, RunError, held_warnings, warn_of
+from hawkesflow.inference import stored_work
+from hawkesflow.inference.stored_work import StackPlan, packed, unpacked
 from hawkesflow.progress import Progress
 from hawkesflow.store import stacks
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.reader import open as open_store
+from hawkesflow.store.stacks.shelf import Shelf
 from hawkesflow.store.stacks.stacking import StackEntry, stacked
-from hawkesflow.store.swap import claimed, saved_results, swap_in, workshop
-from hawkesflow.store.writer import refuse_existing, write_lazily
+from hawkesflow.store.swap import claimed, saved_results, workshop
+from hawkesflow.store.writer import refuse_existing
 from hawkesflow.text import counted, say
 
 # Less work than this is done before local workers would have started.
 _WORTH_WORKERS = 15.0
+_PENDING = InputError("it is yet to be computed")
+# A caller's client is dask's default, and its workers may not see the store.
+_in_this_process = partial(dask.config.set, scheduler="threads")
 
 
-class StudyTask(NamedTuple):
-    """`compute` is pickled for a worker. In its place may stand why there is nothing to compute."""
-
-    labels: dict[str, Any]
-    compute: Callable[[], xr.Dataset] | InputError
-    fingerprint: str = ""
-
-
-@dataclass(frozen=True)
-class StudyOptions:
+class StudyOptions(NamedTuple):
     """Where to run and to write. None of it changes the numbers."""
 
     where: Where
@@ -57,163 +48,86 @@ class StudyOptions:
     progress: bool = True
 
 
-def fingerprint(*parts: Any) -> str:
-    """Text that differs if any of these values, arrays or tables does, or hawkesflow's version."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Table):
-            return [value.header, [row.cells for row in value.rows], value.known, value.span]
-        if isinstance(value, partial):
-            return [value.args, value.keywords]
-        if callable(value):
-            return value.__name__
-        is_array = isinstance(value, np.ndarray)
-        return hashlib.sha256(value.tobytes()).hexdigest() if is_array else str(value)
-
-    text = json.dumps([hawkesflow.__version__, parts], default=plain)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
-
-
-def warn_of_idle_cluster(where: Where, reason: str) -> None:
-    given = (key for key, value in vars(where).items() if value is not None)
+def run_alone(compute: Callable[[], xr.Dataset], options: StudyOptions, noun: str) -> xr.Dataset:
+    """One result, which is written whole."""
     warn_of(
-        f"--{key.replace('_', '-')} is not used: {reason}. Remove it."
-        for key in given
-        if where.workers != 0
+        f"--{key.replace('_', '-')} is not used: one {noun} in one process. Remove it."
+        for key, value in vars(options.where).items()
+        if value is not None and options.where.workers != 0
     )
+    if options.store is not None and not options.overwrite:
+        refuse_existing(options.store)
+    with telling_of_compiling(options.progress):
+        result = compute()
+    if options.store is not None:
+        publish(result, options.store, overwrite=options.overwrite)
+    return result
 
 
-def run_tasks(
-    tasks: Sequence[StudyTask],
-    options: StudyOptions,
-    name: str,
-    seconds: float,
-    finish: Callable[[xr.Dataset], xr.Dataset] = lambda whole: whole,
-) -> xr.Dataset:
-    """The stacked results of tasks that take about `seconds` each, after `finish` added to them.
-
-    Tasks that fail are recorded and warned of. Only if all fail is there an error.
-    """
+def run_tasks(plan: StackPlan, options: StudyOptions) -> xr.Dataset:
+    """Tasks that fail are recorded and warned of. Only if all fail is there an error."""
     options.where.check()
     with telling_of_compiling(options.progress), ExitStack() as stack:
-        store, found = options.store, {}
+        store, shelf = options.store, Shelf()
         if store is not None:
             store = stack.enter_context(claimed(store)).guard(store)
-            found = {} if options.overwrite else _stored(store, tasks)
-            found |= _saved(store, [task for task in tasks if task.fingerprint not in found])
-        outcomes: dict[int, xr.Dataset | HawkesflowError] = {}
-        for number, task in enumerate(tasks):
-            if isinstance(task.compute, InputError):
-                outcomes[number] = task.compute
-            elif task.fingerprint in found:
-                outcomes[number] = found[task.fingerprint]
-        if found and options.progress:
-            say(f"Resuming: {len(found):,} of {counted(len(tasks), 'task')} are done.")
-        waiting = [number for number in range(len(tasks)) if number not in outcomes]
+            beside = workshop(store).url if store.is_local else None
+            shelf = Shelf(stack.enter_context(TemporaryFile(dir=beside)))
+        progress = stack.enter_context(Progress(plan.name, options.progress))
+        progress.begin("reading the data", math.prod(map(len, plan.labels.values())))
+        entries, computes = [], {}
+        for number, (labels, compute, mark) in enumerate(plan.tasks(plan.labels)):
+            if not isinstance(compute, InputError):
+                computes[number] = shelf.put(compute)
+                compute, mark = _PENDING, stored_work.with_numbers(mark, plan.kind)
+            # A traceback would keep all that was read alive.
+            entries.append(StackEntry(labels, compute.with_traceback(None), mark))
+            progress.advance()
+        stored = []
+        if store is not None:
+            with _in_this_process():
+                stored = stored_work.reuse(store, plan, entries, shelf, options.overwrite)
+        waiting = deque(number for number in computes if entries[number].result is None)
+        if (done := len(computes) - len(waiting)) and options.progress:
+            say(f"Resuming: {done:,} of {counted(len(entries), 'task')} are done.")
+        progress.begin("tasks", len(entries), len(entries) - len(waiting))
+        is_light = plan.seconds * len(waiting) <= _WORTH_WORKERS
         try:
-            for number, outcome in _computed(tasks, waiting, options, name, seconds):
-                if isinstance(outcome, bytes) and store is not None:
-                    saved_results(store).write(f"{tasks[number].fingerprint}.npz", outcome)
-                outcomes[number] = _unpacked(outcome) if isinstance(outcome, bytes) else outcome
+            with Pool(options.where, None, _perform) as pool:
+                ended = pool.feed(waiting, lambda n: ("result", computes[n]()), is_light)
+                for number, outcome in chain.from_iterable(ended):
+                    if isinstance(outcome, bytes):
+                        if store is not None:
+                            saved_results(store).write(
+                                f"{entries[number].fingerprint}.npz", outcome
+                            )
+                        outcome = shelf.result(unpacked(outcome))
+                    entries[number] = entries[number]._replace(outcome=outcome)
+                    progress.advance()
         except KeyboardInterrupt:
             if store is not None:
                 say("Stopped. Finished work is kept: run the same command again to resume.")
             raise
-        entries = [StackEntry(t.labels, outcomes[n], t.fingerprint) for n, t in enumerate(tasks)]
-        whole = finish(stacked(entries))
+        for entry in (each for each in entries if each.result is None):
+            if any(entry.labels.items() <= labels.items() for labels in stored):
+                raise RunError(
+                    f"{store} is unchanged, since a result of it failed: {entry.outcome}"
+                )
+        progress.begin("putting the results together")
+        with _in_this_process():
+            whole = plan.finish(stacked(entries, to_write=store is not None))
         if store is not None:
-            _write(whole, store)
+            stored_work.write_whole(whole, store, entries, plan.kind)
     stacks.warn_of_trouble(whole)
     return whole
-
-
-def _stored(store: Folder, tasks: Sequence[StudyTask]) -> dict[str, xr.Dataset]:
-    """The results that the store has. It is refused if it has any that would be lost."""
-    if not store.names():
-        return {}
-    try:
-        dataset = open_store(store.url)
-    except InputError:
-        dataset = xr.Dataset()
-    if not stacks.is_stack(dataset):
-        refuse_existing(store)
-    asked = {tuple(task.labels.items()): task.fingerprint for task in tasks}
-    for record in (each for each in stacks.records_of(dataset) if not each["error"]):
-        wanted = asked.get(tuple(record["labels"].items()))
-        if wanted != record["fingerprint"]:
-            why = "is not asked for now" if wanted is None else "had other data or settings"
-            raise InputError(
-                f"{store} exists, and its result for {stacks.name_of(dataset, record['labels'])} "
-                f"{why}. Add --overwrite to replace the store, or change the name."
-            )
-    return dict(stacks.results_by_fingerprint(dataset))
-
-
-def _saved(store: Folder, tasks: Sequence[StudyTask]) -> dict[str, xr.Dataset]:
-    folder, found = saved_results(store), {}
-    names = set(folder.names())
-    for task in (each for each in tasks if f"{each.fingerprint}.npz" in names):
-        # A damaged file fails its checksum, and is made again.
-        with suppress(zipfile.BadZipFile, ValueError, EOFError, KeyError):
-            found[task.fingerprint] = _unpacked(folder.read(f"{task.fingerprint}.npz") or b"")
-    return found
-
-
-def _write(whole: xr.Dataset, store: Folder) -> None:
-    draft = workshop(store) / "draft-whole"
-    draft.remove_all()
-    write_lazily(whole, draft)
-    swap_in(draft, store)
-    saved_results(store).remove_all()
-    enter_in_catalog(store)
-
-
-def _computed(
-    tasks: Sequence[StudyTask], numbers: list[int], options: StudyOptions, name: str, seconds: float
-) -> Iterator[tuple[int, bytes | HawkesflowError]]:
-    is_light = seconds * len(numbers) <= _WORTH_WORKERS
-    with Pool(options.where, None, _perform) as pool, Progress(name, options.progress) as progress:
-        progress.begin("tasks", len(tasks), len(tasks) - len(numbers))
-        for ended in pool.feed(deque(numbers), lambda n: ("result", tasks[n].compute), is_light):
-            for number, outcome in ended:
-                yield number, RunError(str(outcome)) if isinstance(outcome, WorkerDied) else outcome
-                progress.advance()
 
 
 def _perform(_: None, compute: Callable[[], xr.Dataset]) -> bytes | HawkesflowError:
     try:
         # A result carries its warnings, which are given once for all groups.
         with held_warnings():
-            return _packed(compute())
+            return packed(compute())
     except HawkesflowError as error:
         return error
     except Exception as error:  # One group's odd data must not cost the others their results.
         return RunError(f"{type(error).__name__}: {error}")
-
-
-def _packed(result: xr.Dataset) -> bytes:
-    """Arrays and JSON, which unlike a pickle are safe to read from a shared folder."""
-    about = {
-        "attrs": result.attrs,
-        "coordinates": list(result.coords),
-        "variables": {name: (each.dims, each.attrs) for name, each in result.variables.items()},
-    }
-    arrays = [each.values for each in result.variables.values()]
-    arrays = [each.astype(str) if each.dtype == object else each for each in arrays]
-    file = io.BytesIO()
-    np.savez(file, *arrays, about=json.dumps(about, default=lambda value: value.tolist()))
-    return file.getvalue()
-
-
-def _unpacked(content: bytes) -> xr.Dataset:
-    with np.load(io.BytesIO(content)) as file:
-        about, variables = json.loads(file["about"].item()), {}
-        for number, (name, (dims, attrs)) in enumerate(about["variables"].items()):
-            values = file[f"arr_{number}"]
-            variables[name] = (
-                dims,
-                values.astype(object) if values.dtype.kind == "U" else values,
-                attrs,
-            )
-    coordinates = {name: variables.pop(name) for name in about["coordinates"]}
-    return xr.Dataset(variables, coordinates, about["attrs"])

@@ -32,7 +32,7 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
     """
     folder = Folder.at(store)
     try:
-        dataset, watch = _steady(folder)
+        dataset, watch = steady(folder)
     except InputError:
         raise
     except Exception as error:  # zarr and each fsspec back end have errors of their own.
@@ -58,7 +58,7 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
     return dataset
 
 
-def _steady(folder: Folder) -> tuple[xr.Dataset, StoreWatch]:
+def steady(folder: Folder) -> tuple[xr.Dataset, StoreWatch]:
     """The metadata and labels of one version of a store, though a run may be swapping it."""
     for _ in range(_ATTEMPTS):
         watch = StoreWatch(existing(folder))

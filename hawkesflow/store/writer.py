@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -44,7 +45,7 @@ def write_store(dataset: "xr.Dataset", store: Folder, *, overwrite: bool = False
         raise InputError(f"Cannot write {store}: {problem}")
     files: dict[str, Any] = {}
     with zarr_in_memory(files) as memory:
-        _to_zarr(dataset.drop_encoding(), memory)
+        _to_zarr(dataset.drop_encoding(), memory, {})
     with claimed(store) as lock:
         store = lock.guard(store)
         if not overwrite:
@@ -55,25 +56,34 @@ def write_store(dataset: "xr.Dataset", store: Folder, *, overwrite: bool = False
         swap_in(draft, store)
 
 
-def write_lazily(dataset: "xr.Dataset", folder: Folder) -> None:
-    """Write a Dataset of any size into an empty folder, and then the manifest of its files."""
+def write_lazily(dataset: "xr.Dataset", folder: Folder, encodings: Mapping[Any, Any] = {}) -> None:
+    """Write a Dataset of any size into an empty folder, and then the manifest of its files.
+
+    This process writes, since the workers of a caller's client may not see the folder.
+    """
     import dask
     from dask.system import CPU_COUNT
 
     _refuse_twins(folder, map(str, dataset.variables))
     # After an error, dask leaves its own threads writing. These are waited for.
     threads = ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT)
+    # But what a caller has persisted on a cluster can be computed only there.
+    is_there = "distributed" in sys.modules and sys.modules["distributed"].futures_of(dataset)
+    how = {} if is_there else {"scheduler": "threads", "pool": threads}
     with _consolidating(), threads:
-        _to_zarr(dataset, FolderStore(folder), chunkmanager_store_kwargs={"pool": threads})
+        _to_zarr(dataset, FolderStore(folder), encodings, chunkmanager_store_kwargs=how)
     listed: Checksums = {}
     for key in folder.sizes():
         listed |= checksums({key: folder.read(key) or b""})
     folder.write_many(manifest_files(listed))
 
 
-def _to_zarr(dataset: "xr.Dataset", target: Any, **options: Any) -> None:
+def _to_zarr(
+    dataset: "xr.Dataset", target: Any, encodings: Mapping[Any, Any], **options: Any
+) -> None:
     """Even chunks of NaN are written: readers fail where a server says 403 for an absent file."""
-    options |= {"encoding": checksummed(dataset), "write_empty_chunks": True}
+    encoding = {name: own | encodings.get(name, {}) for name, own in checksummed(dataset).items()}
+    options |= {"encoding": encoding, "write_empty_chunks": True}
     dataset.to_zarr(target, zarr_format=3, consolidated=True, **options)
 
 

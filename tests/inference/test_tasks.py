@@ -1,5 +1,8 @@
 """Groups and dates as tasks: failures, resuming, extending and clusters."""
 
+import tracemalloc
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +13,14 @@ from numpy.testing import assert_allclose
 import hawkesflow as hf
 from fixtures.forecasts import DATES, GENERATION, forecast, regions
 from hawkesflow.cli.main import main
+from hawkesflow.cluster.connection import Where
 from hawkesflow.data.tables import loading
-from hawkesflow.inference import tasks
-from hawkesflow.store.stacks import result_of, stacking
+from hawkesflow.engines import NUMBERS_VERSIONS
+from hawkesflow.inference import stored_work, tasks
+from hawkesflow.spec.sections.fit import Fit
+from hawkesflow.spec.sections.invert import Invert
+from hawkesflow.store.folder import Folder
+from hawkesflow.store.stacks import records_of, result_of, stacking
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -40,11 +48,14 @@ def computed(monkeypatch):
     return done
 
 
-@pytest.mark.parametrize("most_in_memory", [0, 10**6])
-def test_a_group_gets_what_it_would_alone(most_in_memory, monkeypatch, tmp_path):
-    monkeypatch.setattr(stacking, "_MOST_IN_MEMORY", most_in_memory)
+@pytest.mark.parametrize("limit", ["_LARGE", "_SMALL", None])
+def test_a_group_gets_what_it_would_alone(limit, monkeypatch, tmp_path):
+    if limit:
+        monkeypatch.setattr(stacking, limit, 0)
     table = regions().query("region != 'North' or '2021-03-10' < date < '2021-04-20'")
-    rt(table, by="region", out=tmp_path)
+    returned = rt(table, by="region", out=tmp_path)
+    assert (returned["rt"].chunks is None) == (limit != "_LARGE")
+    xr.testing.assert_equal(returned, hf.open(tmp_path / "rt.zarr"))
     for group in ("North", "Isles"):
         alone = rt(table, where={"region": group}, origin="2021-03-01")
         xr.testing.assert_identical(
@@ -104,12 +115,121 @@ def test_no_stored_result_is_lost_without_overwrite(computed, tmp_path):
     assert rt(table, by="region", out=tmp_path, mean=6, overwrite=True).sizes["group"] == 3
 
 
-def test_a_cluster_gives_the_same_results():
+def test_only_other_numbers_outdate_stored_work(computed, tmp_path, monkeypatch, files, capsys):
+    two, options = regions().query("region != 'Isles'"), {"by": "region", "out": tmp_path / "out"}
+    rt(two, **options)
+    monkeypatch.setattr(hf, "__version__", "9.0.0")
+    rt(regions(), **options)
+    assert len(computed) == 3
+    before, computed.limit = files(name="rt"), 4
+    with pytest.raises(KeyboardInterrupt):
+        rt(regions(), name="unfinished", **options)
+    monkeypatch.setitem(NUMBERS_VERSIONS, "rt", NUMBERS_VERSIONS["rt"] + 1)
+    with pytest.raises(hf.InputError, match="North is from a release with other numbers"):
+        rt(regions(), **options)
+    assert files(name="rt") == before
+    computed.limit = None
+    for _ in range(2):
+        rt(regions(), name="unfinished", **options)
+        assert len(computed) == 7
+    assert "Computing again 1 result of a release with other" in capsys.readouterr().err
+
+
+def test_inputs_have_the_fingerprints_that_the_first_stacks_gave_them(backtest):
+    """These are release 1.1.0's. With others, its stores would be refused for their settings."""
+    stacks = hf.open(backtest), rt(regions(), by="region")
+    marks = [records_of(each)[0]["fingerprint"].partition("-")[0] for each in stacks]
+    assert marks == ["8989db9441dfe78c4128", "d0dcbdd5b5dfc433362c"]
+    fit = Fit(
+        parameters={"a": {"set": "b", "low": 1, "high": 2}}, anchors={"day": 1, "infected": 2}
+    )
+    invert = Invert(mortality=0.01, onset_to_death={"type": "gamma", "mean": 9, "sd": 5})
+    assert stored_work.fingerprint(fit, invert) == "649c9e974eb13cb4383d"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dates", "groups"), [(DATES[0], 3), (DATES, 2)])
+def test_a_date_or_a_group_is_added_to_a_backtest(dates, groups, backtest, files, tmp_path):
+    options = {"weeks": 2, "out": tmp_path / "out", "workers": 0}
+    forecast(regions()[: 56 * groups], by="region", as_of=dates, **options)
+    with pytest.raises(hf.InputError, match="North, as of 2021-04-05 had other data or settings"):
+        forecast(regions(), by="region", as_of=DATES, seed=1, **options)
+    with pytest.warns(hf.HawkesflowWarning, match="results of .* must be made again"):
+        hf.forecast(regions(), "n", by="region", as_of=DATES, **GENERATION, **options)
+    assert files(name="forecast") == files(backtest.parent, "forecast")
+
+
+def test_a_lone_forecast_becomes_a_backtest_only_if_that_holds_it(tmp_path, monkeypatch):
+    north, options = regions().query("region == 'North'"), {"out": tmp_path, "workers": 0}
+    alone = forecast(north, as_of=DATES[0], **options)
+    for table, dates, why in (
+        (north.assign(n=north["n"] + 1), DATES, "had other data or settings"),
+        (north, ["2021-03-29", DATES[1]], "2021-04-05 is not asked for now"),
+        (north[1:], DATES, "give --origin 2021-03-01"),
+    ):
+        with pytest.raises(hf.InputError, match=why):
+            forecast(table, as_of=dates, **options)
+    with monkeypatch.context() as patch, pytest.raises(hf.RunError, match="is unchanged"):
+        patch.setattr(tasks, "_perform", lambda *_: hf.RunError("no memory"))
+        forecast(north, as_of=DATES, **options)
+    both = forecast(north, as_of=DATES, **options)
+    assert both.sizes["as_of"] == 2
+    np.testing.assert_array_equal(result_of(both, as_of=DATES[0])["rt"], alone["rt"])
+
+
+def test_another_run_leaves_an_unfinished_one_s_results(computed, tmp_path, capsys):
+    computed.limit = 2
+    with pytest.raises(KeyboardInterrupt):
+        rt(regions(), by="region", out=tmp_path)
+    computed.limit = None
+    rt(regions(), by="region", out=tmp_path, mean=6)
+    assert "unfinished run are kept" in capsys.readouterr().err
+    rt(regions(), by="region", out=tmp_path, overwrite=True)
+    assert len(computed) == 2 + 3 + 1
+    assert not (tmp_path / ".rt.zarr.work").exists()
+
+
+def ones(given):
+    return xr.Dataset({"rt": ("day", given)}, attrs={"hawkesflow_format": 1, "kind": "rt"})
+
+
+@pytest.mark.slow
+def test_neither_the_dates_inputs_nor_their_results_stay_in_memory(tmp_path):
+    """Each of 100 dates has 0.4 MB of both. What is left to grow with them is labels."""
+    peaks, values = [], 50_000
+
+    def tasks_of(labels):
+        for day in labels["as_of"]:
+            yield stored_work.StudyTask({"as_of": day}, partial(ones, np.ones(values)), str(day))
+
+    def finish(whole):
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        return whole
+
+    plan = stored_work.StackPlan("rt", "rt", {"as_of": [*range(100)]}, tasks_of, 0, finish=finish)
+    options = tasks.StudyOptions(Where(workers=0), Folder.at(tmp_path / "rt.zarr"), progress=False)
+    tracemalloc.start()
+    try:
+        whole = tasks.run_tasks(plan, options)
+    finally:
+        tracemalloc.stop()
+    assert peaks[0] < 100 * values * 8 / 4
+    assert whole["rt"][-1, -1].item() == 1
+
+
+def test_a_caller_s_cluster_computes_the_groups_but_never_touches_the_store(tmp_path, monkeypatch):
+    monkeypatch.setattr(stacking, "_LARGE", 0)
     options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with Client(processes=False, n_workers=1, set_as_default=False, **options) as client:
-        there = rt(regions(), by="region", client=client)
-        assert any("result" in name for name in client.cluster.scheduler.task_prefixes)
-    xr.testing.assert_identical(there, rt(regions(), by="region"))
+    with Client(processes=False, n_workers=1, **options) as client:
+        for table in (regions().query("region != 'Isles'"), regions()):
+            rt(table, by="region", client=client, out=tmp_path)
+        done = set(client.cluster.scheduler.task_prefixes)
+        assert {name.split("-")[1] for name in done} == {"job", "result"}
+        there = hf.open(tmp_path / "rt.zarr").persist()
+        copy = there.hawkes.export(tmp_path / "copy.zarr", "rt")
+    here = rt(regions(), by="region")
+    xr.testing.assert_equal(hf.open(tmp_path / "rt.zarr"), here)
+    np.testing.assert_array_equal(hf.open(copy)["rt"], here["rt"])
 
 
 def test_each_group_is_fitted_from_one_reading_of_the_file(tmp_path, monkeypatch, capsys):

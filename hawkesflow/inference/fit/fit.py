@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.cluster.connection import Where
-from hawkesflow.compiling import telling_of_compiling
 from hawkesflow.data.counts import spread_back
 from hawkesflow.data.tables.options import FileOrFrame
 from hawkesflow.engines.solvers.solver import solve
@@ -23,7 +22,7 @@ from hawkesflow.inference.fit.problem import FitProblem
 from hawkesflow.inference.fit.problem_setup import pose
 from hawkesflow.inference.rt.estimate import find_rt, rt_dataset
 from hawkesflow.inference.study import PathLike, Study, open_study
-from hawkesflow.inference.tasks import warn_of_idle_cluster
+from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
 from hawkesflow.progress import Progress
 from hawkesflow.spec.loader import Source
 from hawkesflow.spec.sections.fit import Fit, fitted_names
@@ -72,20 +71,17 @@ def fit(
 
 def run_fit(study: Study, where: Where, progress: bool) -> xr.Dataset:
     settings = study.document.validate(Fit, ("fit",), study.origin)
+    options = StudyOptions(where, study.store, study.overwrite, progress)
     if study.data.by is not None and not study.document.get(("model", "groups")):
         model = read_model(study.document, study.origin)
         parameters = parameters_of(study.document, settings, model)
         names = fitted_names(study.document, study.data, model)
         seconds = predict_seconds(parameters, names, settings, study.time, study.spec.tolerance)
         each = partial(_fitted_quietly, settings=settings)
-        return study.for_each_group(each, model.model_dump(mode="json"), seconds, where, progress)
-    study.refuse_existing_store()
-    warn_of_idle_cluster(where, "one fit is made in one process")
-    with (
-        telling_of_compiling(progress),
-        Progress(study.spec.name or "fit", progress) as stages,
-    ):
-        return _fitted(study, settings, stages)
+        plan = study.by_group("fit", each, model.model_dump(mode="json"), seconds)
+        return run_tasks(plan, options)
+    with Progress(study.spec.name or "fit", progress) as stages:
+        return run_alone(partial(_fitted, study, settings, stages), options, "fit is made")
 
 
 def _fitted_quietly(study: Study, settings: Fit) -> xr.Dataset:

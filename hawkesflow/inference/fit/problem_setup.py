@@ -65,7 +65,7 @@ def _labels(study: Study, model: Model) -> dict[str | None, str | None]:
     """For each group that has data, in the model's order, its value of `data.by`."""
     if model.groups is None or study.data.by is None:
         return {None: None}
-    groups, labels, keys = list(model.groups), study.groups(), ("data", "by")
+    groups, labels, keys = list(model.groups), study.columns.groups(), ("data", "by")
     matched = match_groups(labels, groups)
     if not matched:
         raise study.document.error(keys, f": {why_unmatched(labels[0], groups)}")

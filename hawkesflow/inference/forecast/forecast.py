@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hawkesflow.catalog.publication import publish
 from hawkesflow.cluster.connection import Where
 from hawkesflow.data.tables.options import FileOrFrame
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.forecast import questions, short_form
 from hawkesflow.inference.forecast.questions import GroupRows
 from hawkesflow.inference.forecast.records import KnownSeries
-from hawkesflow.inference.forecast.results import ForecastQuestion, answer, week_spans
+from hawkesflow.inference.forecast.results import answer, week_spans
 from hawkesflow.inference.forecast.variables import forecast_variable
+from hawkesflow.inference.stored_work import Labels, StackPlan
 from hawkesflow.inference.study import PathLike, Study, open_study
-from hawkesflow.inference.tasks import StudyOptions, StudyTask, run_tasks, warn_of_idle_cluster
+from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
 from hawkesflow.model.process import Model
-from hawkesflow.progress import Progress
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.store.attributes import day_coordinates
 from hawkesflow.store.variables.registry import COORDINATES
@@ -28,6 +27,7 @@ from hawkesflow.text import suggestion
 
 SECONDS = 0.4  # about what one series takes
 _WHOLE = 0.98  # the share of its reports that makes a count fit to judge a forecast by
+_TIES = "groups learn from each other, and by default a backtest keeps 10 draws a date, not 100"
 
 
 def forecast(
@@ -118,7 +118,7 @@ def open_forecast(
             warn_of(["--name (name in Python) is not used: no store is written. Give --out."])
         source = short_form.as_spec(source, given)
     study = open_study(source, "forecast", out, data, overrides, overwrite)
-    study.refresh, study.has_spec = refresh, is_spec
+    study.columns.refresh, study.columns.has_spec = refresh, is_spec
     return study
 
 
@@ -128,35 +128,30 @@ def run_forecast(study: Study, where: Where, progress: bool) -> xr.Dataset:
     given = model.model_dump(mode="json", exclude={"immigrants", "modulation"})
     sections = {"model": given, "forecast": settings.model_dump()}
     about = study.attributes("forecast", sections)
-    if labels == [None] and len(days) < 2:
-        warn_of_idle_cluster(where, "one forecast is made in one process")
-        study.refuse_existing_store()
+    options = StudyOptions(where, study.store, study.overwrite, progress)
+    finish = partial(_finished, about=about, groups=groups, days=days)
+
+    def alone() -> xr.Dataset:
         question = questions.questions_as_of(groups, days[0] if days else None, settings)[None]
         if isinstance(question, InputError):
             raise question
-        result = _finished(answer(question), about, groups, days)
+        result = finish(answer(question))
         warn_of(result.attrs["warnings"])
-        if study.store is not None:
-            publish(result, study.store, overwrite=study.overwrite)
         return result
-    tasks = []
-    dates: list[int | None] = [*days] or [None]
-    with Progress(about["name"], progress) as stages:
-        stages.begin("reading what was known on each date", len(days))
-        for day in dates:
-            for label, asked in questions.questions_as_of(groups, day, settings).items():
-                at = {"as_of": day if len(days) > 1 else None, "group": label}
-                tasks.append(_task({k: v for k, v in at.items() if v is not None}, asked))
-            stages.advance()
-    options = StudyOptions(where, study.store, study.overwrite, progress)
-    finish = partial(_finished, about=about, groups=groups, days=days)
-    return run_tasks(tasks, options, about["name"], SECONDS * len(study.data.series), finish)
+
+    if labels == [None] and len(days) < 2:
+        return run_alone(alone, options, "forecast is made")
+    asked: Labels = {"as_of": days, "group": labels}
+    asked = {dim: each for dim, each in asked.items() if each not in ([], [None])}
+    tasks, seconds = partial(questions.tasks_of, groups, settings), SECONDS * len(study.data.series)
+    plan = StackPlan("forecast", about["name"], asked, tasks, seconds, study.origin, finish, _TIES)
+    return run_tasks(plan, options)
 
 
 def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, GroupRows | InputError]]:
     """The settings, the model, and each group or its error. With no `by`, the label is None."""
-    labels = study.groups() if study.data.by is not None else [None]
-    study.settle_origin()
+    labels = study.columns.groups() if study.data.by is not None else [None]
+    study.columns.settle_origin()
     settings = study.document.validate(Forecast, ("forecast",), study.origin)
     model = questions.forecast_model(study, settings)
     groups: dict[str | None, GroupRows | InputError] = {}
@@ -166,12 +161,6 @@ def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, GroupRows | I
         except InputError as error:
             groups[label] = error
     return settings, model, groups
-
-
-def _task(labels: dict[str, Any], question: ForecastQuestion | InputError) -> StudyTask:
-    if isinstance(question, InputError):
-        return StudyTask(labels, question)
-    return StudyTask(labels, partial(answer, question), questions.fingerprint_of(question))
 
 
 def _finished(
@@ -186,7 +175,7 @@ def _finished(
     for label, group in groups.items():
         at = {} if label is None else {"group": label}
         if ends.sel(at).notnull().any():
-            origin = group.study.origin
+            origin = group.columns.origin
             try:
                 final = questions.series_as_of(group, None)
             except InputError as error:

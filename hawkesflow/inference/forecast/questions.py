@@ -1,6 +1,7 @@
 """What each forecast of a spec rests on: its group's model, and the rows known on its date."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,18 +9,19 @@ import numpy as np
 from hawkesflow.data.as_known import ReportHistory
 from hawkesflow.data.groups.labels import match_groups, why_unmatched
 from hawkesflow.errors import InputError
+from hawkesflow.inference.columns import SpecColumns
 from hawkesflow.inference.forecast import generation_times
 from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
-from hawkesflow.inference.forecast.results import ForecastQuestion
+from hawkesflow.inference.forecast.results import ForecastQuestion, answer
 from hawkesflow.inference.forecast.trends import shared_trend
+from hawkesflow.inference.stored_work import Labels, StudyTask, fingerprint
 from hawkesflow.inference.study import Study
-from hawkesflow.inference.tasks import fingerprint
 from hawkesflow.model.outcomes import SOURCES
 from hawkesflow.model.population import Population
 from hawkesflow.model.process import Model, shared_doses
 from hawkesflow.model.profiles import Constant
 from hawkesflow.spec.document import Document
-from hawkesflow.spec.sections.forecast import Forecast
+from hawkesflow.spec.sections.forecast import Dates, Forecast
 from hawkesflow.spec.table_files import read_model
 from hawkesflow.store.variables.sweeps import CURRENT
 
@@ -31,7 +33,7 @@ _OLD = 10
 class GroupRows(NamedTuple):
     """A group's rows and its model, which serve all dates."""
 
-    study: Study
+    columns: SpecColumns
     histories: dict[str, ReportHistory]
     disease: GivenDisease
     attrs: dict[str, Any]
@@ -76,7 +78,7 @@ def group_of(study: Study, label: str | None, model: Model, settings: Forecast) 
     elif label is not None and model.population is not None:
         notes.append("every group has the whole population. Give each its own, in model.groups.")
     member = member.model_copy(update={"population": _with_shared_doses(member.population, model)})
-    own = study if label is None else study.of_group(label)
+    own = study.columns if label is None else study.columns.of_group(label)
     errors = settings.mean_error, settings.sd_error
     kernels = generation_times.alternatives(member.kernel, *errors)
     parts = {key: part for key in _GIVEN if (part := getattr(member, key)) is not None}
@@ -107,7 +109,7 @@ def _with_shared_doses(people: Population | None, model: Model) -> Population | 
 def series_as_of(group: GroupRows, day: int | None) -> dict[str, KnownSeries]:
     found = {}
     for name, history in group.histories.items():
-        with group.study.errors_at(name):
+        with group.columns.errors_at(name):
             found[name] = KnownSeries(*history.as_of(day))
     return found
 
@@ -145,13 +147,29 @@ def questions_as_of(
     return found
 
 
-def fingerprint_of(question: ForecastQuestion) -> str:
+def tasks_of(
+    groups: Mapping[Any, GroupRows | InputError], settings: Forecast, labels: Labels
+) -> Iterator[StudyTask]:
+    """Those of some groups and dates, as if no others were asked for. Dates are read one by one."""
+    days, groups = labels.get("as_of", []), {k: groups[k] for k in labels.get("group", [None])}
+    dates = tuple(Dates.model_construct(start=day, stop=day) for day in days)
+    draws = settings.model_copy(update={"as_of": dates}).draws_kept
+    settings = settings.model_copy(update={"as_of": None, "draws": draws})
+    for day in days or [None]:
+        for label, asked in questions_as_of(groups, day, settings).items():
+            at = {"as_of": day if len(days) > 1 else None, "group": label}
+            at = {dim: each for dim, each in at.items() if each is not None}
+            if isinstance(asked, InputError):
+                yield StudyTask(at, asked)
+            else:
+                yield StudyTask(at, partial(answer, asked), _fingerprint(asked))
+
+
+def _fingerprint(question: ForecastQuestion) -> str:
     """The file's name and its later rows play no part, so a newer download extends a backtest."""
     data = [
         (name, each.counts.origin, each.counts.begin, each.counts.end, each.counts.count, each[1:])
         for name, each in question.series.items()
     ]
-    settings = question.settings.model_dump(exclude={"as_of"}) | {
-        "draws": question.settings.draws_kept
-    }
+    settings = question.settings.model_dump(exclude={"as_of"})
     return fingerprint(data, question.attrs["model"], settings, question.peers)

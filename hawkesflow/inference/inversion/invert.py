@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.cluster.connection import Where
-from hawkesflow.compiling import telling_of_compiling
 from hawkesflow.data.counts import Counts, on_days, spread_back
 from hawkesflow.data.tables.header import Table
 from hawkesflow.data.tables.options import FileOrFrame
@@ -18,7 +17,7 @@ from hawkesflow.inference.inversion import deaths, march
 from hawkesflow.inference.inversion.forward_check import inverted_model
 from hawkesflow.inference.inversion.mobility import load_mobility, read_mobility
 from hawkesflow.inference.study import PathLike, Study, open_study
-from hawkesflow.inference.tasks import warn_of_idle_cluster
+from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
 from hawkesflow.model.process import Kernel
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.loader import Source
@@ -83,14 +82,14 @@ def run_inversion(
     study: Study, mobility: FileOrFrame | None, where: Where, progress: bool
 ) -> xr.Dataset:
     settings = study.document.validate(Invert, ("invert",), study.origin)
+    options = StudyOptions(where, study.store, study.overwrite, progress)
     if study.data.by is None:
-        study.refuse_existing_store()
-        warn_of_idle_cluster(where, "one inversion is made in one process")
-        with telling_of_compiling(progress):
-            return _inverted(study, settings, mobility)
+        return run_alone(
+            partial(_inverted, study, settings, mobility), options, "inversion is made"
+        )
     each = partial(_inverted, settings=settings, mobility=load_mobility(study, mobility))
     model = {"kernel": _kernel(study).model_dump(mode="json")}
-    return study.for_each_group(each, model, _SECONDS, where, progress)
+    return run_tasks(study.by_group("inversion", each, model, _SECONDS), options)
 
 
 def _inverted(study: Study, settings: Invert, mobility: FileOrFrame | Table | None) -> xr.Dataset:

@@ -17,7 +17,7 @@ def load_mobility(study: Study, path: FileOrFrame | None) -> FileOrFrame | Table
     options = study.data.mobility
     if options is None or (path is None and options.path is None):
         return path
-    path = study.table_at("mobility", "path") if path is None else path
+    path = study.columns.table_at("mobility", "path") if path is None else path
     return load_table(Source(path, options.column[0], **options.reading()))
 
 
@@ -34,12 +34,12 @@ def read_mobility(
         raise study.document.error(
             ("data", "mobility"), "is missing. Name the file's column there."
         )
-    path = study.table_at("mobility", "path") if path is None else path
+    path = study.columns.table_at("mobility", "path") if path is None else path
     if options.absent_zero and not options.sum:
         study.note(f"mobility: {unused('absent_zero', 'it is a level, and is not added up')}")
     series, reading = [], options.reading()
     if isinstance(path, Table) and fold(study.data.by or "") in map(fold, path.header):
-        reading["where"] = options.where | {study.data.by: study.group}
+        reading["where"] = options.where | {study.data.by: study.columns.group}
     for name in options.column:
         column = read_column(Source(path, name, **reading), whole=False)
         study.note(*column.notes)

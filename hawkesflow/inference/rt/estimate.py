@@ -1,6 +1,7 @@
 """`hf.estimate_rt`: R(t) from reported cases alone, with no model."""
 
 import os
+from collections.abc import Iterator
 from functools import partial
 from inspect import signature
 from typing import Any, NamedTuple
@@ -10,7 +11,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from hawkesflow.catalog.publication import publish
 from hawkesflow.cluster.connection import Where
 from hawkesflow.data.by_group import groups_of
 from hawkesflow.data.counts import Counts
@@ -23,13 +23,8 @@ from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.rt import notes, renewal, reporting, sources
 from hawkesflow.inference.rt.daily_cases import Imports, daily_cases
 from hawkesflow.inference.rt.smooth import smooth_rt
-from hawkesflow.inference.tasks import (
-    StudyOptions,
-    StudyTask,
-    fingerprint,
-    run_tasks,
-    warn_of_idle_cluster,
-)
+from hawkesflow.inference.stored_work import Labels, StackPlan, StudyTask, fingerprint
+from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
 from hawkesflow.spec.sections.rt import Rt
 from hawkesflow.store.attributes import store_attrs
 from hawkesflow.store.writer import store_path
@@ -147,23 +142,24 @@ def run_rt(
         raise InputError("The smoother takes no imported cases. Use --method cori with --imported.")
     if request.imported is None and request.imported_apart is not None:
         warn_of([_unused("imported_apart", "there are no imported cases. Give --imported.")])
-    reading = dict(request.reading)
+    reading, options = dict(request.reading), StudyOptions(where, store, overwrite, progress)
     if (by := reading.pop("by", None)) is None:
-        warn_of_idle_cluster(where, "one series is estimated in one process")
-        result = _estimated(counts, request._replace(reading=reading))
-        if store is not None:
-            publish(result, store, overwrite=overwrite)
-        return result
+        alone = partial(_estimated, counts, request._replace(reading=reading))
+        return run_alone(alone, options, "series is estimated")
     if not isinstance(request.imported, str | None):
         raise InputError("With by, imported must name a column of the same table.")
     parts, reading["origin"] = groups_of(*reading_of(counts, request.column, reading), by)
     request = request._replace(reading=reading | {"refresh": False})
-    tasks = [
-        StudyTask({"group": label}, partial(_estimated, part, request), fingerprint(part, request))
-        for label, part in parts.items()
-    ]
-    options = StudyOptions(where, store, overwrite, progress)
-    return run_tasks(tasks, options, request.name, _SECONDS[is_smooth])
+
+    def tasks(labels: Labels) -> Iterator[StudyTask]:
+        for label in labels["group"]:
+            given = parts[label], request
+            yield StudyTask({"group": label}, partial(_estimated, *given), fingerprint(*given))
+
+    labels, seconds = {"group": list(parts)}, _SECONDS[is_smooth]
+    return run_tasks(
+        StackPlan("rt", request.name, labels, tasks, seconds, reading["origin"]), options
+    )
 
 
 def _estimated(counts: Any, request: Request) -> xr.Dataset:

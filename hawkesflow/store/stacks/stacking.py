@@ -10,30 +10,36 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+import zarr
 
 from hawkesflow.errors import HawkesflowError
+from hawkesflow.store.layout import Shape
 from hawkesflow.store.stacks import NUMBERS, origin_of
+from hawkesflow.store.stacks.shelf import ShelvedResult
 from hawkesflow.store.variables.registry import COORDINATES, DONE, FAILED, VARIABLES
 
 _OF_THE_WHOLE = ("hawkesflow_format", "kind", "name", "description", "spec", "versions")
 _CHUNK_VALUES = 2_000_000
-_MOST_IN_MEMORY = 20_000_000
+_LARGE, _SMALL = 20_000_000, 500_000  # values of a variable
 
 
 class StackEntry(NamedTuple):
     """A result or an error. Results with the same `fingerprint` had the same input."""
 
     labels: dict[str, Any]
-    outcome: xr.Dataset | HawkesflowError
+    outcome: ShelvedResult | HawkesflowError
     fingerprint: str = ""
 
     @property
-    def result(self) -> xr.Dataset | None:
-        return self.outcome if isinstance(self.outcome, xr.Dataset) else None
+    def result(self) -> ShelvedResult | None:
+        return self.outcome if isinstance(self.outcome, ShelvedResult) else None
 
 
-def stacked(entries: Sequence[StackEntry]) -> xr.Dataset:
-    """There is an entry for each combination of labels, in order. Raises if all have failed."""
+def stacked(entries: Sequence[StackEntry], to_write: bool = False) -> xr.Dataset:
+    """There is an entry for each combination of labels, in order. Raises if all have failed.
+
+    Large variables are put together only as they are read. `to_write`, all but small ones are.
+    """
     results = [entry.result for entry in entries if entry.result is not None]
     if not results:
         raise next(e.outcome for e in entries[::-1] if isinstance(e.outcome, HawkesflowError))
@@ -47,7 +53,7 @@ def stacked(entries: Sequence[StackEntry]) -> xr.Dataset:
     for name, model in models.items():
         inner = tuple(len(indexes[dim]) for dim in model.dims)
         pieces = [
-            (entry.result.variables[name].values, [place[dim] for dim in model.dims])
+            (entry.result.variables[name].read, [place[dim] for dim in model.dims])
             if place and entry.result is not None and name in entry.result.variables
             else None
             for entry, place in zip(entries, places, strict=True)
@@ -55,11 +61,11 @@ def stacked(entries: Sequence[StackEntry]) -> xr.Dataset:
         if any(name in each.coords for each in results):
             values = np.zeros(inner, model.dtype)
             for piece in filter(None, pieces):
-                values[np.ix_(*piece[1])] = piece[0]
+                values[_window(piece[1])] = piece[0]()
             coordinates[name] = (model.dims, values, model.attrs)
         else:
-            values = _dense(pieces, shape, inner, model.dtype)
-            variables[name] = (outer + model.dims, values, model.attrs)
+            values, encoding = _dense(pieces, shape, inner, model.dtype, to_write)
+            variables[name] = (outer + model.dims, values, model.attrs, encoding)
     for key in (key for key in NUMBERS if any(key in each.attrs for each in results)):
         numbers = [e.result.attrs.get(key, np.nan) if e.result else np.nan for e in entries]
         variables[key] = (outer, np.reshape(numbers, shape) * 1.0, {"long_name": NUMBERS[key]})
@@ -78,46 +84,61 @@ def stacked(entries: Sequence[StackEntry]) -> xr.Dataset:
     return whole
 
 
-def _indexes(results: list[xr.Dataset]) -> dict[Any, pd.Index]:
+def _index(result: ShelvedResult, dim: Any) -> pd.Index:
+    return pd.Index(
+        result.variables[dim].read() if dim in result.coords else range(result.sizes[dim])
+    )
+
+
+def _indexes(results: list[ShelvedResult]) -> dict[Any, pd.Index]:
     found: dict[Any, pd.Index] = {}
     for result in results:
-        for dim in result.dims:
-            own = result.get_index(dim)
+        for dim in result.sizes:
+            own = _index(result, dim)
             found[dim] = found.get(dim, own).union(own, sort=None if dim == "day" else False)
     return found
 
 
-def _places(result: xr.Dataset, indexes: dict[Any, pd.Index]) -> dict[Any, np.ndarray]:
-    return {dim: indexes[dim].get_indexer(result.get_index(dim)) for dim in result.dims}
+def _places(result: ShelvedResult, indexes: dict[Any, pd.Index]) -> dict[Any, Any]:
+    return {dim: _short(indexes[dim].get_indexer(_index(result, dim))) for dim in result.sizes}
 
 
-def _filled(pieces: list[Any], inner: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def _window(places: list[Any]) -> tuple[np.ndarray, ...]:
+    return np.ix_(
+        *(p if isinstance(p, list) else np.arange(p["size"]) + p["first"] for p in places)
+    )
+
+
+def _filled(pieces: list[Any], outer: Shape, inner: Shape, dtype: np.dtype) -> np.ndarray:
     values = np.full((len(pieces), *inner), np.nan if dtype.kind == "f" else 0, dtype)
     for number, piece in enumerate(pieces):
         if piece is not None:
-            values[(number, *np.ix_(*piece[1]))] = piece[0]
-    return values
+            values[(number, *_window(piece[1]))] = piece[0]()
+    return values.reshape(outer + inner)
 
 
 def _dense(
-    pieces: list[Any], shape: tuple[int, ...], inner: tuple[int, ...], dtype: np.dtype
-) -> Any:
-    """A long backtest is mostly blank, so its values are put together only as they are read."""
-    if len(pieces) * math.prod(inner) <= _MOST_IN_MEMORY:
-        return _filled(pieces, inner, dtype).reshape(shape + inner)
+    pieces: list[Any], outer: Shape, inner: Shape, dtype: np.dtype, to_write: bool
+) -> tuple[Any, dict[str, Shape]]:
+    """A variable's values and encoding. Zarr chooses the files' chunks, unless it is large."""
+    size, encoding = len(pieces) * math.prod(inner), {}
+    if size > _LARGE:
+        steps = (*[1] * (len(outer) - 1), max(1, _CHUNK_VALUES // math.prod(inner)))
+    elif size > _SMALL and to_write:
+        steps = encoding["chunks"] = zarr.create_array({}, shape=outer + inner, dtype=dtype).chunks
+    else:
+        return _filled(pieces, outer, inner, dtype), encoding
     import dask
     import dask.array as da
 
-    def chunk(some: list[Any]) -> Any:
-        filled = dask.delayed(partial(_filled, some, inner, dtype), pure=False)()
-        return da.from_delayed(filled, (len(some), *inner), dtype)
+    def joined(numbers: np.ndarray, axis: int) -> Any:
+        if axis < len(outer):
+            parts = np.split(numbers, range(steps[axis], outer[axis], steps[axis]), axis)
+            return da.concatenate([joined(part, axis + 1) for part in parts], axis)
+        fill = partial(_filled, [pieces[n] for n in numbers.flat], numbers.shape, inner, dtype)
+        return da.from_delayed(dask.delayed(fill, pure=False)(), numbers.shape + inner, dtype)
 
-    step = max(1, _CHUNK_VALUES // math.prod(inner))
-    rows = [pieces[first : first + shape[-1]] for first in range(0, len(pieces), shape[-1])]
-    joined = [
-        da.concatenate([chunk(row[i : i + step]) for i in range(0, len(row), step)]) for row in rows
-    ]
-    return da.stack(joined) if len(shape) > 1 else joined[0]
+    return joined(np.arange(len(pieces)).reshape(outer), 0), encoding
 
 
 def _attrs(entries: Sequence[StackEntry], places: list[Any], names: set[Any]) -> dict[str, Any]:
@@ -141,7 +162,7 @@ def _attrs(entries: Sequence[StackEntry], places: list[Any], names: set[Any]) ->
                 "fingerprint": entry.fingerprint,
                 "attrs": {key: texts.setdefault(text, len(texts)) for key, text in own.items()},
                 "lacks": sorted(names - set(entry.result.variables)),
-                "places": {dim: _short(at) for dim, at in place.items()},
+                "places": place,
             }
         records.append(record)
     results = json.dumps(
