@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from hawkesflow.cluster.on_dask import WorkerDied
-from hawkesflow.cluster.pool import Pool
+from hawkesflow.cluster.pool import Pool, WorkerDied
 from hawkesflow.errors import RunError
 from hawkesflow.policy.problem import stored_name
 from hawkesflow.progress import Progress

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hawkesflow.cluster.on_dask import WorkerDied
-from hawkesflow.cluster.pool import Pool
+from hawkesflow.cluster.pool import Pool, WorkerDied
 from hawkesflow.progress import Progress
 from hawkesflow.spec.grid import Grid
 from hawkesflow.store.layout import Block

@@ -8,8 +8,7 @@ import pytest
 from distributed import Client, KilledWorker
 
 from hawkesflow.cluster.connection import Where
-from hawkesflow.cluster.on_dask import WorkerDied
-from hawkesflow.cluster.pool import Pool
+from hawkesflow.cluster.pool import Pool, WorkerDied
 
 TRIES = Counter()
 

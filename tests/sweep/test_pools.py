@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, KilledWorker
 
 import hawkesflow as hf
-from hawkesflow.cluster import on_dask, serving
+from hawkesflow.cluster import pool, serving
 from hawkesflow.compiling import FIRST_TIME, teller
 from hawkesflow.direct.curves import default_threads
 from hawkesflow.store.variables.registry import FAILED
@@ -73,11 +73,11 @@ def test_workers_that_cannot_reach_the_store_go_through_the_client(
 
 
 def test_a_worker_with_another_hawkesflow_is_refused(spec, run, client, calls, monkeypatch):
-    monkeypatch.setattr(on_dask, "BUILD", "0.1 (source 0)")
+    monkeypatch.setattr(pool, "BUILD", "0.1 (source 0)")
     with pytest.raises(hf.RunError, match=r"The worker .* but this is 0\.1"):
         run(spec, client=client)
     # A worker that joins later is not asked at the start, so each task looks for itself.
-    monkeypatch.setattr(on_dask.OnDask, "_check", lambda *_: None)
+    monkeypatch.setattr(pool.OnDask, "_check", lambda *_: None)
     with pytest.raises(hf.RunError, match=r"but the client has 0\.1"):
         run(spec, client=client)
     assert not calls

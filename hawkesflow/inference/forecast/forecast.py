@@ -79,21 +79,7 @@ def forecast(
     known = [*signature(forecast).parameters, *short_form.READING]
     for key in reading.keys() - known:
         raise TypeError(f"forecast() has no argument {key!r}. {suggestion(key, known)}")
-    options = reading | {
-        "column": column,
-        "mean": mean,
-        "sd": sd,
-        "mean_error": mean_error,
-        "sd_error": sd_error,
-        "delay_mean": delay_mean,
-        "delay_sd": delay_sd,
-        "probability": probability,
-        "weeks": weeks,
-        "week_ends": week_ends,
-        "as_of": as_of,
-        "seed": seed,
-        "name": name,
-    }
+    options = reading | {k: v for k, v in locals().items() if k in short_form.OPTIONS}
     study = open_forecast(source, options, out, data, overrides, overwrite)
     return run_forecast(study, Where(workers, scheduler, client=client), progress)
 

@@ -26,6 +26,7 @@ _KEYS = {
     "name": "name",
 }
 _OF_CASES = ("column", "delay_mean", "delay_sd", "probability")
+OPTIONS = (*_KEYS, *_OF_CASES)
 
 
 def is_spec(source: object) -> bool:

@@ -99,17 +99,7 @@ def estimate_rt(
     known = [*signature(estimate_rt).parameters, *signature(read_counts).parameters]
     for key in reading.keys() - known:
         raise TypeError(f"estimate_rt() has no argument {key!r}. {suggestion(key, known)}")
-    settings = settings_of(
-        method=method,
-        mean=mean,
-        sd=sd,
-        lags=lags,
-        discretisation=discretisation,
-        level=level,
-        window=window,
-        prior_mean=prior_mean,
-        prior_sd=prior_sd,
-    )
+    settings = settings_of(**{k: v for k, v in locals().items() if k in Rt.model_fields})
     request = Request(column, reading, settings, imported, imported_apart, name)
     return run_rt(
         counts, request, out, overwrite, Where(workers, scheduler, client=client), progress
