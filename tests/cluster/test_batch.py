@@ -10,6 +10,7 @@ import dask
 import pytest
 from distributed import Client
 
+from fixtures.forecasts import DATES, regions
 from hawkesflow.cli.main import main
 from hawkesflow.cluster.batch import batch_cluster
 
@@ -124,6 +125,34 @@ def test_a_run_through_a_real_slurm(slurm, run_on, spec, run, files, until):
     assert slurm("squeue", "--noheader", "--states=all", "--format=%j") == "dask-worker\n" * 2
     run(spec, "fresh")
     assert files() == files("fresh")
+
+
+@pytest.mark.slow
+def test_groups_backtests_and_searches_through_a_real_slurm(
+    slurm, spec, files, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    cluster = {"type": "slurm", "cores": 1, "memory": "2GB", "walltime": "00:05:00"}
+    del spec["sweep"], spec["simulate"]
+    spec["optimize"] = {
+        "parameters": {"after": {"set": "modulation.after", "low": 0, "high": 2}},
+        "maximize": "after",
+        "subject_to": "last(infected) <= 500",
+        "trials": 30,
+    }
+    (tmp_path / "cluster.yaml").write_text(json.dumps(LOOPBACK | cluster))
+    (tmp_path / "spec.yaml").write_text(json.dumps(spec))
+    regions().to_csv("a.csv", index=False)
+    counts = "a.csv --column n --mean 5 --sd 2 --by region"
+    for name, command in {
+        "rt": f"rt {counts}",
+        "forecast": f"forecast {counts} --as-of {','.join(DATES)}",
+        "small": "optimize spec.yaml",
+    }.items():
+        assert main(f"{command} --out out --cluster cluster.yaml".split()) == 0
+        assert main(f"{command} --out here --workers 0".split()) == 0
+        assert files("out", name) == files("here", name)
+    assert slurm("squeue", "--noheader", "--states=all", "--format=%j") == "dask-worker\n" * 3
 
 
 @pytest.mark.slow

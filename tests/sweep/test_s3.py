@@ -5,10 +5,14 @@ import os
 import signal
 
 import pytest
+import xarray as xr
 
 import hawkesflow as hf
+from fixtures.forecasts import DATES, forecast, regions
 from hawkesflow.cli.main import main
+from hawkesflow.inference import tasks
 from hawkesflow.store.folder import Folder
+from hawkesflow.store.stacks import stacking
 
 SECRET = "made-up-secret"
 OUT = "s3://bucket/results"
@@ -71,6 +75,33 @@ def test_a_crash_while_an_extension_is_copied_into_place_leaves_it_whole(
     assert hf.run(spec, OUT, **more).identical(fresh)
     assert objects(bucket) == files("fresh")
     assert not bucket.find(f"{OUT}/.small.zarr.work")
+
+
+@pytest.mark.slow
+def test_a_backtest_is_resumed_and_extended(bucket, backtest, monkeypatch):
+    options, perform, done = (
+        {"by": "region", "weeks": 2, "out": OUT, "workers": 0},
+        tasks._perform,
+        [],
+    )
+
+    def cut_short(*arguments):
+        done.append(arguments)
+        if len(done) == 5:
+            raise KeyboardInterrupt
+        return perform(*arguments)
+
+    monkeypatch.setattr(tasks, "_perform", cut_short)
+    monkeypatch.setattr(stacking, "_SMALL", 5000)
+    with pytest.raises(KeyboardInterrupt):
+        forecast(regions(), as_of=DATES, **options)
+    assert len(bucket.find(f"{OUT}/.forecast.zarr.work/results")) == 4
+    xr.testing.assert_equal(forecast(regions(), as_of=DATES, **options), hf.open(backtest))
+    extended = forecast(regions(), as_of=["2021-03-29", *DATES], **options)
+    assert len(done) == 9 + 1
+    xr.testing.assert_equal(extended.isel(as_of=[1, 2]), hf.open(backtest))
+    assert main(["verify", f"{OUT}/forecast.zarr"]) == 0
+    assert not bucket.find(f"{OUT}/.forecast.zarr.work")
 
 
 @pytest.mark.slow
