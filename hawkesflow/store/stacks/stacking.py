@@ -113,7 +113,7 @@ def _filled(pieces: list[Any], outer: Shape, inner: Shape, dtype: np.dtype) -> n
     values = np.full((len(pieces), *inner), np.nan if dtype.kind == "f" else 0, dtype)
     for number, piece in enumerate(pieces):
         if piece is not None:
-            values[(number, *_window(piece[1]))] = piece[0]()
+            values[number, ...][_window(piece[1])] = piece[0]()
     return values.reshape(outer + inner)
 
 
