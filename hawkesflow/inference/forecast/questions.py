@@ -168,7 +168,7 @@ def tasks_of(
 def _fingerprint(question: ForecastQuestion) -> str:
     """The file's name and its later rows play no part, so a newer download extends a backtest."""
     data = [
-        (name, each.counts.origin, each.counts.begin, each.counts.end, each.counts.count, each[1:])
+        (name, each.counts.origin, each.counts.begin, each.counts.end, each.counts.count, each[1:2])
         for name, each in question.series.items()
     ]
     settings = question.settings.model_dump(exclude={"as_of"})

@@ -23,6 +23,7 @@ class KnownSeries(NamedTuple):
 
     counts: Counts
     by_delay: Array | None = None
+    level_of: str | None = None  # the outcome, if each count is how many are in its stay
 
 
 class GivenDisease(NamedTuple):

@@ -25,6 +25,8 @@ class ObservedSeries(NamedTuple):
     table: Array  # see `delays`
     weekdays: Array  # by day, for a week beyond the table's
     doubt: Array  # by span: the variance of the log count, where it is a nowcast
+    # A level's `staying_by_lag`. Its table is its admissions', and each span ends on a reading.
+    stay: Array | None = None
 
 
 class Pattern(NamedTuple):

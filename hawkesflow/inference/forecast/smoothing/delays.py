@@ -26,6 +26,21 @@ def by_whole_days(law: Law) -> Array:
     return _trimmed(-np.diff(cell_survival(law, 1.0, cells), prepend=1)[None])[0]
 
 
+def staying_by_lag(stay: Law) -> Array:
+    """The chance that one who came at any hour is still there when the day k days later ends."""
+    cells = min(math.ceil(stay.reach(_TAIL / 10)), LONGEST_LAG) + 1
+    return _trimmed(cell_survival(stay, 1.0, cells)[None])[0]
+
+
+def occupancy(table: Array, stay: Array) -> Array:
+    """The table of a level, from that of its admissions and from `staying_by_lag`."""
+    days, lags = table.shape
+    found = np.zeros((days, lags + len(stay) - 1))
+    for lag, share in enumerate(stay):
+        found[:, lag : lag + lags] += share * table[(np.arange(days) - lag).clip(0)]
+    return _trimmed(found)
+
+
 def offspring_by_lag(kernel: Kernel) -> Array:
     """The infections that a case causes k days after the day of its own, before μ and ρ."""
     cells = min(math.ceil(reach(kernel, _TAIL / 10)), LONGEST_LAG) + 2

@@ -14,7 +14,9 @@ from hawkesflow.inference.forecast.smoothing.delays import (
     lag_quantile,
     offspring_by_lag,
     outcome_table,
+    staying_by_lag,
 )
+from hawkesflow.inference.forecast.smoothing.readings import sound_readings, spaced
 from hawkesflow.inference.forecast.smoothing.smoother import Fitted, Smoother
 from hawkesflow.inference.forecast.smoothing.spans import Spans, usable_spans
 from hawkesflow.inference.forecast.smoothing.weekdays import weekday_effects
@@ -44,19 +46,25 @@ class InfectionHistory(NamedTuple):
 def draw_history(
     series: Mapping[str, KnownSeries], disease: GivenDisease, draws: int, rng: np.random.Generator
 ) -> InfectionHistory:
-    """The first series sets the scale."""
+    """The first series sets the scale.
+
+    A level whose admissions are a series too is left out, since it tells only of their stay.
+    """
     first = int(np.ceil(min(each.counts.begin[0] for each in series.values()))) + 1
     last = int(np.ceil(max(each.counts.end[-1] for each in series.values())))
     generation = offspring_by_lag(disease.kernel)
     if not generation.any():
         raise InputError("model.kernel: infects nobody, so no μ can explain the counts. Raise r0.")
-    lags = [outcome_table(name, disease, np.arange(first, last + 1.0)).shape[1] for name in series]
+    lags = [_lags(name, each, disease, first, last) for name, each in series.items()]
     # Even after a fixed delay, a week of infections must be left to tell the growth by.
     start = first - max(max(lags) + 8, len(generation), _LEAST_LEAD)
     days = np.arange(start, last + 1.0)
+    series = {name: each for name, each in series.items() if each.level_of not in series}
     observed, errors, completed = zip(
         *(
             _observed(name, each, outcome_table(name, disease, days), start, draws, rng)
+            if each.level_of is None
+            else (_observed_level(each, disease, days), None, None)
             for name, each in series.items()
         ),
         strict=True,
@@ -77,6 +85,36 @@ def opposite_pairs(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     return np.stack([half, -half], axis=-1).reshape(*shape[:-1], 2 * half.shape[-1])[
         ..., : shape[-1]
     ]
+
+
+def _lags(name: str, series: KnownSeries, disease: GivenDisease, first: int, last: int) -> int:
+    """For how many days an infection may show in the series."""
+    lags = outcome_table(series.level_of or name, disease, np.arange(first, last + 1.0)).shape[1]
+    return lags if series.level_of is None else lags + len(_stay(series, disease)) // 2
+
+
+def _stay(level: KnownSeries, disease: GivenDisease) -> Array:
+    stay = disease.outcomes[str(level.level_of)].stay
+    assert stay is not None
+    return staying_by_lag(stay)
+
+
+def _observed_level(series: KnownSeries, disease: GivenDisease, days: Array) -> ObservedSeries:
+    name, stay = str(series.level_of), _stay(series, disease)
+    table, readings = (
+        outcome_table(name, disease, days),
+        sound_readings(series.counts, int(days[0])),
+    )
+    entering = table.sum(axis=1)
+    is_possible = np.convolve(entering, stay)[readings.day] > 1e-6 * entering.max()
+    if not is_possible.any():
+        raise InputError(
+            f"{series.counts.place}: has no count that the model could give. Each is negative, or "
+            f"on a day when the chance or the stay of `{name}` is 0. Check the column and those."
+        )
+    day, level = spaced(readings.only(is_possible))
+    spans = Spans(np.r_[day[0] - 1, day[:-1]], day, level, np.arange(len(day)), np.zeros(0, int))
+    return ObservedSeries(spans, table, np.ones(len(days) + 7), np.zeros(len(day)), stay)
 
 
 def _observed(

@@ -18,6 +18,7 @@ from hawkesflow.inference.forecast.smoothing.count_equations import (
     between,
 )
 from hawkesflow.inference.forecast.smoothing.delays import lag_quantile
+from hawkesflow.inference.forecast.smoothing.level_equations import LevelEquations
 from hawkesflow.inference.forecast.smoothing.priors import Changes, ChangesOfDrift, ChangesOfR
 from hawkesflow.inference.forecast.smoothing.spans import daily_rates
 from hawkesflow.model.fields import Array
@@ -47,12 +48,14 @@ class Smoother:
         self.unknowns, self._infections = len(places), places[:days]
         self._drifts = list(places[days:].reshape(-1, len(self._knots)))
         counts = [
-            CountEquations(each, self._infections, self._knots, drift)
+            (CountEquations if each.stay is None else LevelEquations)(
+                each, self._infections, self._knots, drift
+            )
             for each, drift in zip(series, [None, *self._drifts], strict=True)
         ]
         drifts = [ChangesOfDrift(self._knots, drift) for drift in self._drifts]
         self._r = ChangesOfR(generation, self._infections, first)
-        self._parts: list[CountEquations | Changes] = [*counts, *drifts, self._r]
+        self._parts: list[CountEquations | LevelEquations | Changes] = [*counts, *drifts, self._r]
         patterns = [part.pattern for part in self._parts]
         self._edges = np.cumsum([0, *(len(each.days) for each in patterns)])
         self._system = BandedSystem(
@@ -134,8 +137,15 @@ def _rough_log_infections(series: ObservedSeries) -> Array:
     """A running median of the reports, moved back by their delay. Backlogs do not show in it."""
     days = np.arange(len(series.table))
     chance = series.table.sum(axis=1) * series.weekdays[days]
-    rates = daily_rates(series.spans, days)
+    rates = daily_rates(series.spans, days) if series.stay is None else _entering(series, days)
     known = np.isfinite(rates) & (chance > 0)
     logs = median_filter(np.log((rates[known] + 0.2) / chance[known]), 7, mode="mirror")
     logs = convolve1d(logs, np.full(5, 0.2), mode="nearest")
     return np.interp(days + lag_quantile(series.table, 0.5), days[known], logs)
+
+
+def _entering(level: ObservedSeries, days: np.ndarray) -> Array:
+    """Roughly the admissions: the level of half a stay later, over the stay."""
+    assert level.stay is not None
+    stay = level.stay.sum()
+    return np.interp(days + stay / 2, level.spans.end, level.spans.events) / stay

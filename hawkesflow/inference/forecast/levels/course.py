@@ -1,0 +1,71 @@
+"""Draws of a level on every day: through its readings, and on from the last."""
+
+import numpy as np
+
+from hawkesflow.inference.forecast.future import heavy_tails
+from hawkesflow.inference.forecast.levels.stays import level_noise
+from hawkesflow.inference.forecast.smoothing.delays import lagged
+from hawkesflow.inference.forecast.smoothing.history import opposite_pairs
+from hawkesflow.inference.forecast.smoothing.readings import Readings
+from hawkesflow.model.fields import Array
+
+_WIDER = 1.0  # than the noise that the past shows
+_KEPT = 0.97  # of that noise, from day to day
+_TAILS = 4.0  # degrees of freedom
+_MOST = 1e15
+
+
+def draw_level(
+    admissions: Array, stay: Array, readings: Readings | None, last: int, rng: np.random.Generator
+) -> Array:
+    """Whole numbers by day and draw, from the expected `admissions` and `staying_by_lag`.
+
+    A level with no readings has only the noise of chance, and is drawn afresh up to day `last`.
+    """
+    # With a stream each, a day's numbers do not depend on how many days follow it.
+    of_past, of_chance, of_noise = rng.spawn(3)
+    mean = lagged(admissions, np.broadcast_to(stay, (len(admissions), len(stay)))).clip(
+        1e-99, _MOST
+    )
+    entering = np.minimum(stay[0] * admissions, mean)
+    staying = np.r_[0 * mean[:1], (mean - entering)[1:] / mean[:-1]].clip(0, 1)
+    levels = np.empty_like(mean)
+    if readings is None:
+        levels[: last + 1] = of_past.poisson(mean[: last + 1])
+    else:
+        last = int(readings.day[-1])
+        noise = level_noise(readings, np.median(mean[: last + 1, :100], axis=1), stay)
+        levels[: last + 1] = _through(readings, mean[: last + 1], stay.sum(), noise, of_past)
+    for day in range(last + 1, len(mean)):
+        stayed = of_chance.binomial(np.round(levels[day - 1]).astype(np.int64), staying[day])
+        levels[day] = (stayed + of_chance.poisson(entering[day])).clip(max=_MOST)
+    if readings is not None:
+        draws = mean.shape[1]
+        size, walk = _WIDER * np.sqrt(noise) * heavy_tails(_TAILS, draws, of_noise), np.zeros(draws)
+        for day in range(last + 1, len(mean)):
+            walk = _KEPT * walk + size * opposite_pairs((draws,), of_noise)
+            levels[day] = np.round(levels[day] * np.exp(walk.clip(-3, 3)))
+    return levels
+
+
+def _through(
+    readings: Readings, mean: Array, stay: float, noise: float, rng: np.random.Generator
+) -> Array:
+    """The readings on their days, and around the mean's shape between them."""
+    levels, days = np.empty_like(mean), np.arange(len(mean))
+    levels[readings.day] = readings.level[:, None]
+    days = days[~np.isin(days, readings.day)]
+    after = np.searchsorted(readings.day, days)
+    before = (after - 1).clip(0)
+    ahead = (readings.day[after] - days)[:, None]
+    behind = np.where(after > 0, days - readings.day[before], np.inf)[:, None]
+    ratios = np.log((readings.level[:, None] + 1) / (mean[readings.day] + 1))
+    # An autoregression that is tied at both ends.
+    near, far = np.exp(-behind / stay), np.exp(-ahead / stay)
+    share = 1 - (near * far) ** 2
+    pull = near * (1 - far**2) * ratios[before] + far * (1 - near**2) * ratios[after]
+    centre = (mean[days] + 1) * np.exp(pull / share) - 1
+    freedom = (1 - near**2) * (1 - far**2) / share
+    spread = np.sqrt(freedom * (centre.clip(0) + noise * stay / 2 * centre**2))
+    levels[days] = np.round(centre + spread * opposite_pairs(centre.shape, rng)).clip(0)
+    return levels
