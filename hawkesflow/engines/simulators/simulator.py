@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,9 @@ from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
+if TYPE_CHECKING:
+    from hawkesflow.engines.simulators.exact.ordered.listed_cases import ListedCases
+
 ENGINES = ("auto", "exact", "cohort")
 
 # The exact engine stops before the day when it expects more infections than this: a few seconds
@@ -35,6 +38,8 @@ MOST_EXACT_INFECTIONS = 2e8
 _OVERSHOOT = 4
 # In a population, a case takes longer, and those that are yet to be infected wait in memory.
 MOST_ORDERED_INFECTIONS = 6e7
+# No cohorts can take over from listed cases, and an outbreak's draws of R may be large.
+MOST_AFTER_A_LIST = 1e6
 
 # Below this many expected infections, planning cohorts costs more than it could save.
 _ALWAYS_EXACT = 2000
@@ -59,6 +64,7 @@ class _SimulationJob(NamedTuple):
     engine: str
     step: float | None
     span: float
+    listed: "ListedCases | None" = None
 
 
 def checked_keys(seed: int, salt: int, replicates: range) -> Keys:
@@ -83,11 +89,13 @@ def simulate(
     step: float | None = None,
     max_infections: float | None = None,
     threads: int = 1,
+    listed: "ListedCases | None" = None,
 ) -> Result:
     """Simulate from `start` to `end`, by default the last day, and report on `days`.
 
     Every replicate is NaN from the day when the *expected* infections pass `max_infections`, so
     that the cap does not favour small runs. No replicate depends on which others are asked for.
+    Runs that go on from `listed` cases take the exact engine.
     """
     if engine not in ENGINES:
         raise InputError(f"there is no engine {engine!r}. Choose from {', '.join(ENGINES)}")
@@ -98,12 +106,16 @@ def simulate(
     start, days = float(start), checked_days(start, days)
     keys = checked_keys(seed, salt, replicates)
     times = np.append(days, end) if end is not None and end > days[-1] else days
-    truth = _expected(model, start, times)
+    if listed is not None:
+        engine, max_infections = "exact", max_infections or MOST_AFTER_A_LIST
+    truth = _expected(model if listed is None else listed.as_imports(model), start, times)
     most_exact = MOST_ORDERED_INFECTIONS if model.has_feedback else MOST_EXACT_INFECTIONS
     limit = max_infections or (most_exact if engine == "exact" else MOST_INFECTIONS)
     within = int(np.count_nonzero(truth[0] <= limit))
     span = float(times[-1]) - start
-    job = _SimulationJob(model, start, times[:within], truth[:, :within], engine, step, span)
+    job = _SimulationJob(
+        model, start, times[:within], truth[:, :within], engine, step, span, listed
+    )
 
     names = model.count_names
     groups = (len(model.groups),) if model.groups else ()
@@ -112,7 +124,8 @@ def simulate(
     latest = np.full(len(keys), np.nan)
     name, warnings = "exact" if engine == "exact" else "cohort", tuple[str, ...]()
     if within:
-        runner, seconds = (_choose if model.is_plain else _choose_for_groups)(job, limit)
+        is_plain = model.is_plain and listed is None
+        runner, seconds = (_choose if is_plain else _choose_for_groups)(job, limit)
         _run(runner, keys, seconds, threads, counts[..., :within], latest)
         name, warnings = runner.name, runner.warnings
     values = dict(zip(names, counts[..., : len(days)], strict=True))
@@ -148,11 +161,11 @@ def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, floa
     from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
     from hawkesflow.engines.simulators.plain_events import WithOutcomes
 
-    model, start, days, truth, engine, step, span = job
-    if not model.has_feedback:
+    model, start, days, truth, engine, step, span, listed = job
+    if not model.has_feedback and listed is None:
         plain, seconds = _choose(job._replace(model=model.without_outcomes()), limit)
         return WithOutcomes(plain, model, start, days), seconds
-    size = float(truth[0, -1])
+    size = float(truth[0, -1]) + (0 if listed is None else len(listed.days))
     seconds = size * ordered_engine.SECONDS_PER_INFECTION
     if engine == "cohort" or (engine == "auto" and size > _ALWAYS_EXACT):
         has_rival = engine == "auto" and size <= MOST_ORDERED_INFECTIONS
@@ -163,7 +176,7 @@ def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, floa
         if is_better or not has_rival:
             return cohort, cohort.seconds
     most = _OVERSHOOT * max(limit if engine == "exact" else 0, MOST_ORDERED_INFECTIONS)
-    exact = ordered_engine.OrderedEngine(model, start, days, span, float(most), size)
+    exact = ordered_engine.OrderedEngine(model, start, days, span, float(most), size, listed)
     return exact, seconds
 
 
@@ -171,7 +184,7 @@ def _choose(
     job: _SimulationJob, limit: float
 ) -> tuple[ExactEngine | CohortEngine | LatticeCohortEngine, float]:
     """The engine that was asked for, or the cheaper, and about how long it takes a replicate."""
-    model, start, days, truth, engine, step, span = job
+    model, start, days, truth, engine, step, span, _ = job
     size = float(truth[0, -1])
     seconds = size * SECONDS_PER_INFECTION
     if engine == "cohort" or (engine == "auto" and size > _ALWAYS_EXACT):

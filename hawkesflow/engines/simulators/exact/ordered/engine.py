@@ -12,6 +12,7 @@ from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.consequences import follower_of, for_one_call
 from hawkesflow.engines.simulators.exact.ordered.calendar import new_calendar
+from hawkesflow.engines.simulators.exact.ordered.listed_cases import ARRIVAL, ListedCases
 from hawkesflow.engines.simulators.exact.ordered.lives import CASE, JOINED, LifeTables
 from hawkesflow.engines.simulators.exact.ordered.loop import Arrivals, OrderedRuns, run_in_order
 from hawkesflow.engines.simulators.exact.ordered.tables import (
@@ -46,10 +47,17 @@ class OrderedEngine:
     warnings: tuple[str, ...] = ()
 
     def __init__(
-        self, model: Model, start: float, days: Array, span: float, most: float, size: float
+        self,
+        model: Model,
+        start: float,
+        days: Array,
+        span: float,
+        most: float,
+        size: float,
+        listed: ListedCases | None = None,
     ) -> None:
         tables, end = group_tables(model), float(days[-1])
-        self._tables, self._days, self._most = tables, days, most
+        self._tables, self._days, self._most, self._listed = tables, days, most, listed
         self._room, self._width = int(min(size, most)) + 2**14, bin_width(tables, span)
         self._bins = int((end + INSTANT - start) / self._width) + 1
         step = outcome_step(tables, start, days)
@@ -65,7 +73,8 @@ class OrderedEngine:
         totals = profiles.curves[profiles.first_piece[1:] - 1, BEFORE]
         flows = flows_of(tables, unvaccinated, 2 * self._width, cells)
         importers, shares = importers[totals[importers[:, 0]] > 0], np.cumsum(people.share)
-        self._arrivals = Arrivals(people, tables.first_cases, flows, importers, shares)
+        nobody = np.zeros((0, 0), ARRIVAL)
+        self._arrivals = Arrivals(people, tables.first_cases, flows, importers, shares, nobody)
         self._world = LifeTables(
             lives_of(tables.kernels)[0],
             profiles,
@@ -103,7 +112,11 @@ class OrderedEngine:
     def _run(self, keys: Keys, tree: Array) -> OrderedRuns:
         """With as much room as it takes."""
         world, tables = self._world, self._tables
-        has_notes = world.has_rules or len(tree) > 0
+        arrivals, most = self._arrivals, self._most
+        if self._listed is not None:
+            listed = self._listed.arrivals(keys).compress(self._listed.days < world.end, axis=1)
+            arrivals = arrivals._replace(listed=listed)
+        has_notes = world.has_rules or len(tree) > 0 or self._listed is not None
         rules_test = tables.is_tested and bool((tables.rule_factors[:, DETECTION] != 1).any())
         while True:
             room = min(self._room, _MOST_WAITING)
@@ -115,7 +128,6 @@ class OrderedEngine:
             )
             state = calendar, new_immunity(self._arrivals.flows), follower, control
             is_found = np.empty(room * rules_test, bool)
-            arrivals, most = self._arrivals, self._most
             scratch = np.zeros(tables.count), np.zeros((len(arrivals.importers), 3)), np.zeros(3)
             run_in_order(world, arrivals, *state, keys, most, tree, is_found, scratch, runs)
             if not (runs.outcomes == STACK_FULL).any():

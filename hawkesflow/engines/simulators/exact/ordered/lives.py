@@ -44,7 +44,7 @@ from hawkesflow.engines.simulators.immunity import (
 from hawkesflow.model.fields import Array
 
 # A label is the group, plus one of these times `KINDS`.
-CONTACT, IMPORT, FIRST_CASE, _TEST_EVENT, WHOLE_DAY = range(5)
+CONTACT, IMPORT, FIRST_CASE, _TEST_EVENT, WHOLE_DAY, LISTED = range(6)
 KINDS = 1 << 16
 # `work_through` may also end with this.
 DAY_IS_OVER = -1
@@ -192,8 +192,13 @@ def _live(
     time: float,
     key: Key,
     parent: Key,
+    mark: float,
+    is_spent: bool,
 ) -> None:
-    """Draw a new case's life and its candidates, and record it."""
+    """Draw a new case's life and its candidates, and record it.
+
+    A negative `mark` is drawn too. No test finds a case that `is_spent`.
+    """
     lives, targets, profiles, case = (
         world.lives,
         world.targets,
@@ -207,11 +212,13 @@ def _live(
         while lives.classes[kind].threshold <= share:
             kind += unsigned(1)
     tested = np.inf
-    if profiles.constant[unsigned(own.detection)] != 0:
+    if profiles.constant[unsigned(own.detection)] != 0 and not is_spent:
         hazard = exponential(derive(key, _TEST)) / own.least_testing
         tested = _test_time(profiles, own.detection, time, hazard)
     stop, clock, reach, ask, tried = min(tested, world.end), time, own.reach, _STAGES, 0
-    if own.factor_law != NO_LAW:
+    if mark >= 0:
+        reach *= mark
+    elif own.factor_law != NO_LAW:
         reach *= _draw(laws, formulas, own.factor_law, derive(key, _FACTOR))
     for place in range(unsigned(lives.classes[kind].first), unsigned(lives.classes[kind].stop)):
         stage = lives.stages[place]
@@ -255,7 +262,7 @@ def _live(
     _tally(world, record, group, leaves, row, 1.0)
     if case < len(record.is_found):
         record.is_found[case], label = False, _TEST_EVENT * KINDS + signed(group)
-        note = key, min(leaves, world.end), (case * KINDS + row) * KINDS
+        note = key, time if is_spent else min(leaves, world.end), (case * KINDS + row) * KINDS
         _plan_test(profiles, calendar, own, label, time, derive(key, _LATER_TESTS), note)
     elif len(record.is_found):
         calendar.counters[IS_FULL] = 1
@@ -313,7 +320,7 @@ def work_through(
                 continue
             if len(record.is_found) and record.is_found[case]:
                 continue
-        if kind == CONTACT or (kind == IMPORT and own.depletes):
+        if kind == CONTACT or (kind != FIRST_CASE and own.depletes):
             susceptible = susceptible_in(state, group)
             person *= own.size if kind == CONTACT else susceptible
             if not person < susceptible:
@@ -322,7 +329,8 @@ def work_through(
                 is_dosed = person >= state.susceptible[group, UNVACCINATED]
                 state.susceptible[group, VACCINATED if is_dosed else UNVACCINATED] -= 1
                 state.newly[group, VACCINATED if is_dosed else UNVACCINATED] += 1
-        _live(world, calendar, state.susceptible, record, group, time, key, parent)
+        mark, is_spent = number if kind == LISTED else -1.0, kind == LISTED and origin > 0
+        _live(world, calendar, state.susceptible, record, group, time, key, parent, mark, is_spent)
         if calendar.counters[IS_FULL]:
             return STACK_FULL
         # A towering spike in μ can make nearly all candidates fail, and that must end too.

@@ -30,6 +30,7 @@ from hawkesflow.engines.simulators.exact.ordered.lives import (
     IMPORT,
     JOINED,
     KINDS,
+    LISTED,
     TARGET,
     WHOLE_DAY,
     LifeTables,
@@ -59,6 +60,7 @@ class Arrivals(NamedTuple):
     flows: ImmunityFlows
     importers: Indices  # rows of a profile and its group, or −1 for everybody
     shares: Array  # of all people, summed over the groups so far
+    listed: Array  # of `ARRIVAL`, by replicate and listed case
 
 
 class OrderedRuns(NamedTuple):
@@ -169,6 +171,10 @@ def run_in_order(
             for number in range(int(count)):
                 key = derive(derive(derive(root, 1), group), number)
                 _arrive(calendar, start, key, FIRST_CASE * KINDS + group)
+        for number in range(arrivals.listed.shape[1]):
+            case, key = arrivals.listed[replicate, number], derive(derive(root, 4), number)
+            note = np.uint64(0), case.mark, case.is_spent
+            add(calendar, case.time, key, signed(LISTED * KINDS), note)
         if world.has_rules:
             _arrive(calendar, start + INSTANT / 2, root, signed(WHOLE_DAY * KINDS))
         for number in range(len(calendar.bin_end)):
