@@ -34,7 +34,7 @@ def test_no_case_follows_with_the_chance_that_the_marks_give():
 
 
 def test_tests_find_only_the_listed_cases_that_may_still_infect():
-    values = runs(detection=from_today(1e6))
+    values = runs(detection=from_today(50))
     assert ((values["infected"] - values["detected"])[:, -2:] == [4, 3]).all()
 
 
