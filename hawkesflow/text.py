@@ -72,3 +72,7 @@ def duration_text(seconds: float) -> str:
         if seconds < until * length:
             return f"{seconds / length:.2g} {unit}"
     return f"{seconds / 86400:,.0f} days"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from hawkesflow.store.axes import axes_of, parameters_of
+from hawkesflow.store.variables.kinds import kind_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,7 +41,7 @@ def describe_store(store: str) -> dict[str, Any]:
         "description": re.sub(
             r"^(\{?data)\(", r"\1 (", str(dataset.attrs.get("description") or "")
         ),
-        "kind": str(dataset.attrs.get("kind", "sweep")),
+        "kind": kind_of(dataset).name,
         "axes": {name: _describe_axis(dataset, name) for name in axes_of(dataset)},
         "variables": sorted(str(name) for name in dataset.data_vars),
         "provenance": provenance_of(dataset),

@@ -44,6 +44,7 @@ def command(
 
 def _facts(fit: "xr.Dataset") -> list[tuple[str, str]]:
     from hawkesflow.query.wording import period_name, period_range, value_text
+    from hawkesflow.store.variables.names import parse_name
 
     def when(day: float) -> str:
         return (
@@ -54,7 +55,7 @@ def _facts(fit: "xr.Dataset") -> list[tuple[str, str]]:
 
     def with_band(name: str, form: str, word: str, day: float) -> str:
         text = f"{float(fit[name].sel(day=day)):{form}} {word} {when(day)}"
-        if (band := f"{name.removesuffix('_mean')}_band") not in fit:
+        if (band := parse_name(name).beside("_band")) not in fit:
             return text
         low, *_, high = fit[band].sel(day=day).values
         return f"{text} (90%: {low:{form}} to {high:{form}})"

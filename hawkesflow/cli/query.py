@@ -43,13 +43,14 @@ def command(
 ) -> None:
     """Print a store's values, or statistics of its runs. With no --var, its headline table."""
     from hawkesflow.query.headline import headline, headline_dimensions
-    from hawkesflow.query.new_counts import DAILY, WEEKLY, per_period
+    from hawkesflow.query.new_counts import per_period
     from hawkesflow.query.questions import Question, answer
     from hawkesflow.query.statistics import warn_of_unused_level
     from hawkesflow.query.tables import row_dimensions
     from hawkesflow.query.variables import variable_names
     from hawkesflow.query.wording import rounded
     from hawkesflow.store.stacks import DIMENSIONS
+    from hawkesflow.store.variables.names import DAILY, WEEKLY, parse_name
 
     selection = selection_options.choose(store, where, day, by, per).checked()
     is_plain = not (var or stat or daily or weekly or baseline or over)
@@ -71,7 +72,7 @@ def command(
             table.iloc[:, keys:] = table.iloc[:, keys:].map(rounded)
         print_rows(list(table.columns), table.itertuples(index=False, name=None), form)
         names = variable_names(selection.dataset)
-        totals = [name for name in names if not name.endswith("_by_group")] or names
+        totals = [name for name in names if not parse_name(name).by_group] or names
         groups = " --by group gives each group." * (totals != names and not selection.is_split)
         say(f"For more, add --var and one of: {', '.join(totals)}.{groups}")
         return

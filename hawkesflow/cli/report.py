@@ -33,7 +33,7 @@ def command(
     # Plots are many small objects that live to the end, so scanning for garbage only costs time.
     gc.disable()
     try:
-        from hawkesflow.views.report.stores import write_report
+        from hawkesflow.views.store_report import write_report
 
         limits: Any = {n: value for n, _, value in (c.rpartition("=") for c in capacity or ())}
         path = output or Path(f"{Path(store).absolute().stem}.html")

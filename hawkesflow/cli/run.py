@@ -116,14 +116,10 @@ def _headline_columns(day: "xr.Dataset") -> dict[str, "xr.DataArray"]:
             columns[f"{count}_sim_mean"] = day[count].mean("replicate", skipna=False)
         elif f"{count}_sim_mean" in day:
             columns[f"{count}_sim_mean"] = day[f"{count}_sim_mean"]
-    # A model that detects nobody needs no columns of zeros.
-    detected = [name for name in columns if name.startswith("detected")]
-    if len(detected) < len(columns) and all((columns[name] == 0).all() for name in detected):
-        columns = {name: each for name, each in columns.items() if name not in detected}
     if not columns and "quantile" in day.dims:
+        names = [name for name, each in day.items() if "quantile" in each.dims]
         day = day.sel(quantile=0.5, method="nearest")
-        level = day["quantile"].item()
-        day = day.rename({n: f"{n} {level:g}" for n in map(str, day) if n.endswith("_quantile")})
+        day = day.rename({name: f"{name} {day['quantile'].item():g}" for name in names})
     # Of an outcome, one figure is enough here: the runs' if there are any.
     for name in (*outcomes_of(day), *rules_of(day)):
         if name in day and day.sizes["replicate"] <= _MOST_RUNS:

@@ -23,13 +23,14 @@ def command(store: StoreArgument) -> None:
     from hawkesflow.store.reader import open as open_store
     from hawkesflow.store.skeleton import read_plan
     from hawkesflow.store.swap import storage_errors
+    from hawkesflow.store.variables.kinds import kind_of
 
     folder = Folder.at(store)
     with storage_errors(folder):
         if _print_if_unwritten(folder):
             return
     dataset = open_store(store)
-    facts: list[tuple[str, object]] = [("Store", folder), ("Kind", dataset.attrs.get("kind"))]
+    facts: list[tuple[str, object]] = [("Store", folder), ("Kind", kind_of(dataset).name)]
     with storage_errors(folder):
         whole = existing(folder)
         if (plan := read_plan(whole)) is None:

@@ -18,8 +18,8 @@ from hawkesflow.spec.document import document_of
 from hawkesflow.spec.sections.simulate import Simulate
 from hawkesflow.spec.sections.top_level import Spec
 from hawkesflow.store.attributes import day_coordinates
+from hawkesflow.store.variables.meaning import data_variables
 from hawkesflow.store.variables.registry import COORDINATES
-from hawkesflow.store.variables.sweeps import sweep_variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -180,7 +180,7 @@ def default_threads() -> int:
 def _refuse_if_too_large(model: process.Model, replicates: int, days: int) -> None:
     import psutil
 
-    needed = 8 * len(model.count_names) * (1 + len(model.groups or ())) * replicates * days
+    needed = 8 * len(model.counts) * (1 + len(model.groups or ())) * replicates * days
     if needed > 2**30 and needed > psutil.virtual_memory().available:
         raise InputError(
             f"{replicates:,} replicates of {days:,} days do not fit in memory. "
@@ -203,9 +203,6 @@ def _dataset(
     if model.groups:
         inner = inner | {"group": np.array(list(model.groups), dtype=object)}
     coordinates = {name: (name, values, COORDINATES[name]) for name, values in inner.items()}
-    variables = {
-        name: (sweep_variable(name).dims, values, sweep_variable(name).attrs())
-        for name, values in result.values.items()
-    }
+    variables = data_variables(result.values, model.counts)
     attrs = {"status": "capped" if result.capped else "done", "model": model.model_dump_json()}
     return xr.Dataset(variables, coordinates | day_coordinates(days, origin), attrs)

@@ -59,11 +59,11 @@ def people_facts(model: Model) -> Iterator[Fact]:
     for name in model.outcomes or ():
         yield f"Outcome {name}", _outcome([(group.outcomes or {})[name] for group in groups])
     for name, rule in (model.rules or {}).items():
-        yield f"Rule {name}", _rule(rule)
+        yield f"Rule {name}", _rule(rule, rule.days_summed(model.counts))
 
 
-def _rule(rule: Rule) -> str:
-    level = f"{rule.watch} in {rule.days_summed} days" if rule.days_summed else rule.watch
+def _rule(rule: Rule, window: int) -> str:
+    level = f"{rule.watch} in {window} days" if window else rule.watch
     level += f" per {rule.per:,.10g}" if rule.per else ""
     until = "for good" if rule.below is None else f"until under {rule.below:,.10g}"
     return f"{level} over {rule.above:,.10g}, {until}" + ", in each group" * rule.each_group

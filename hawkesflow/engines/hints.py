@@ -45,7 +45,7 @@ def idle_rules(model: Model) -> tuple[str, ...]:
     classes = (c for each in kernels if isinstance(each, Staged) for c in each.present().values())
     is_seen, found = any(each.detected_at_end for each in classes), []
     for name, rule in model.rules.items():
-        source = rule.watch.removesuffix("_current")
+        source = model.counts[rule.watch].of
         while source in (outcomes := model.outcomes or {}):
             source = outcomes[source].after
         if source == "detected" and not is_seen:

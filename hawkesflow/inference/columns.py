@@ -21,7 +21,6 @@ from hawkesflow.data.tables.options import FileOrFrame, Source
 from hawkesflow.errors import InputError
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.data import Data
-from hawkesflow.store.variables.sweeps import CURRENT
 from hawkesflow.text import is_url, say
 
 
@@ -66,7 +65,7 @@ class SpecColumns:
         # A file of its own need not have the columns that choose rows in the common one.
         if own.path is None:
             shared["where"] = self.data.where | own.where
-        column, is_level = own.model_copy(update=shared), name.endswith(CURRENT)
+        column, is_level = own.model_copy(update=shared), self.data.is_level(name)
         # As written, a date can be used before day 0 is known.
         start, end = (
             self.document.get(("data", *[name] * (own_key in own.model_fields_set), key))

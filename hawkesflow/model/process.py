@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import ValidationInfo, model_validator
 
 from hawkesflow.model.contacts import Contacts, check_contacts
+from hawkesflow.model.counts import Count, counts_of
 from hawkesflow.model.fields import FrozenMap, Part, problem_at, unless_given
 from hawkesflow.model.groups import Group, Groups, changed_group
 from hawkesflow.model.immigrants import Immigrants as Immigrants
@@ -58,7 +59,7 @@ class Model(Part):
             _check_people(self)
         if self.rules is not None:
             settings, groups = list(self.contacts or ()), list(self.groups or ())
-            check_rules(self.rules, self.count_names, settings, groups)
+            check_rules(self.rules, self.counts, settings, groups)
         return self
 
     @property
@@ -77,19 +78,18 @@ class Model(Part):
         return self.outcomes is None and not self.has_feedback
 
     @property
-    def outcome_names(self) -> tuple[str, ...]:
-        """Each outcome and, if it has a stay, the number who are in it."""
-        names: list[str] = []
-        for name, outcome in (self.outcomes or {}).items():
-            names += [name] + [f"{name}_current"] * (outcome.stay is not None)
-        return tuple(names)
+    def counts(self) -> dict[str, Count]:
+        """What the engines count: cases, the susceptible, outcomes, and each rule's days."""
+        return counts_of(vars(self))
 
     @property
     def count_names(self) -> tuple[str, ...]:
-        """What the engines count: cases, the susceptible, outcomes, and each rule's days."""
-        people = ("susceptible",) * self.has_people
-        days = (f"{name}_days" for name in self.rules or ())
-        return ("infected", "detected", "active", *people, *self.outcome_names, *days)
+        return tuple(self.counts)
+
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        """Each outcome and, if it has a stay, the number who are in it."""
+        return tuple(name for name, count in self.counts.items() if count.part == "outcomes")
 
     def members(self) -> tuple[Group, ...]:
         """The groups with all their parts. A model without groups is one group."""
@@ -101,7 +101,7 @@ class Model(Part):
             return self
         kept = set()
         for rule in (self.rules or {}).values():
-            name = rule.watch.removesuffix("_current")
+            name = self.counts[rule.watch].of
             while name in self.outcomes:
                 kept.add(name)
                 name = self.outcomes[name].after

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from hawkesflow.model.counts import Count
 from hawkesflow.model.fields import FROZEN, Day, NonNegative, Part, Positive, Whole, problem_at
 from hawkesflow.model.merging import overlaid
 from hawkesflow.model.outcomes import check_usable_name
@@ -79,16 +80,11 @@ class Rule(Part):
                 f"{self.below:g} is over `above`, {self.above:g}, so the rule would be called off "
                 "as soon as it was called. Lower it, or swap the two",
             )
-        if self.window is not None and not self.days_summed:
-            problem = f"{self.watch} is read on the day, and not summed over days. Remove it"
-            raise problem_at(("window",), problem)
         return self
 
-    @property
-    def days_summed(self) -> int:
+    def days_summed(self, counts: Mapping[str, Count]) -> int:
         """The window, or 0 if what is watched is a level already."""
-        is_level = self.watch == "active" or self.watch.endswith("_current")
-        return 0 if is_level else self.window or _USUAL_WINDOW
+        return 0 if counts[self.watch].is_level else self.window or _USUAL_WINDOW
 
 
 def _named_well(rules: dict[str, Rule]) -> dict[str, Rule]:
@@ -107,17 +103,20 @@ Rules = Annotated[
 
 def check_rules(
     rules: Mapping[str, Rule],
-    counts: Sequence[str],
+    counts: Mapping[str, Count],
     settings: Sequence[str],
     groups: Sequence[str],
 ) -> None:
     """Raise unless the rules watch and scale only what a model with these parts has."""
-    watchable = [name for name in counts if name != "susceptible" and not name.endswith("_days")]
+    watchable = [name for name, count in counts.items() if count.units == "cases"]
     for name, rule in rules.items():
         place = ("rules", name)
         if rule.watch not in watchable:
             mend = suggestion(rule.watch, watchable)
             raise problem_at((*place, "watch"), f"there is no {rule.watch!r} to watch. {mend}")
+        if rule.window is not None and not rule.days_summed(counts):
+            problem = f"{rule.watch} is read on the day, and not summed over days. Remove it"
+            raise problem_at((*place, "window"), problem)
         if rule.per is not None and "susceptible" not in counts:
             problem = "the number of people is not known. Add a `population`, or remove `per`"
             raise problem_at((*place, "per"), problem)

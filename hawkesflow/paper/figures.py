@@ -15,12 +15,12 @@ from hawkesflow.paper.claims import ALPHA, BOTH, CONSTANT, FIRST, FIT, GROWTH, S
 from hawkesflow.query.scenario_models import kernels_of
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import value_text
+from hawkesflow.views.estimates.charts import evidence_charts
 from hawkesflow.views.plots import marks
 from hawkesflow.views.plots.charts import Frame, chart
 from hawkesflow.views.plots.fans import Look, fan_chart
 from hawkesflow.views.plots.kernels import kernel_chart
 from hawkesflow.views.plots.maps import response_chart
-from hawkesflow.views.plots.observations import evidence_charts
 from hawkesflow.views.plots.scenarios import time_axis
 from hawkesflow.views.report.page import Plots
 

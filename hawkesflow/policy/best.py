@@ -11,12 +11,12 @@ import xarray as xr
 from hawkesflow.errors import InputError, RunError, warn_of
 from hawkesflow.policy.goal import Choice, Goal, Texts
 from hawkesflow.query.measures import draw_axes
-from hawkesflow.query.new_counts import is_cumulative
 from hawkesflow.query.statistics import summarise
 from hawkesflow.query.tables import frames
 from hawkesflow.query.variables import Selection, spec_of
 from hawkesflow.query.wording import axis_label, swept_label, value_text
 from hawkesflow.store.axes import axes_of, parameters_of
+from hawkesflow.store.variables.meaning import is_cumulative
 from hawkesflow.text import counted
 
 # A curve that ends this near its highest value, and rising, may not have had its peak.

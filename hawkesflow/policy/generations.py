@@ -23,8 +23,8 @@ from hawkesflow.spec.grid import Axis, Grid
 from hawkesflow.spec.measures import Measure
 from hawkesflow.spec.work import Work
 from hawkesflow.store.layout import Block, Layout
+from hawkesflow.store.variables.meaning import COUNTS_ATTR, data_variables
 from hawkesflow.store.variables.registry import CAPPED, DONE, FAILED
-from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.sweep.block_results import Results
 from hawkesflow.sweep.engine_calls import compute
 from hawkesflow.sweep.task_size import plan_layout, refuse_too_many_tasks
@@ -63,7 +63,7 @@ def perform(grid: Grid, task: TrialTask) -> Computed:
     compute(task.work, replace(grid, axes=task.axes), results)
     values = results.values
     if task.measures is not None:
-        values = _over_days(values, task.work.days, task.measures)
+        values = _over_days(values, task.work, task.measures)
     status, errors = np.full(len(results.known), DONE, np.int8), dict[int, str]()
     status[list(results.capped)] = CAPPED
     for message, points in results.errors.items():
@@ -74,13 +74,12 @@ def perform(grid: Grid, task: TrialTask) -> Computed:
 
 
 def _over_days(
-    values: Mapping[str, np.ndarray], days: np.ndarray, measures: Mapping[str, Measure]
+    values: Mapping[str, np.ndarray], work: Work, measures: Mapping[str, Measure]
 ) -> dict[str, np.ndarray]:
     """Each run's value of those measures whose variables are here, just as a query gives it."""
     here = {name: each for name, each in measures.items() if stored_name(each) in values}
-    variables = {name: sweep_variable(name) for name in map(stored_name, here.values())}
-    arrays = {n: (("_point", *v.dims), values[n], v.attrs()) for n, v in variables.items()}
-    selection = Selection(xr.Dataset(arrays, {"day": days}), {})
+    arrays = data_variables(values, work.counts, axes=("_point",))
+    selection = Selection(xr.Dataset(arrays, {"day": work.days}, {COUNTS_ATTR: work.counts}), {})
     return {
         name: selection.read(str(replace(each, percentile=None))).values
         for name, each in here.items()

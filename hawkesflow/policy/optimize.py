@@ -32,7 +32,7 @@ from hawkesflow.spec.loader import Source, load
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.reader import open as open_store
 from hawkesflow.store.swap import ROOT, claimed, storage_errors
-from hawkesflow.store.variables.sweeps import BY_GROUP
+from hawkesflow.store.variables.names import BY_GROUP
 from hawkesflow.store.writer import store_path
 from hawkesflow.sweep.recipe import fingerprint, recipe_of
 from hawkesflow.sweep.run import Options

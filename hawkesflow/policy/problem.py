@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +15,6 @@ from hawkesflow.errors import InputError
 from hawkesflow.model.process import Model
 from hawkesflow.policy.goal import Goal
 from hawkesflow.policy.search import first_points
-from hawkesflow.query.new_counts import split_period
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import axis_label
 from hawkesflow.spec.document import Document
@@ -31,7 +29,8 @@ from hawkesflow.spec.sources.searches import digest_of
 from hawkesflow.spec.sources.splicing import change_of_the_past
 from hawkesflow.spec.work import Work
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.variables.sweeps import BY_GROUP, sweep_variable
+from hawkesflow.store.variables.meaning import COUNTS_ATTR, data_variables
+from hawkesflow.store.variables.names import parse_name, split_period, stored_form
 
 # The search runs this far past each bound and is held at it, so that it can land exactly there.
 _OVERHANG = 0.03
@@ -173,16 +172,19 @@ def _blank_result(experiment: Experiment) -> xr.Dataset:
     """A dataset with the variables that a trial could have, on which measures can be tried."""
     work = experiment.work
     if work.simulate is not None:
-        every = {"summary": (), "keep": work.counts, "by_group": None}
+        every = {"summary": (), "keep": tuple(work.counts), "by_group": None}
         work = replace(work, simulate=work.simulate.model_copy(update=every))
     axes = {axis.name: (axis.name, [0], axis.attrs) for axis in experiment.grid.axes}
-    variables: dict[str, Any] = {}
-    for name in (name for names in work.variables().values() for name in names):
-        variable = sweep_variable(name)
-        dims = (*axes, *variable.dims)
-        shape = [len(work.days) if each == "day" else 1 for each in dims]
-        variables[name] = (dims, np.zeros(shape), variable.attrs())
-    return xr.Dataset(variables, axes | day_coordinates(work.days, experiment.origin))
+    zeros = {
+        name: np.zeros(
+            [len(work.days) if d == "day" else 1 for d in (*axes, *stored_form(name).dims)]
+        )
+        for names in work.variables().values()
+        for name in names
+    }
+    variables = data_variables(zeros, work.counts, axes=tuple(axes))
+    days = day_coordinates(work.days, experiment.origin)
+    return xr.Dataset(variables, axes | days, {COUNTS_ATTR: work.counts})
 
 
 def _measures(
@@ -215,12 +217,12 @@ def _measures(
 def _trial_work(work: Work, measures: Mapping[str, Measure]) -> Work:
     """Only the solvers that the measures need, and runs only if they need those."""
     needed = {stored_name(each) for each in measures.values()}
-    sources = {name: sweep_variable(name).asked_by for name in needed}
+    sources = {name: stored_form(name).asked_by for name in needed}
     runs = sorted(name for name in needed if sources[name] == "simulate")
     simulate = None
     if runs and work.simulate is not None:
-        keep = tuple(dict.fromkeys(name.removesuffix(BY_GROUP) for name in runs))
-        by_group = any(name.endswith(BY_GROUP) for name in runs)
+        keep = tuple(dict.fromkeys(parse_name(name).stem for name in runs))
+        by_group = any(parse_name(name).by_group for name in runs)
         simulate = work.simulate.model_copy(
             update={"summary": (), "keep": keep, "by_group": by_group}
         )

@@ -13,15 +13,16 @@ import xarray as xr
 from hawkesflow.inference.datasets import labelled
 from hawkesflow.policy.generations import Computer, layout_of
 from hawkesflow.policy.goal import Choice
-from hawkesflow.policy.problem import SearchProblem, stored_name
+from hawkesflow.policy.problem import SearchProblem
 from hawkesflow.policy.trials import Trials
 from hawkesflow.policy.winner import Check, bound_of, with_fresh_runs
 from hawkesflow.spec.work import Work
 from hawkesflow.store.attributes import store_attrs
-from hawkesflow.store.variables.sweeps import BY_GROUP, sweep_variable
+from hawkesflow.store.variables.kinds import SEARCH
+from hawkesflow.store.variables.meaning import data_variables
+from hawkesflow.store.variables.names import parse_name
 from hawkesflow.sweep.destination import coordinates_of
 
-KIND = "optimization"
 # The store is written from memory.
 _MOST_BYTES = 256 * 2**20
 
@@ -42,10 +43,10 @@ def winner_curves(
         work = replace(work, simulate=work.simulate.model_copy(update={"replicates": kept}))
     sweep = problem.sweep(row[None], work)
     computed, layout = computer("the winner's curves", sweep, None), layout_of(sweep)
-    variables = {
-        name: (layout.dims(name)[1:], values[0], sweep_variable(name).attrs())
-        for name, values in (computed.values | {"status": computed.status}).items()
+    values = {
+        name: each[0] for name, each in (computed.values | {"status": computed.status}).items()
     }
+    variables = data_variables(values, work.counts, axes=layout.axes[1:])
     curves = xr.Dataset(variables, coordinates_of(replace(problem.experiment, work=work), layout))
     if work.simulate is not None:
         curves.attrs = {"replicates": work.simulate.replicates, "check_seed": work.simulate.seed}
@@ -98,7 +99,8 @@ def result_of(
     spec = experiment.resolved | {"optimize": problem.settings.model_dump(mode="json")}
     span = {"start": experiment.work.start, "end": experiment.work.end, "origin": experiment.origin}
     result = result.assign_coords(coordinates).assign_attrs(
-        store_attrs(KIND, experiment.name, experiment.description, spec) | experiment.source_attrs,
+        store_attrs(SEARCH.name, experiment.name, experiment.description, spec)
+        | experiment.source_attrs,
         model=problem.model(estimate).model_dump_json(),
         time=json.dumps(span, default=str),
         **attrs,
@@ -114,7 +116,7 @@ def _with_measured_counts(problem: SearchProblem) -> Work:
     if work.simulate is None or measured is None:
         return work
     changes: dict[str, Any] = {"keep": tuple(dict.fromkeys(work.simulate.keep + measured.keep))}
-    if any(stored_name(each).endswith(BY_GROUP) for each in problem.measures.values()):
+    if any(parse_name(each.variable).by_group for each in problem.measures.values()):
         changes["by_group"] = None
     return replace(work, simulate=work.simulate.model_copy(update=changes))
 

@@ -16,7 +16,7 @@ from hawkesflow.spec.work import Work
 from hawkesflow.store.checksums import seal, unseal
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import workshop
-from hawkesflow.store.variables.sweeps import BY_GROUP
+from hawkesflow.store.variables.names import parse_name
 
 Row = tuple[float, ...]
 
@@ -39,7 +39,7 @@ class TrialRuns:
         computed = computer(stage, problem.sweep(rows, work), problem.measures)
         values, draws = {}, problem.experiment.grid.size
         for name, measure in problem.measures.items():
-            groups = len(work.groups) if measure.variable.endswith(BY_GROUP) else 1
+            groups = len(work.groups) if parse_name(measure.variable).by_group else 1
             values[name] = computed.values[name].reshape(len(rows), draws, -1, groups)
         return cls(problem, values, computed.errors)
 

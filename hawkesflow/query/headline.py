@@ -15,13 +15,14 @@ from hawkesflow.query.comparison import compare
 from hawkesflow.query.conditions import Where
 from hawkesflow.query.measures import draw_axes
 from hawkesflow.query.milestones import day_below
-from hawkesflow.query.new_counts import name_parts, sibling
 from hawkesflow.query.populations import has_population, levels_of, outcomes_of, rules_of
 from hawkesflow.query.statistics import pooled, summarise, summarise_runs
 from hawkesflow.query.tables import Columns, as_dataset, flag_texts, frames, row_dimensions
 from hawkesflow.query.variables import Selection, replicates_of
 from hawkesflow.query.wording import column_title, day_text
 from hawkesflow.store.axes import axes_of, is_sampled
+from hawkesflow.store.variables.kinds import kind_of
+from hawkesflow.store.variables.names import SIMULATED, parse_name
 from hawkesflow.text import counted
 
 _MOST_ROWS, _MOST_GROUP_ROWS = 40, 5000
@@ -51,11 +52,11 @@ class Headline(NamedTuple):
 def headline(selection: Selection, baseline: Where = None) -> Headline:
     """With a baseline, a sweep's rows also hold their infections as a multiple of its."""
     dataset = selection.dataset
-    kind = dataset.attrs.get("kind", "sweep")
-    if kind in ("fit", "optimization") and "estimate" in dataset:
+    kind = kind_of(dataset)
+    if kind.has_parameters and "estimate" in dataset:
         return _estimates(selection.everything())
-    if kind in ("inversion", "rt") and "day" in dataset.dims:
-        return _by_day(selection, kind)
+    if kind.by_day and "day" in dataset.dims:
+        return _by_day(selection, kind.by_day.split())
     last = selection.on_headline_day() if "day" in dataset.dims else selection
     when = f" on {day_text(last.coordinate('day'))}" if "day" in dataset.dims else ""
     points = math.prod(selection.along(axis).size for axis in axes_of(dataset))
@@ -77,7 +78,7 @@ def headline(selection: Selection, baseline: Where = None) -> Headline:
 
 def headline_dimensions(dataset: xr.Dataset) -> set[Any]:
     """The dimensions along which a choice changes the headline table."""
-    if dataset.attrs.get("kind") in ("fit", "optimization") and "estimate" in dataset:
+    if kind_of(dataset).has_parameters and "estimate" in dataset:
         return {"parameter", "draw"}
     return {*dataset.dims} - {"quantile"}
 
@@ -88,7 +89,7 @@ def _main_variables(selection: Selection, last: Selection) -> dict[str, tuple[Se
     for source in ("", "_mean"):
         for name in (f"{count}{source}" for count in ("infected", "detected")):
             if last.offers(name):
-                found[name_parts(last.resolve(name))[0] + _source(last, name)] = last, name
+                found[parse_name(last.resolve(name)).subject + _source(last, name)] = last, name
     for name in (*outcomes_of(dataset), *rules_of(dataset)):
         found[name + _source(last, name)] = last, name
     for name in levels_of(dataset) if "day" in dataset.dims else ():
@@ -101,7 +102,7 @@ def _main_variables(selection: Selection, last: Selection) -> dict[str, tuple[Se
 
 def _source(selection: Selection, name: str) -> str:
     """The ending that says whether a variable is the solver's or the runs'."""
-    return name_parts(selection.resolve(name))[1] or "_sim_mean"
+    return parse_name(selection.resolve(name)).ending or SIMULATED
 
 
 def _outcomes(selection: Selection, last: Selection) -> Columns:
@@ -124,14 +125,14 @@ def _by_scenario(selection: Selection, last: Selection, caption: str, baseline: 
     for column, value in _outcomes(selection, last).items():
         columns[column] = value
         days, name = variables[column]
-        has_sd = not days.measure(name) and days.has(sibling(days.resolve(name), "_sd"))
-        is_simulated = column.endswith("_sim_mean") and runs > 1
+        has_sd = not days.measure(name) and days.has(parse_name(days.resolve(name)).beside("_sd"))
+        is_simulated = parse_name(column).ending == SIMULATED and runs > 1
         if is_simulated and (has_sd or "replicate" in days.read(name).dims):
             low, high = summarise(days, name, "ci").values()
-            columns[column.removesuffix("mean") + "margin"] = (high - low) / 2
+            columns[parse_name(column).beside("_margin")] = (high - low) / 2
     if has_population(selection.dataset) and last.offers("infected") and not selection.per:
         columns["attack_rate"] = summarise(last.as_rates(100), "infected", "mean")["mean"]
-    if any(column.endswith("_sim_mean") for column in columns):
+    if any(parse_name(column).ending == SIMULATED for column in columns):
         caption += f" Counts are cumulative. Simulated ones are the mean of {counted(runs, 'run')}"
         caption += ", ± half of its 95% confidence interval." if runs > 1 else "."
     if baseline and last.offers("infected"):
@@ -152,7 +153,7 @@ def _over_samples(
 ) -> Headline:
     columns: Columns = {}
     for at, (name, values) in enumerate(_outcomes(selection, last).items()):
-        stem = name_parts(name)[0]
+        stem = parse_name(name).subject
         if f"{stem}_median" not in columns and (at < 2 or name not in _SCALARS):
             levels = summarise_runs(pooled(values, sampled), ["median", "q5", "q95"])
             columns |= {f"{stem}_{key}": each for key, each in levels.items()}
@@ -206,12 +207,7 @@ def _estimates(fit: xr.Dataset) -> Headline:
     return Headline(caption, pd.DataFrame(columns), 2)
 
 
-def _by_day(selection: Selection, kind: str) -> Headline:
-    rates = ["modulation", "detection_rate", "reproduction_number"]
-    names = {
-        "inversion": ["infections", "detections", "deaths", *rates, "inversion_flag"],
-        "rt": ["observed_count", "rt", "rt_low", "rt_high", "rt_flag"],
-    }[kind]
+def _by_day(selection: Selection, names: list[str]) -> Headline:
     days = selection.along("day")
     step = 1 if days.size <= 20 else 7 * math.ceil(days.size / 7 / 20)
     spaced = selection.at(day=days[::-step][::-1])

@@ -12,6 +12,7 @@ from hawkesflow.errors import InputError
 from hawkesflow.query.chunks import in_blocks
 from hawkesflow.query.wording import day_text, long_name
 from hawkesflow.spec.measures import Measure
+from hawkesflow.store.variables.names import SIMULATED, parse_name
 
 _WORDS = {"max": "Peak of", "min": "Low point of", "mean": "Average over days of"}
 
@@ -26,7 +27,9 @@ def chance_dimensions(array: xr.DataArray) -> list[str]:
     return [*draw_axes(array), *(["replicate"] if "replicate" in array.dims else [])]
 
 
-def measured(measure: Measure, curves: xr.DataArray, has_gaps: bool) -> xr.DataArray:
+def measured(
+    measure: Measure, curves: xr.DataArray, has_gaps: bool, is_total: bool
+) -> xr.DataArray:
     """A value for each run and draw, or their percentile if the measure has one.
 
     In a sweep a NaN may hide the peak, and spoils the measure. Estimates from data have gaps on
@@ -35,7 +38,6 @@ def measured(measure: Measure, curves: xr.DataArray, has_gaps: bool) -> xr.DataA
     what = long_name(curves)
     if measure.reduction == "last":
         values = curves.isel(day=-1, drop=True)
-        is_total = "cumulative" in what.lower() or curves.attrs.get("units") == "days"
         title = f"{what} {'by' if is_total else 'on'} {day_text(curves.isel(day=[-1]))}"
     else:
         values = getattr(curves, measure.reduction)("day", skipna=has_gaps)
@@ -86,7 +88,7 @@ def doubts_on(measure: Measure, days: np.ndarray, is_cumulative: bool) -> Iterat
         )
     elif measure.reduction == "mean" and gaps.size and np.ptp(gaps) > 1e-9:
         yield f"{measure} gives each day the same weight, though they are not evenly spaced."
-    if "_sim_mean" in measure.variable and is_extreme:
+    if parse_name(measure.variable).ending == SIMULATED and is_extreme:
         yield (
             f"{measure} is the {what} of the runs' mean, which is milder than the runs' own. "
             "To measure each run, keep the runs: remove simulate.summary from the spec."

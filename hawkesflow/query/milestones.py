@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import HawkesflowWarning, InputError
+from hawkesflow.model.counts import CASES
 from hawkesflow.query.chunks import in_blocks
-from hawkesflow.query.new_counts import DAILY, is_cumulative, period_starts, split_period
+from hawkesflow.query.new_counts import period_starts
 from hawkesflow.query.statistics import share_of
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection, needs, spec_of
-from hawkesflow.store.variables.registry import COUNTS
+from hawkesflow.store.variables.meaning import is_cumulative
+from hawkesflow.store.variables.names import DAILY, split_period
 
 _SLIVER = 1e-3
 
@@ -93,7 +95,7 @@ def died_out(selection: Selection, level: float) -> Columns:
         active = final.read("active").squeeze("day", drop=True)
         over |= (active == 0) & ~(latest > dataset["day"].values[-1])
     # A run in which nobody was infected has no last infection, like one that is pending.
-    count = next((name for name in COUNTS if selection.has(name)), None)
+    count = next((name for name in CASES if selection.has(name)), None)
     known = (final.read(count).squeeze("day", drop=True) if count else latest).notnull()
     over, quiet = over | latest.isnull(), ~(latest > selection.coordinate("day"))
     undecided = share_of((~over & quiet).where(known), "undecided", level)["undecided"]

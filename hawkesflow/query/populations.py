@@ -8,12 +8,13 @@ import re
 import xarray as xr
 
 from hawkesflow.errors import InputError
+from hawkesflow.model.counts import CASES, SUSCEPTIBLE, Count
 from hawkesflow.query.chunks import part_of
-from hawkesflow.query.new_counts import is_cumulative, name_parts
-from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of
-from hawkesflow.store.variables.registry import COUNTS
-from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT, DAYS
+from hawkesflow.store.variables.meaning import counts_in, meaning_if_any
+from hawkesflow.store.variables.names import BY_GROUP, parse_name
+
+_EVERYWHERE = (*CASES.values(), SUSCEPTIBLE)
 
 
 def has_groups(dataset: xr.Dataset) -> bool:
@@ -31,33 +32,37 @@ def has_population(dataset: xr.Dataset) -> bool:
 
 
 def outcomes_of(dataset: xr.Dataset) -> list[str]:
-    """The outcomes that are counted, such as `deaths`, in the spec's order."""
-    return [stem for stem in _stems(dataset, cumulative=True) if not stem.endswith(DAYS)]
+    """The totals besides cases that are counted, such as `deaths`, in the spec's order."""
+    return [name for name, count in _held(dataset) if not count.is_level and count.part != "rules"]
 
 
 def levels_of(dataset: xr.Dataset) -> list[str]:
-    """The outcomes that last, such as `admissions_current`."""
-    return [stem for stem in _stems(dataset, cumulative=False) if stem.endswith(CURRENT)]
+    """The outcomes that last, such as `admissions_current`, and any other level of its own."""
+    return [name for name, count in _held(dataset) if count.is_level and count not in _EVERYWHERE]
 
 
 def rules_of(dataset: xr.Dataset) -> list[str]:
     """The counts of days in force, such as `lockdown_days`."""
-    return [stem for stem in _stems(dataset, cumulative=True) if stem.endswith(DAYS)]
+    return [name for name, count in _held(dataset) if count.part == "rules"]
 
 
-def _stems(dataset: xr.Dataset, cumulative: bool) -> list[str]:
-    names = [str(n) for n in dataset.data_vars if is_cumulative(dataset, str(n)) == cumulative]
-    stems = sorted({name_parts(name)[0] for name in names} - {*COUNTS})
-    model = json_attribute(dataset, "spec").get("model") or {}
-    order = [*(model.get("outcomes") or ()), *(model.get("rules") or ())]
-    place = {name + end: at for at, name in enumerate(order) for end in ("", CURRENT, DAYS)}
-    return sorted(stems, key=lambda stem: place.get(stem, len(order)))
+def _held(dataset: xr.Dataset) -> list[tuple[str, Count]]:
+    """The counts that have runs or a mean here, by the names that a question gives them."""
+    found, order = {}, list(counts_in(dataset))
+    for name in {parse_name(name).subject: name for name in dataset.data_vars}.values():
+        each = meaning_if_any(dataset, name)
+        if each and each.counted and each.name.subject == each.counted.name:
+            found[parse_name(name).subject] = each.counted
+    held = (pair for pair in found.items() if pair[0] not in CASES)
+    return sorted(held, key=lambda pair: (order.index(pair[1].name), pair[0]))
 
 
-def counts_people(array: xr.DataArray) -> bool:
-    """Whether a variable can be given for so many people, as R and a rate cannot."""
-    is_count = re.fullmatch(r"(cases|people)( per (day|week))?", array.attrs.get("units", ""))
-    return bool(is_count) and not str(array.name).startswith("population")
+def counts_people(dataset: xr.Dataset, name: str) -> bool:
+    """Whether a stored variable can be given for so many people, as R and a rate cannot."""
+    found = meaning_if_any(dataset, name)
+    units = found.variable.units if found else dataset[name].attrs.get("units", "")
+    is_count = re.fullmatch(r"(cases|people)( per (day|week))?", units)
+    return bool(is_count) and parse_name(name).stem != "population"
 
 
 def rate_ending(array: xr.DataArray) -> str:
@@ -78,11 +83,11 @@ def check_per(dataset: xr.Dataset, per: float) -> None:
 
 def as_rate(array: xr.DataArray, dataset: xr.Dataset, chosen: dict, per: float) -> xr.DataArray:
     """A count for every `per` people of its scenario, or of its group."""
-    if not counts_people(array):
+    if not counts_people(dataset, str(array.name)):
         return array
-    name = "population" + BY_GROUP * str(array.name).endswith(BY_GROUP)
+    name = "population" + BY_GROUP * parse_name(array.name).by_group
     if name not in dataset.data_vars:
         raise InputError(f"A rate of {array.name} needs {name}, which this store lacks.")
     rate = array * (per / part_of(dataset[name], chosen).variable)
-    units = f"{array.attrs['units']} per {per:,.10g}"
+    units = f"{array.attrs.get('units', 'cases')} per {per:,.10g}"
     return rate.rename(array.name).assign_attrs(array.attrs | {"units": units})

@@ -11,8 +11,10 @@ from hawkesflow.errors import InputError, warn_of
 from hawkesflow.query import milestones, statistics
 from hawkesflow.query.comparison import averted, compare, extreme_draws
 from hawkesflow.query.conditions import Where
+from hawkesflow.query.populations import levels_of, outcomes_of
 from hawkesflow.query.tables import Columns, as_dataset, flag_texts
-from hawkesflow.query.variables import Selection, spec_of
+from hawkesflow.query.variables import Selection
+from hawkesflow.store.variables.names import SIMULATED, parse_name
 from hawkesflow.store.variables.registry import variables_of
 from hawkesflow.text import counted, suggestion
 
@@ -46,8 +48,8 @@ def answer(selection: Selection, names: Sequence[str], question: Question) -> xr
     for name, each in answers.items():
         array = selection.read(name)
         # As in a store, `infected_mean` is the solver's and `infected_sim_mean` the runs'.
-        is_simulated = "replicate" in array.dims or "_sim_mean" in str(array.name)
-        stem = name.removesuffix("_sim_mean") + "_sim" * is_simulated
+        is_simulated = "replicate" in array.dims or parse_name(array.name).ending == SIMULATED
+        stem = name.removesuffix(SIMULATED) + "_sim" * is_simulated
         if selection.measure(name):
             stem = name = str(array.name)
             each = each if wanted else {name: next(iter(each.values()))}
@@ -58,11 +60,8 @@ def answer(selection: Selection, names: Sequence[str], question: Question) -> xr
 
 def _all_averted(selection: Selection, wanted: list[str], question: Question) -> xr.Dataset:
     """A row for infections, each outcome and each peak of beds; on the chosen days, if any."""
-    model = spec_of(selection.dataset).get("model") or {}
-    parts = [model, *(model.get("groups") or {}).values()]
-    outcomes = dict.fromkeys(name for part in parts for name in part.get("outcomes") or ())
-    totals = dict.fromkeys(["infected", *outcomes], "last")
-    reductions = totals | {f"{name}_current": "max" for name in outcomes}
+    totals = dict.fromkeys(["infected", *outcomes_of(selection.dataset)], "last")
+    reductions = totals | dict.fromkeys(levels_of(selection.dataset), "max")
     names = [
         name if "day" in selection.chosen else f"{reduction}({name})"
         for name, reduction in reductions.items()

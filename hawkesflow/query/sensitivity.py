@@ -13,10 +13,11 @@ import xarray as xr
 from hawkesflow.errors import InputError
 from hawkesflow.query.chunks import in_blocks
 from hawkesflow.query.measures import draw_axes
-from hawkesflow.query.new_counts import period_starts, split_period
+from hawkesflow.query.new_counts import period_starts
 from hawkesflow.query.statistics import critical_value
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection
+from hawkesflow.store.variables.names import split_period
 
 SOBOL = ("first", "first_low", "first_high", "total", "total_low", "total_high")
 MORRIS = ("mu", "sigma", "mu_star", "mu_star_low", "mu_star_high")

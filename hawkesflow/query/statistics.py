@@ -18,11 +18,11 @@ import xarray as xr
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.query.chunks import in_blocks
 from hawkesflow.query.measures import draw_axes
-from hawkesflow.query.new_counts import name_parts, sibling
 from hawkesflow.query.populations import has_groups
 from hawkesflow.query.selection import did_you_mean
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection, needs, replicates_of
+from hawkesflow.store.variables.names import SIMULATED, parse_name
 from hawkesflow.text import suggestion
 
 _NAMED_QUANTILES = {"min": 0.0, "median": 0.5, "max": 1.0}
@@ -230,8 +230,8 @@ def _stored_statistics(
     selection: Selection, mean: xr.DataArray, statistics: Sequence[str], level: float
 ) -> Columns:
     """Without runs: the variable itself as the mean, and the sd and quantiles stored beside it."""
-    stem, kind, by_group = name_parts(str(mean.name))
-    sd, quantiles = (sibling(str(mean.name), ending) for ending in ("_sd", "_quantile"))
+    parts = parse_name(mean.name)
+    stem, sd, quantiles = parts.subject, parts.beside("_sd"), parts.beside("_quantile")
     quantiles = _band_of(selection, str(mean.name)) or quantiles
     measure = selection.measure(str(mean.name))
     if measure and measure.percentile is not None and (others := {*statistics} - {"mean"}):
@@ -246,7 +246,7 @@ def _stored_statistics(
             result[name] = mean
         elif name == "sd" and selection.has(sd):
             result[name] = selection.read(sd)
-        elif name == "ci" and kind == "_sim_mean" and selection.has(sd):
+        elif name == "ci" and parts.ending == SIMULATED and selection.has(sd):
             count = replicates_of(selection.dataset)
             half = critical_value(level, count) * selection.read(sd) / count**0.5
             result |= {"ci_low": mean - half, "ci_high": mean + half}
@@ -257,7 +257,7 @@ def _stored_statistics(
         else:
             solved = {"sd": "variance"}.get(name, "distribution")
             can_solve = stem == "infected" or (stem, name) == ("detected", "sd")
-            can_solve &= kind != "_sim_mean" and not by_group
+            can_solve &= parts.ending != SIMULATED and not parts.by_group
             other = f", or `{solved}` to its `solve`" if can_solve and name != "ci" else ""
             raise InputError(
                 f"{mean.name} has no runs to take the {name} of. Name a simulated variable, or "
@@ -268,7 +268,7 @@ def _stored_statistics(
 
 def _band_of(selection: Selection, name: str) -> str | None:
     """A fit's quantiles of a variable over its draws. Its other bands are of reported counts."""
-    band = name.removesuffix("_mean") + "_band"
+    band = parse_name(name).beside("_band")
     is_kept = band in ("infected_band", "reproduction_number_band") and selection.has(band)
     return band if is_kept else None
 

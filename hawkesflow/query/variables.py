@@ -14,31 +14,25 @@ from hawkesflow.errors import HawkesflowWarning, InputError, warn_of
 from hawkesflow.query.chunks import part_of
 from hawkesflow.query.conditions import Where
 from hawkesflow.query.measures import doubts_on, measured
-from hawkesflow.query.new_counts import (
-    DAILY,
-    PERIODS,
-    is_cumulative,
-    period_attrs,
-    period_starts,
-    split_period,
-)
+from hawkesflow.query.new_counts import period_starts
 from hawkesflow.query.populations import (
     as_rate,
     check_per,
     counts_people,
     has_groups,
     has_totals,
+    levels_of,
 )
 from hawkesflow.query.selection import conditions_of, did_you_mean, positions, take
 from hawkesflow.query.wording import long_name
 from hawkesflow.spec.measures import Measure, is_measure, parse_measure
 from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of
-from hawkesflow.store.variables.sweeps import BY_GROUP
+from hawkesflow.store.variables.kinds import kind_of
+from hawkesflow.store.variables.meaning import count_in, is_cumulative, meaning, meaning_if_any
+from hawkesflow.store.variables.names import BY_GROUP, DAILY, OWN_ENDINGS, PERIODS, split_period
 from hawkesflow.text import counted
 
-_SOURCES = ("", "_sim_mean", "_mean")
-_ESTIMATES = ("fit", "inversion", "rt", "forecast")
 _UNFINISHED = {
     "pending": "pending (run the spec again to finish them)",
     "capped": "capped (the epidemic passed the size limit, and is NaN from then on)",
@@ -137,9 +131,9 @@ class Selection:
 
     def main_variable(self) -> str:
         """What to show when nothing is named."""
-        names = ["infected", "detected", "active", "reproduction_number"]
-        names += [str(name) for name, each in self.dataset.items() if "day" in each.dims]
-        return next(filter(self.offers, names), "infected")
+        main = kind_of(self.dataset).main
+        curves = (str(name) for name, each in self.dataset.items() if "day" in each.dims)
+        return next(filter(self.offers, (*main, *curves)), main[0])
 
     def resolve(self, name: str) -> str:
         """The variable that a name means: without runs, `infected` is a stored mean."""
@@ -149,6 +143,7 @@ class Selection:
             return found
         prefix, total = split_period(name)
         if prefix and self.offers(total):
+            meaning(self.dataset, self.resolve(total))
             raise InputError(f"There is no {name}, since {total} is not cumulative. Use {total}.")
         names = variable_names(self.dataset)
         raise InputError(
@@ -163,8 +158,13 @@ class Selection:
         """
         name = self.resolve(name)
         if measure := self.measure(name):
-            has_gaps = self.dataset.attrs.get("kind") in _ESTIMATES
-            return measured(measure, self.curves_of(measure), has_gaps)
+            found, has_gaps = (
+                meaning_if_any(self.dataset, measure.variable),
+                kind_of(self.dataset).is_estimate,
+            )
+            return measured(
+                measure, self.curves_of(measure), has_gaps, bool(found and found.is_total)
+            )
         if name not in self.dataset.data_vars:
             return self._new_counts(*split_period(name))
         return self._stored(name)
@@ -177,7 +177,7 @@ class Selection:
         """The variables that a name may stand for, the likeliest first."""
         stem = name.removesuffix(BY_GROUP)
         endings = [BY_GROUP] if stem != name else [BY_GROUP] * self.is_split + [""]
-        return [stem + source + ending for ending in endings for source in _SOURCES]
+        return [stem + source + ending for ending in endings for source in OWN_ENDINGS]
 
     def curves_of(self, measure: Measure) -> xr.DataArray:
         """A measure's variable, on the chosen days that count for it."""
@@ -205,7 +205,9 @@ class Selection:
         earlier = totals.variable.isel(day=np.searchsorted(both, before))
         counts = (now - earlier) / xr.Variable("day", gaps / PERIODS[prefix])
         counts = counts.rename(prefix + name)
-        counts.attrs = period_attrs(prefix, totals)
+        title = meaning(self.dataset, prefix + name).variable.long_name
+        units = f"{totals.attrs.get('units', 'cases')} per {'day' if prefix == DAILY else 'week'}"
+        counts.attrs = {"long_name": title, "units": units}
         return counts
 
     def unfinished(self) -> str | None:
@@ -237,13 +239,16 @@ class Selection:
             variable = measure.variable if measure else name
             stored = variable if variable in self.dataset else split_period(variable)[1]
             heeded |= {*map(str, self.dataset[stored].dims)}
-            has_counts |= counts_people(self.dataset[stored])
+            has_counts |= counts_people(self.dataset, stored)
             if measure and "day" in heeded:
                 days = self.coordinate("day").values
                 warn_of(doubts_on(measure, days, is_cumulative(self.dataset, variable)))
-                if measure.reduction == "max" and f"{variable}_current" in self.dataset:
-                    what = f"{measure} is the total of all {variable} so far"
-                    warn_of([f"{what}. For the most at one time, use max({variable}_current)."])
+                what = f"{measure} is the total of all {variable} so far"
+                warn_of(
+                    f"{what}. For the most at one time, use max({level})."
+                    for level in (levels_of(self.dataset) if measure.reduction == "max" else ())
+                    if count_in(self.dataset, level).of == variable
+                )
         if names and self.per is not None and not has_counts:
             warn_of([f"--per (per in Python) is not used: {names[0]} is no count. Remove it."])
         return self.heeding(heeded, " or ".join(names)) if names else self

@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hawkesflow.store.variables.registry import COUNTS, VARIABLES
+from hawkesflow.model.counts import CASES, count_named
+from hawkesflow.store.variables.names import SIMULATED, SOLVED, parse_name
+from hawkesflow.store.variables.registry import VARIABLES
+from hawkesflow.text import capital
 
 _LEVELS = {"median": "", "q5": ", 5%", "q95": ", 95%"}
 _SHORT = {
-    **{name: name.capitalize() for name in (*COUNTS, "infections", "deaths", "estimate", "status")},
-    **{f"{count}_mean": f"{count.capitalize()}, solved" for count in COUNTS},
-    **{f"{count}_sim_mean": f"{count.capitalize()}, simulated" for count in COUNTS},
-    **{f"{count}_sim_margin": "±" for count in COUNTS},
+    **{name: name.capitalize() for name in (*CASES, "infections", "deaths", "estimate", "status")},
+    **{f"{count}_mean": f"{count.capitalize()}, solved" for count in CASES},
+    **{f"{count}_sim_mean": f"{count.capitalize()}, simulated" for count in CASES},
+    **{f"{count}_sim_margin": "±" for count in CASES},
     **dict.fromkeys(("inversion_flag", "rt_flag", "parameter_flag"), "Flags"),
     "reproduction_number": "R",
     "rt": "R",
@@ -51,13 +54,13 @@ def column_title(name: str) -> str:
         return TITLES[name]
     if name.endswith("_margin"):
         return "±"
-    match = re.fullmatch(r"(.+?)(_sim_mean|_mean)?(?:_(median|q5|q95))?", name)
-    assert match is not None
-    stem, source, level = match.groups("")
-    words = re.sub(r"^peak_(.*)_current$", r"peak of current \1", stem)
-    words = re.sub("^(.*)_days$", r"days of \1", words).replace("_", " ")
-    ending = {"_sim_mean": ", simulated", "_mean": ", solved"}.get(source, "")
-    return words[:1].upper() + words[1:] + ending + _LEVELS.get(level, "")
+    rest, _, level = name.rpartition("_")
+    parts = parse_name(rest if level in _LEVELS else name)
+    peak = count_named(parts.subject.removeprefix("peak_"))
+    is_peak = peak.is_level and peak.name != parts.subject
+    words = f"peak of {peak.noun}" if is_peak else count_named(parts.subject).noun
+    source = {SIMULATED: ", simulated", SOLVED: ", solved"}.get(parts.ending, "")
+    return capital(words) + source + ", by group" * parts.by_group + _LEVELS.get(level, "")
 
 
 def value_text(value: Any, digits: int = 10) -> str:

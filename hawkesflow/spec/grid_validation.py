@@ -57,7 +57,7 @@ def _other_variables(first: Model, model: Model) -> str | None:
             "only some points have a population. Give them all one, with `depletion: false` where "
             "it should not run out."
         )
-    if differing := sorted({*first.count_names} ^ {*model.count_names}):
+    if differing := sorted(first.counts.keys() ^ model.counts.keys()):
         return (
             f"only some points have {differing[0]}. Give them all the same outcomes, stays and "
             "rules. For none, use `probability: 0`, or a threshold that is never reached."

@@ -20,6 +20,7 @@ from hawkesflow.spec.table_files import read_model
 from hawkesflow.spec.unused_keys import Lineage
 from hawkesflow.spec.yaml_parser import read_value, read_yaml
 from hawkesflow.store.folder import Folder
+from hawkesflow.store.variables.kinds import SEARCH, kind_of
 
 MAX_EXTENDS = 16
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -54,7 +55,7 @@ def load(
         if number in starts[-1:] and layer.tree["from"] is not None:
             source = _source(layer, chosen, out)
             document = _started(document, layer, source)
-            if source.attrs.get("kind") == "optimization":
+            if kind_of(source) is SEARCH:
                 document, source = _after_a_search(document, layer, source, out)
         document = merged(document, layer)
     if chosen and source is None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hawkesflow.engines import SOLVERS
 from hawkesflow.engines.arguments import QUANTILES, law_problem, quantiles_problem
+from hawkesflow.model.counts import CASES, Count
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 from hawkesflow.spec.document import Document
@@ -12,8 +13,8 @@ from hawkesflow.spec.grid import Grid
 from hawkesflow.spec.sections.simulate import Simulate
 from hawkesflow.spec.sections.time import Time
 from hawkesflow.spec.sections.top_level import Spec
-from hawkesflow.store.variables.registry import COUNTS, STATISTICS, variables_of
-from hawkesflow.store.variables.sweeps import BY_GROUP
+from hawkesflow.store.variables.names import BY_GROUP, SOLVED
+from hawkesflow.store.variables.registry import STATISTICS, variables_of
 from hawkesflow.text import suggestion
 
 MAX_QUANTILE_VALUES = 20_000_000
@@ -30,7 +31,7 @@ class Work:
     simulate: Simulate | None
     tolerance: float
     quantiles: tuple[float, ...]
-    counts: tuple[str, ...] = COUNTS  # all that the model has
+    counts: dict[str, Count]  # all that the model has
     groups: tuple[str, ...] = ()
     family: str = "plain"  # of the engines, as in `NUMBERS_VERSIONS`
 
@@ -40,7 +41,7 @@ class Work:
         for item in self.solve:
             solved += variables_of(item)
             if item == "mean":
-                solved += [f"{count}_mean" for count in self.counts if count not in COUNTS]
+                solved += [count + SOLVED for count in self.counts if count not in CASES]
                 solved += self._by_group(solved)
         if "susceptible" in self.counts:
             solved += ["population", *self._by_group(["population"])]
@@ -49,7 +50,7 @@ class Work:
             asked, names = self.simulate, self.simulate.counts
             if asked.summary:
                 suffixes = [STATISTICS[each] for each in STATISTICS if each in asked.summary]
-                names = tuple(f"{count}_sim_{suffix}" for count in names for suffix in suffixes)
+                names = tuple(count + suffix for count in names for suffix in suffixes)
             names += tuple(self._by_group(names if asked.by_group is not False else ()))
             found |= (
                 {"summary": names} if asked.summary else {"simulate": (*names, "last_infection")}
@@ -82,7 +83,7 @@ def work_of(document: Document, spec: Spec, time: Time, model: Model) -> Work:
     if "distribution" in spec.solve and (problem := quantiles_problem(levels)):
         raise document.error(("quantiles",), problem)
     items = tuple(item for item in SOLVERS if item in spec.solve)
-    counts = model.count_names
+    counts = model.counts
     family = "groups" if model.has_feedback else "outcomes" if model.outcomes else "plain"
     return Work(
         time.start, time.last, days, items, simulate, spec.tolerance, levels, counts, groups, family
@@ -94,7 +95,7 @@ def _simulate(document: Document, asked: Simulate | None, model: Model) -> Simul
     if asked is None:
         return None
     for number, name in enumerate(asked.keep):
-        if name not in (choices := (*model.count_names, "last_infection")):
+        if name not in (choices := (*model.counts, "last_infection")):
             problem = (
                 f"names {name!r}, which this model does not count. {suggestion(name, choices)}"
             )
@@ -107,7 +108,7 @@ def _simulate(document: Document, asked: Simulate | None, model: Model) -> Simul
 
 def check_against_the_model(document: Document, grid: Grid, work: Work) -> None:
     """Refuse what no point could compute, and names that the model's own variables have."""
-    if work.counts == COUNTS:
+    if work.counts == CASES:
         return
     for point in grid.spread(64):
         if problem := law_problem(grid.scenario(point), work.solve):

@@ -18,6 +18,7 @@ from hawkesflow.store.folder import Folder
 from hawkesflow.store.layout import Block, Layout, windows_of
 from hawkesflow.store.receipts import Receipt, own_receipt, receipt_key
 from hawkesflow.store.skeleton import PLAN
+from hawkesflow.store.variables.names import parse_name, split_period
 from hawkesflow.store.variables.registry import CAPPED, DONE, VARIABLES
 from hawkesflow.store.zarr_store import FolderStore
 
@@ -146,13 +147,14 @@ class CheckedStore(FolderStore):
 
     async def _judge_unrecorded(self, key: str, name: str, position: tuple[int, ...]) -> None:
         """With no records, a file may be absent because zarr leaves out one that is all NaN."""
-        variable = VARIABLES.get(name.removeprefix("daily_"))
+        variable = VARIABLES.get(split_period(name)[1])
         if variable is None or variable.flags:
             return
         status = await self._statuses(key, position)
         if status is not None and DONE not in status:
             return
-        may_be_nan = name.startswith(("last_", "daily_")) or name.endswith("_sim_sd")
+        parts = parse_name(name)
+        may_be_nan = parts.period or parts.ending == "_sim_sd" or name == "last_infection"
         if status is not None and variable.asked_by in _ASKED_FOR_NUMBERS and not may_be_nan:
             raise BadFile(str(self), key, is_missing=True)
         warnings.warn(

@@ -13,7 +13,7 @@ from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore, StorePath
 
 from hawkesflow.store.layout import Shape, chunk_key
-from hawkesflow.store.variables.sweeps import sweep_variable
+from hawkesflow.store.variables.names import stored_form
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def array_options(name: str, chunk: Shape, file_shape: Shape) -> dict[str, Any]:
     """The arguments of `zarr.create_array` that decide a variable's bytes."""
-    variable = sweep_variable(name)
+    variable = stored_form(name)
     return {
         "dtype": variable.dtype,
         "chunks": chunk,

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple, Self
 
-from hawkesflow.store.variables.sweeps import sweep_variable
+from hawkesflow.store.variables.names import stored_form
 
 Shape = tuple[int, ...]
 
@@ -52,7 +52,7 @@ class Layout:
         layout = cls(axes, sizes, variables, boxes, {})
         for kind, names in variables.items():
             for name in names:
-                has_days = "day" in sweep_variable(name).dims
+                has_days = "day" in stored_form(name).dims
                 layout.chunks[name] = _chunk(
                     layout.extent(kind, name), layout.shape(name), has_days
                 )
@@ -81,7 +81,7 @@ class Layout:
         return ("status",) if set(self.variables) == {"solve"} else ("status", "engine")
 
     def dims(self, name: str) -> tuple[str, ...]:
-        return self.axes + sweep_variable(name).dims
+        return self.axes + stored_form(name).dims
 
     def shape(self, name: str) -> Shape:
         return tuple(self.sizes[dim] for dim in self.dims(name))

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import xarray as xr
 import zarr
 
+from hawkesflow.model.counts import Count
 from hawkesflow.store.checksums import RECORDS, seal, unseal, with_manifest
 from hawkesflow.store.encoding import array_options, compressors
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.layout import Layout
-from hawkesflow.store.variables.sweeps import sweep_variable
+from hawkesflow.store.variables.meaning import describe
 from hawkesflow.store.writer import zarr_in_memory
 
 PLAN = f"{RECORDS}/plan.json"
@@ -31,7 +32,10 @@ def read_plan(store: Folder) -> StorePlan | None:
 
 
 def skeleton(
-    plan: StorePlan, coordinates: Mapping[str, Any], attrs: Mapping[str, Any]
+    plan: StorePlan,
+    coordinates: Mapping[str, Any],
+    attrs: Mapping[str, Any],
+    counts: Mapping[str, Count],
 ) -> dict[str, bytes]:
     """The files of an empty store. Their number does not grow with the sweep's results."""
     layout, empty = plan.layout, xr.Dataset(coords=coordinates, attrs=attrs)
@@ -59,7 +63,7 @@ def skeleton(
                 name=name,
                 shape=layout.shape(name),
                 dimension_names=dims,
-                attributes=sweep_variable(name).attrs()
+                attributes=describe(name, counts).variable.attrs()
                 | ({"coordinates": " ".join(beside)} if beside else {}),
                 **array_options(name, layout.chunks[name], file_shape),
             )

@@ -10,7 +10,7 @@ from hawkesflow.store.checksums import checksums
 from hawkesflow.store.encoding import encode
 from hawkesflow.store.layout import Block, Layout
 from hawkesflow.store.receipts import Receipt
-from hawkesflow.store.variables.sweeps import sweep_variable
+from hawkesflow.store.variables.names import stored_form
 
 
 class Results:
@@ -30,7 +30,7 @@ class Results:
             name: np.full((points, *replicates, *layout.shape(name)[len(lengths) :]), np.nan)
             for name in names
         }
-        self.items = tuple(dict.fromkeys(sweep_variable(name).asked_by for name in names))
+        self.items = tuple(dict.fromkeys(stored_form(name).asked_by for name in names))
         self.known = np.zeros((points, *(replicates or [len(self.items)])), bool)
         self.capped: set[int] = set()
         self.untried: list[int] = []

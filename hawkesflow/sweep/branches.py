@@ -12,10 +12,11 @@ import numpy as np
 
 from hawkesflow.engines.result import INSTANT, Result
 from hawkesflow.engines.solvers import solver
+from hawkesflow.model.counts import Count
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sources.branch import Branched, SharedPast
-from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT
+from hawkesflow.store.variables.names import BY_GROUP, stored_form
 
 Counts = dict[str, Array]  # by name, with last dimensions of group and day
 
@@ -61,7 +62,7 @@ def _solve(
         _with_past(model, start, before, later, result.values, "_mean") if "mean" in what else {}
     )
     for name, each in result.values.items():
-        if name.startswith("population"):
+        if stored_form(name).asked_by == "population":
             values[name] = each
         elif name not in values:
             # The chance of no later infection has no value in a past that is given.
@@ -108,7 +109,7 @@ def _past_counts(past: SharedPast, start: float, days: tuple[float, ...]) -> Cou
 
 
 def _by_group(model: Model, values: dict[str, Array], suffix: str) -> Counts:
-    names = [name for name in model.count_names if name + suffix in values]
+    names = [name for name in model.counts if name + suffix in values]
     return {
         name: values.get(name + suffix + BY_GROUP, values[name + suffix][..., None, :])
         for name in names
@@ -133,8 +134,8 @@ def _with_past(
     joined = {}
     for name, counts in own.items():
         gap = past[name][:, -1:] - counts[..., :1]
-        if name == "active" or name.endswith(CURRENT):
-            gap = whole(gap * _staying(means, name) ** (later - later[0]))
+        if (count := model.counts[name]).is_level and count.of:
+            gap = whole(gap * _staying(means, count) ** (later - later[0]))
         joined[name] = counts + gap
     _keep_order(model, joined, own)
     found = {}
@@ -155,11 +156,11 @@ def _total(model: Model, name: str, counts: Array) -> Array:
     return total_of(model, name, counts, -2)
 
 
-def _staying(means: Counts, level: str) -> Array:
+def _staying(means: Counts, level: Count) -> Array:
     """By group, the share of a level that is still there a day later, as at the branch."""
-    arrivals = means["infected" if level == "active" else level.removesuffix(CURRENT)]
-    left = np.diff(arrivals[:, -2:] - means[level][:, -2:]).clip(0)
-    return np.exp(-left / means[level][:, -2:].mean(axis=1, keepdims=True).clip(1e-300))
+    present = means[level.name][:, -2:]
+    left = np.diff(means[level.of][:, -2:] - present).clip(0)
+    return np.exp(-left / present.mean(axis=1, keepdims=True).clip(1e-300))
 
 
 def _keep_order(model: Model, counts: Counts, own: Counts) -> None:
@@ -169,10 +170,11 @@ def _keep_order(model: Model, counts: Counts, own: Counts) -> None:
         counts["infected"] = np.maximum.accumulate(counts["infected"] + lacking, axis=-1)
         counts["susceptible"] -= lacking
     infected = counts["infected"]
-    for name in ("detected", *(model.outcomes or ())):
-        counts[name] = np.minimum(counts[name], infected)
-        if name + CURRENT in counts:
-            counts[name + CURRENT] = counts[name + CURRENT].clip(0, counts[name])
+    for name in ("detected", *model.outcome_names):
+        if (count := model.counts[name]).is_level:
+            counts[name] = counts[name].clip(0, counts[count.of])
+        else:
+            counts[name] = np.minimum(counts[name], infected)
     undetected = infected - counts["detected"]
     none_ended = own["active"] == own["infected"] - own["detected"]
     counts["active"] = np.where(none_ended, undetected, counts["active"].clip(0, undetected))

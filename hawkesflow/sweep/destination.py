@@ -17,8 +17,8 @@ from hawkesflow.store.layout import Block, Layout
 from hawkesflow.store.ledger import Ledger, is_complete, read_ledger, stored_receipts
 from hawkesflow.store.skeleton import StorePlan, read_plan, skeleton
 from hawkesflow.store.swap import ROOT, discard, drafts, swap_in, workshop
+from hawkesflow.store.variables.names import stored_form
 from hawkesflow.store.variables.registry import CAPPED, COORDINATES, DONE, FAILED
-from hawkesflow.store.variables.sweeps import sweep_variable
 from hawkesflow.store.writer import write_root_last
 from hawkesflow.sweep.cost import refuse_if_too_large
 from hawkesflow.sweep.recipe import (
@@ -246,7 +246,7 @@ def skeleton_of(experiment: Experiment, plan: StorePlan) -> dict[str, bytes]:
         attrs["headline_day"] = experiment.headline
     if experiment.work.simulate is not None:
         attrs["replicates"] = experiment.work.simulate.replicates
-    return skeleton(plan, coordinates_of(experiment, plan.layout), attrs)
+    return skeleton(plan, coordinates_of(experiment, plan.layout), attrs, experiment.work.counts)
 
 
 def _resumed(
@@ -304,9 +304,9 @@ def _earlier_stores(
 
 def _gains_outcomes(experiment: Experiment, old: Layout, kind: str) -> bool:
     """Whether what a kind of task computed then gives more variables now."""
-    done = {sweep_variable(name).asked_by for name in old.variables[kind]}
+    done = {stored_form(name).asked_by for name in old.variables[kind]}
     added = set(experiment.work.variables()[kind]) - set(old.variables[kind])
-    return any(sweep_variable(name).asked_by in done for name in added)
+    return any(stored_form(name).asked_by in done for name in added)
 
 
 def _attrs(folder: Folder) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from hawkesflow.errors import HawkesflowError
 from hawkesflow.model.process import Model
 from hawkesflow.spec.grid import Grid, Point
 from hawkesflow.spec.work import Work
-from hawkesflow.store.variables.sweeps import BY_GROUP
+from hawkesflow.store.variables.names import parse_name
 from hawkesflow.sweep import branches
 from hawkesflow.sweep.block_results import Results
 
@@ -125,12 +125,9 @@ def _simulate(work: Work, model: Model, results: Results, point: int) -> None:
 def _summarise(work: Work, model: Model, results: Results, point: int) -> None:
     """Means and sums of squares are merged batch by batch, by Chan's formulas."""
     assert work.simulate is not None
-    stored = {name: name.rpartition("_sim_")[::2] for name in results.values}
-    counts = {count + BY_GROUP * rest.endswith(BY_GROUP) for count, rest in stored.values()}
+    runs = {name: parse_name(name)._replace(ending="") for name in results.values}
     # Each count is one row of days, or one for each group.
-    widths = {
-        count: len(work.groups) if count.endswith(BY_GROUP) else 1 for count in sorted(counts)
-    }
+    widths = {str(each): len(work.groups) if each.by_group else 1 for each in runs.values()}
     total, firsts = work.simulate.replicates, np.cumsum([0, *widths.values()])
     mean, squares = np.zeros((2, firsts[-1], len(work.days)))
     kept = np.empty((total if "quantiles" in work.simulate.summary else 0, *mean.shape))
@@ -145,12 +142,12 @@ def _summarise(work: Work, model: Model, results: Results, point: int) -> None:
         squares += len(batch) * batch.var(axis=0) + gap**2 * done * share
         if len(kept):
             kept[done : done + len(batch)] = batch
-    statistics = {"mean": mean, "sd": np.sqrt(squares / max(total - 1, 1))}
+    statistics = {"_sim_mean": mean, "_sim_sd": np.sqrt(squares / max(total - 1, 1))}
     if len(kept):
-        statistics["quantile"] = np.quantile(kept, work.quantiles, axis=0, overwrite_input=True)
-    for name, (count, rest) in stored.items():
-        at = list(widths).index(count + BY_GROUP * rest.endswith(BY_GROUP))
-        values = statistics[rest.removesuffix(BY_GROUP)][..., firsts[at] : firsts[at + 1], :]
+        statistics["_sim_quantile"] = np.quantile(kept, work.quantiles, 0, overwrite_input=True)
+    for name, each in runs.items():
+        at = list(widths).index(str(each))
+        values = statistics[parse_name(name).ending][..., firsts[at] : firsts[at + 1], :]
         results.values[name][point] = values.reshape(results.values[name].shape[1:])
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from hawkesflow.model.counts import counts_of
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.spec.grid import Axis
 from hawkesflow.spec.messages import shown
-from hawkesflow.store.variables.sweeps import CURRENT
 from hawkesflow.sweep.upgrades import versions_for
 
 Recipe = dict[str, Any]
@@ -97,8 +97,8 @@ def _without_new_outcomes(old: Recipe, new: Recipe) -> Recipe:
     if "groups" in model:
         model["groups"] = {name: without(group) for name, group in model["groups"].items()}
     if simulate:
-        keep = [name for name in simulate["keep"] if name.removesuffix(CURRENT) not in added]
-        simulate = simulate | {"keep": keep}
+        theirs = counts_of(new["model"]).keys() - counts_of(model)
+        simulate = simulate | {"keep": [name for name in simulate["keep"] if name not in theirs]}
     return new | {"model": model, "simulate": simulate}
 
 

@@ -14,7 +14,7 @@ from hawkesflow.store.layout import Block, Layout
 from hawkesflow.store.ledger import stored_receipts
 from hawkesflow.store.receipts import Receipt, parse_receipt, receipt_key
 from hawkesflow.store.skeleton import StorePlan, read_plan
-from hawkesflow.store.variables.sweeps import sweep_variable
+from hawkesflow.store.variables.names import stored_form
 from hawkesflow.sweep.block_results import Results
 from hawkesflow.sweep.recipe import is_same_sweep
 from hawkesflow.sweep.upgrades import changed
@@ -58,7 +58,7 @@ def link_unchanged_blocks(store: Folder, draft: Folder, plan: StorePlan) -> None
         return
     outdated, present = changed(old.recipe["numbers"], plan.recipe["numbers"]), draft.sizes()
     sources = {
-        kind: {sweep_variable(name).asked_by for name in names}
+        kind: {stored_form(name).asked_by for name in names}
         if kind == "solve"
         else plan.recipe["numbers"].keys() - SOLVERS
         for kind, names in plan.layout.variables.items()
@@ -105,7 +105,7 @@ def _copy(
     new, old = new[sound], old[sound]
     into, out_of = np.ix_(new, *ours[axes:]), np.ix_(old, *theirs[axes:])
     for name in layout.variables[block.kind]:
-        if sweep_variable(name).asked_by in earlier.outdated:
+        if stored_form(name).asked_by in earlier.outdated:
             continue
         content = files.get(layout.key(block, name))
         padded = decode(name, content, layout.chunks[name], layout.file_shape(block.kind, name))
@@ -115,7 +115,7 @@ def _copy(
         if block.kind == "simulate":
             results.known[into] = True
         else:
-            results.known[new, results.items.index(sweep_variable(name).asked_by)] = True
+            results.known[new, results.items.index(stored_form(name).asked_by)] = True
 
     def moved(points: list[int]) -> list[int]:
         return new[np.isin(old, points)].tolist()
@@ -134,7 +134,7 @@ def _outdated(earlier: EarlierStore, block: Block, receipt: Receipt) -> list[int
     if block.kind != "solve":
         return [point for name in earlier.outdated for point in receipt.engines.get(name, ())]
     names = earlier.layout.variables["solve"]
-    if not any(sweep_variable(name).asked_by in earlier.outdated for name in names):
+    if not any(stored_form(name).asked_by in earlier.outdated for name in names):
         return []
     # A receipt does not say which solver capped a point, or warned of it.
     return receipt.capped + [point for points in receipt.warnings.values() for point in points]

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from hawkesflow.errors import InputError
+from hawkesflow.model.counts import CASES
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.store.layout import Layout, box_of
-from hawkesflow.store.variables.registry import COUNTS
-from hawkesflow.store.variables.sweeps import DAYS, sweep_variable
+from hawkesflow.store.variables.names import stored_form
 
 MAX_TASKS = 1_000_000
 _WANTED_TASKS = 200
@@ -70,9 +70,7 @@ def _layout(experiment: Experiment, costs: dict[str, float], seconds: float) -> 
         sizes["replicate"] = work.simulate.replicates
     boxes = {}
     for kind, names in variables.items():
-        inner = (
-            [sizes[d] for d in sweep_variable(name).dims if d != "replicate"] for name in names
-        )
+        inner = ([sizes[d] for d in stored_form(name).dims if d != "replicate"] for name in names)
         cells = min(seconds / costs[kind], _BLOCK_BYTES / (8 * sum(map(math.prod, inner))))
         domain = grid.shape + ((sizes["replicate"],) if kind == "simulate" else ())
         boxes[kind] = box_of(domain, cells)
@@ -89,10 +87,10 @@ def _unit_seconds(experiment: Experiment) -> dict[str, float]:
     kernels = math.prod(grid.shape[axis] for axis in grid.varied.get("kernel", ()))
     costs["solve"] += _KERNEL_SECONDS * min(1, (kernels - 1) / min(grid.size, 1000))
     # A population is solved point by point, and each group and each outcome adds to the work.
-    feedback = [name for name in work.counts if name == "susceptible" or name.endswith(DAYS)]
-    outcomes = len(work.counts) - len(COUNTS) - len(feedback)
+    feedback = [each for each in work.counts.values() if each.part in ("population", "rules")]
+    outcomes = len(work.counts) - len(CASES) - len(feedback)
     lanes = max(len(work.groups), 1) * (1 + outcomes)
-    if len(work.counts) > len(COUNTS):
+    if len(work.counts) > len(CASES):
         costs["solve"] += length * len(work.solve) * (_POPULATION_SECONDS + _LANE_SECONDS * lanes)
         costs["solve"] += _SET_UP_SECONDS
     if work.simulate is not None:

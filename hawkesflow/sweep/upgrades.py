@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hawkesflow.engines import NUMBERS_VERSIONS
 from hawkesflow.spec.work import Work
 from hawkesflow.store.layout import Layout
-from hawkesflow.store.variables.sweeps import sweep_variable
+from hawkesflow.store.variables.names import stored_form
 
 Versions = dict[str, int]
 
@@ -33,7 +33,7 @@ def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[st
 def outdated_text(layout: Layout, outdated: frozenset[str]) -> str:
     """Name the variables of a store that these solvers and engines give. It may have none."""
     solved = layout.variables.get("solve", ())
-    parts = [name for name in solved if sweep_variable(name).asked_by in outdated]
+    parts = [name for name in solved if stored_form(name).asked_by in outdated]
     runs = [name for kind, names in layout.variables.items() if kind != "solve" for name in names]
     engines = sorted(outdated & {"cohort", "exact"})
     if runs and engines:

@@ -88,12 +88,13 @@ class Hawkes(QueryMethods):
         and `capacity` a line at that level. `by="group"` tells groups apart.
         With no `var`, a forecast, fit, inversion or estimate of R is drawn against its data.
         """
-        from hawkesflow.views.plots import charts, fans, observations
+        from hawkesflow.views.estimates.charts import charts_of, chosen_results
+        from hawkesflow.views.kinds import has_evidence
+        from hawkesflow.views.plots import charts, fans
         from hawkesflow.views.plots.landmarks import checked_capacity
-        from hawkesflow.views.plots.stacks import charts_of, chosen_results
 
         selection = self._selection(where, per=per)
-        if var is None and observations.has_evidence(self._dataset):
+        if var is None and has_evidence(self._dataset):
             given = {"by": by, "band": band != "runs", "observed": observed is not None}
             warn_of(
                 f"{name} is not used: with no variable, the result is drawn against its own data. "
@@ -219,7 +220,7 @@ class Hawkes(QueryMethods):
 
         `capacity` is a limit on beds or another outcome that lasts; or several, by name.
         """
-        from hawkesflow.views.report.stores import write_report
+        from hawkesflow.views.store_report import write_report
 
         return write_report(self._selection(where), Path(path), capacity)
 

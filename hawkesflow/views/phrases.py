@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hawkesflow.query.new_counts import name_parts
+from hawkesflow.model.counts import count_named
 from hawkesflow.query.wording import value_text
+from hawkesflow.store.variables.names import parse_name
 
-_NOUNS = {"infected": "infections", "detected": "detected cases", "active": "active cases"}
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
 _SETS_A_DAY = re.compile(r"\.(start|end|peak|day|points\.\d+\.0)$")
 
@@ -77,13 +77,7 @@ def day_words(data: xr.Dataset | xr.DataArray, day: float, short: bool = False) 
 
 def noun(name: str) -> str:
     """What a variable counts, such as `infections` or `current admissions`."""
-    stem = name_parts(name)[0]
-    stem = re.sub("^(.*)_current$", r"current \1", re.sub("^(.*)_days$", r"days of \1", stem))
-    return _NOUNS.get(stem, stem.replace("_", " "))
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    return count_named(parse_name(name).subject).noun
 
 
 def listed(items: Sequence[str]) -> str:

@@ -9,10 +9,10 @@ import xarray as xr
 
 from hawkesflow.query import comparison, milestones, statistics
 from hawkesflow.query.conditions import Where
-from hawkesflow.query.new_counts import DAILY, WEEKLY
 from hawkesflow.query.selection import conditions_of, positions
 from hawkesflow.query.tables import Columns, as_dataset
 from hawkesflow.query.variables import Selection
+from hawkesflow.store.variables.names import DAILY, WEEKLY
 
 
 def _answer(columns: Columns, level: float) -> xr.Dataset:

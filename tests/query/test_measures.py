@@ -25,7 +25,7 @@ def drawn():
             "beds_current": (dims, np.diff(totals, prepend=0), {"long_name": "Current beds"}),
         },
         {"delta": [0, 1, 2], "draw": ("draw", range(30), {"design": "draws"}), "day": range(20)},
-        {"spec": '{"model": {"outcomes": {"deaths": {}, "beds": {}}}}'},
+        {"spec": '{"model": {"outcomes": {"deaths": {}, "beds": {"stay": 1}}}}'},
     ).chunk(delta=1, draw=10, day=7)
 
 

@@ -11,7 +11,7 @@ from hawkesflow.query.questions import Question, answer
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.attributes import day_coordinates
 from hawkesflow.views import phrases
-from hawkesflow.views.findings.estimates import estimate_findings
+from hawkesflow.views.findings.estimates import of_fit
 from hawkesflow.views.findings.sweeps import sweep_findings
 
 
@@ -111,7 +111,7 @@ def test_a_report_with_a_capacity_opens_with_the_chance_of_passing_it(town, tmp_
 def test_a_fit_is_told_r_where_its_data_end(fitted):
     end = fitted.sel(day=fitted.observed_count.dropna("day").day[-1])
     low, *_, high = end.reproduction_number_band.values
-    first = estimate_findings(fitted.compute())[0]
+    first = next(of_fit(fitted.compute()))
     assert first.startswith(f"R is {float(end.reproduction_number):.2f} on ")
     assert f"(90% interval: {low:.2f} to {high:.2f})" in first
 

@@ -11,13 +11,12 @@ import hawkesflow as hf
 from hawkesflow.query.forecasts import outlook
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.stacks import result_of
+from hawkesflow.views.estimates.charts import backtest_charts, evidence_charts
 from hawkesflow.views.explorer.app import Explorer
-from hawkesflow.views.findings.estimates import estimate_findings, group_findings
+from hawkesflow.views.findings.estimates import next_week, of_forecast
 from hawkesflow.views.plots import marks
 from hawkesflow.views.plots.charts import Frame
 from hawkesflow.views.plots.forecasts import readable
-from hawkesflow.views.plots.observations import evidence_charts
-from hawkesflow.views.plots.stacks import backtest_charts
 
 DATES = pd.date_range("2021-03-01", periods=91)
 COUNTS = {
@@ -67,10 +66,10 @@ def test_a_turn_that_no_data_show_is_called_an_assumption(backtest):
     rising, turning = (north.assign(rt=north.rt.where(~later, r)) for r in (1.1, 0.9))
     assert "Ahead" not in dict(outlook.facts(rising)) | dict(outlook.facts(south))
     assert "The data show no turn yet" in dict(outlook.facts(turning))["Ahead"]
-    assert "Later, the median turns down because" in estimate_findings(turning)[1]
+    assert "Later, the median turns down because" in list(of_forecast(turning))[1]
     groups = {"a": turning, "b": rising, "c": south}
     assert "turns down in 1 group " in dict(outlook.groups_facts(groups))["Ahead"]
-    assert "turns down in 1 group " in group_findings(groups, 3)[2]
+    assert "turns down in 1 group " in next(next_week(groups))
 
 
 @pytest.mark.parametrize(("median", "is_log"), [(150, False), (1e5, True)])

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 
 import hawkesflow as hf
 from fixtures.populations import GAMMA
+from hawkesflow.model.counts import CASES
 from hawkesflow.query.variables import Selection
-from hawkesflow.store.variables.sweeps import sweep_variable
+from hawkesflow.store.variables.meaning import describe
 from hawkesflow.views.explorer.app import Explorer
 from hawkesflow.views.plots.fans import Look, fan_chart
 from hawkesflow.views.plots.groups import attack_rate_chart, contact_chart
@@ -66,7 +67,11 @@ def test_the_contact_matrix_has_the_person_along_x(town):
 def test_of_a_thousand_groups_the_extremes_are_drawn_within_the_range_of_all():
     heights = np.random.default_rng(0).permutation(1000) + 1.0
     name = "active_mean_by_group"
-    values = (("group", "day"), heights[:, None] * np.ones(5), sweep_variable(name).attrs())
+    values = (
+        ("group", "day"),
+        heights[:, None] * np.ones(5),
+        describe(name, CASES).variable.attrs(),
+    )
     store = xr.Dataset({name: values}, {"group": [f"g{h:.0f}" for h in heights], "day": range(5)})
     chart = fan_chart(Selection.of(store), "active", None, Look())
     labels = {mark.label for mark in of_kind(chart, "line")}

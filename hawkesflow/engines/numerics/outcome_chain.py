@@ -19,6 +19,7 @@ from hawkesflow.engines.numerics.course import cell_survival
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curve
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.errors import InputError
+from hawkesflow.model.counts import CASES
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.outcomes import in_order
@@ -81,19 +82,18 @@ def chain_of(
         delays = [(each.probability, each.delay) for each in outcomes]
         streams[name] = builder.follow(name, 0, streams[outcomes[0].after], delays)
         if stays := [(_ALL, each.stay) for each in outcomes if each.stay is not None]:
-            streams[f"{name}_current"] = streams[name]
-            ends[f"{name}_current"] = builder.follow(name, 1, streams[name], stays)
+            ends[name] = builder.follow(name, 1, streams[name], stays)
     names = chain_counts(model)
     signs = np.zeros((len(names), builder.rows))
-    for row, name in zip(signs, names, strict=True):
-        row[[stream.row for stream in streams[name]]] = 1
-        row[[stream.row for stream in ends.get(name, ())]] = -1
+    for row, count in zip(signs, map(model.counts.__getitem__, names), strict=True):
+        row[[stream.row for stream in streams[count.of if count.part else count.name]]] = 1
+        row[[stream.row for stream in ends.get(count.of, ()) if count.is_level]] = -1
     return builder.chain(signs)
 
 
 def chain_counts(model: Model) -> tuple[str, ...]:
     """The names of the counts that `signs` gives."""
-    return ("infected", "detected", "active", *model.outcome_names)
+    return (*CASES, *model.outcome_names)
 
 
 class _ChainBuilder:

@@ -49,7 +49,7 @@ def control_of(tables: GroupTables, chain: Chain | None, start: float, elapsed: 
         own[:, DELAY:_SINCE] = (
             rule.delay,
             rule.min_days,
-            rule.days_summed,
+            rule.days_summed(model.counts),
             earliest,
             rule.each_group,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.model.process import Model
-from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT
+from hawkesflow.store.variables.names import BY_GROUP, parse_name
 
 _FREE_TOLERANCE = 1e-3  # while no step is held
 _COARSEST, _FINEST = 2, 7
@@ -42,7 +42,8 @@ def level_for(
 
     def by_day(level: int) -> np.ndarray:
         found = mean_counts(model, names, start, days, level)
-        rows = [c if CURRENT in name else np.diff(c, prepend=0) for name, c in found.items()]
+        levels = {name for name in found if model.counts[parse_name(name).stem].is_level}
+        rows = [c if name in levels else np.diff(c, prepend=0) for name, c in found.items()]
         return np.nan_to_num(np.vstack(rows))
 
     finer = by_day(_COARSEST)

@@ -10,9 +10,10 @@ import numpy as np
 from hawkesflow.errors import InputError
 from hawkesflow.inference.fit.mean_counts import level_for, mean_counts
 from hawkesflow.inference.fit.series import FittedSeries
+from hawkesflow.model.counts import Count
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sections.fit import Anchor, FittedParameter
-from hawkesflow.store.variables.sweeps import BY_GROUP
+from hawkesflow.store.variables.names import BY_GROUP
 
 # An anchor with no sd is held as if it were known to this share.
 TIGHT = 0.002
@@ -39,6 +40,7 @@ class FitProblem:
     series: tuple[FittedSeries, ...]
     anchors: tuple[Anchor, ...]
     start: float
+    declared: dict[str, Count]  # the model's counts
     groups: tuple[str, ...] = ()  # the model's
     level: int | None = None  # of the solver's step
 

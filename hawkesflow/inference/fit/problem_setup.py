@@ -10,6 +10,7 @@ from hawkesflow.inference.fit.parameters import parameters_of
 from hawkesflow.inference.fit.problem import FitProblem
 from hawkesflow.inference.fit.series import FittedSeries
 from hawkesflow.inference.study import Study
+from hawkesflow.model.counts import Count
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sections.fit import Fit, fitted_names
 
@@ -30,7 +31,9 @@ def pose(study: Study, fit: Fit, model: Model) -> tuple[FitProblem, np.ndarray]:
         for each, path in zip(fit.parameters.values(), found.paths, strict=True)
     )
     groups = tuple(model.groups or ())
-    posed = FitProblem(found.build, parameters, series, fit.anchors, time.start, groups)
+    posed = FitProblem(
+        found.build, parameters, series, fit.anchors, time.start, model.counts, groups
+    )
     return posed, posed.point(np.array(found.given))
 
 
@@ -38,7 +41,7 @@ def _all_series(study: Study, fit: Fit, model: Model) -> tuple[FittedSeries, ...
     """Levels come last, and otherwise the order is the spec's."""
     document, labels = study.document, _labels(study, model)
     series = [
-        _series(study, fit, name, group, label)
+        _series(study, fit, model.counts[name], group, label)
         for name in fitted_names(document, study.data, model)
         for group, label in labels.items()
     ]
@@ -83,12 +86,12 @@ def _labels(study: Study, model: Model) -> dict[str | None, str | None]:
 
 
 def _series(
-    study: Study, fit: Fit, name: str, group: str | None, label: str | None
+    study: Study, fit: Fit, counted: Count, group: str | None, label: str | None
 ) -> FittedSeries:
-    time = study.time
+    time, name = study.time, counted.name
     counts = study.counts(name, time.start, time.last, group=label)
     series = FittedSeries(
-        name, counts, np.arange(np.ceil(time.start), np.floor(time.last) + 1), group
+        counted, counts, np.arange(np.ceil(time.start), np.floor(time.last) + 1), group
     )
     what = "cases" if series.label == "detected cases" else series.label
     if counts.too_early and not series.is_level:

@@ -3,7 +3,6 @@
 import datetime
 import json
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,21 +19,15 @@ from hawkesflow.inference.fit.problem import Curves, FitProblem
 from hawkesflow.inference.fit.series import FittedSeries
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sections.fit import Fit
-from hawkesflow.store.variables.registry import COORDINATES, VARIABLES, Variable
-from hawkesflow.store.variables.sweeps import BY_GROUP, sweep_variable
+from hawkesflow.store.variables.kinds import FIT
+from hawkesflow.store.variables.meaning import data_variables
+from hawkesflow.store.variables.names import BY_GROUP
+from hawkesflow.store.variables.registry import COORDINATES, FIT_ENDINGS, VARIABLES, as_series
 
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _R_TOLERANCE = 1e-3  # for the draws, whose spread is far larger
 
-# What each series has under its own name, and the variable that says the same of the first.
-_ENDINGS = {
-    "observed": "observed_count",
-    "fitted": "fitted_count",
-    "band": "count_band",
-    "period_days": "period_days",
-    "weekday_effect": "weekday_effect",
-}
 _quantiles = partial(bootstrap.quantiles, levels=QUANTILES)
 
 
@@ -80,7 +73,7 @@ def dataset(
     """`solved` has the fitted model's mean, and the estimates of the parameters of `names`."""
     problem = likelihood.problem
     values = {name: each for name, each in solved.items() if name in VARIABLES}
-    others = {name: (sweep_variable(name), solved[name]) for name in solved if name not in values}
+    others = {name: solved[name] for name in solved if name not in values}
     if draws is not None:
         values |= {
             "draws": problem.values(draws.points).T,
@@ -98,10 +91,9 @@ def dataset(
         if problem.names != ("detected",) or series.group is not None:
             others |= _named(series, whole, _by_group(problem, own))
     result = labelled(values, problem.days, origin)
-    for name in values.keys() & {*_ENDINGS.values(), "observed_total", "fitted_total"}:
-        result[name].attrs = _about(problem.series[0], VARIABLES[name]).attrs()
-    for name, (variable, each) in others.items():
-        result[name] = (variable.dims, each, variable.attrs())
+    for name in values.keys() & {*FIT_ENDINGS.values(), "observed_total", "fitted_total"}:
+        result[name].attrs = as_series(VARIABLES[name], problem.series[0].counted).attrs()
+    result = result.assign(data_variables(others, problem.declared, FIT))
     return _with_coordinates(result, problem, names)
 
 
@@ -166,31 +158,18 @@ def _by_group(
 
 def _named(
     series: FittedSeries, whole: dict[str, np.ndarray], by_group: dict[str, np.ndarray]
-) -> dict[str, tuple[Variable, np.ndarray]]:
+) -> dict[str, np.ndarray]:
     """A series' variables under its own name."""
     found = {}
     if not series.is_level and series.counts.period > 1 and "period_days" not in whole:
         lengths = np.where(np.isnan(whole["fitted_count"]), np.nan, series.counts.period)
         whole = whole | {"period_days": lengths}
-    for ending, common in _ENDINGS.items():
-        name, variable = f"{series.name}_{ending}", _about(series, VARIABLES[common])
+    for ending, common in FIT_ENDINGS.items():
         if common in whole:
-            found[name] = variable, whole[common]
-        if common in by_group and ending != "period_days":
-            dims = (*variable.dims[:-1], "group", variable.dims[-1])
-            title = f"{variable.long_name}, by group"
-            found[name + BY_GROUP] = replace(variable, dims=dims, long_name=title), by_group[common]
+            found[series.name + ending] = whole[common]
+        if common in by_group and common != "period_days":
+            found[series.name + ending + BY_GROUP] = by_group[common]
     return found
-
-
-def _about(series: FittedSeries, variable: Variable) -> Variable:
-    """A variable of detected cases, with the series' words in their place."""
-    if series.name == "detected":
-        return variable
-    noun = "reports" if series.noun == "reported" else series.noun
-    title = variable.long_name.replace("reported cases", "cases").replace("cases", noun)
-    title = title.replace("Reported", "Observed")
-    return replace(variable, long_name=title.removesuffix(" in the period" * series.is_level))
 
 
 def _with_coordinates(result: xr.Dataset, problem: FitProblem, names: list[str]) -> xr.Dataset:

@@ -7,32 +7,34 @@ from statistics import median_low
 import numpy as np
 
 from hawkesflow.data.counts import Counts
-from hawkesflow.store.variables.sweeps import CURRENT
+from hawkesflow.model.counts import Count
 
 
 @dataclass(frozen=True, eq=False)
 class FittedSeries:
     """The new events of each period or, for a level, how many there are on its last day."""
 
-    name: str  # `detected`, an outcome, or an outcome's level
+    counted: Count  # `detected`, an outcome, or an outcome's level
     counts: Counts
     days: np.ndarray  # on which the model is solved
     group: str | None = None  # None for the whole population
     has_weekdays: bool = False  # whether each weekday has a factor of its own
 
     @property
+    def name(self) -> str:
+        return self.counted.name
+
+    @property
     def is_level(self) -> bool:
-        return self.name.endswith(CURRENT)
+        return self.counted.is_level
 
     @property
     def noun(self) -> str:
-        """Such as "detected cases" or "current admissions"."""
-        words = self.name.removesuffix(CURRENT).replace("_", " ")
-        return "detected cases" if words == "detected" else "current " * self.is_level + words
+        return self.counted.noun
 
     @property
     def label(self) -> str:
-        return self.noun if self.group is None else f"{self.noun} of {self.group}"
+        return self.noun + f" of {self.group}" * (self.group is not None)
 
     @cached_property
     def period_ends(self) -> np.ndarray:

@@ -9,12 +9,14 @@ import xarray as xr
 from hawkesflow.errors import InputError
 from hawkesflow.query.output_files import written
 from hawkesflow.store.stacks import origin_of
+from hawkesflow.store.variables.kinds import FORECAST, kind_of
+from hawkesflow.store.variables.meaning import series_with
 from hawkesflow.text import spreadsheet_text, terminal_text
 
 
 def hub_table(forecast: xr.Dataset) -> pd.DataFrame:
     """A row for each date, group, outcome, week and quantile. What failed has no rows."""
-    if forecast.attrs.get("kind") != "forecast" or "week_last_day" not in forecast:
+    if kind_of(forecast) is not FORECAST or "week_last_day" not in forecast:
         raise InputError("Only a forecast has the hubs' table. Make one: `hawkesflow forecast`.")
     if (origin := origin_of(forecast)) is None:
         raise InputError(
@@ -26,7 +28,8 @@ def hub_table(forecast: xr.Dataset) -> pd.DataFrame:
         return (pd.Timestamp(origin) + pd.to_timedelta(days, "D")).dt.date
 
     tables = []
-    for name in (name for name in map(str, forecast.data_vars) if name.endswith("_weekly")):
+    for series in series_with(forecast, "_weekly"):
+        name = f"{series}_weekly"
         columns = [name, "week_last_day", *{"last_day"} & {*forecast.data_vars}]
         order = [d for d in ("as_of", "group", "horizon", "quantile") if d in forecast[name].dims]
         rows = forecast[columns].to_dataframe(order).reset_index().dropna(subset=name)
@@ -36,7 +39,7 @@ def hub_table(forecast: xr.Dataset) -> pd.DataFrame:
         today = rows["as_of"] if "as_of" in rows else rows["last_day"] * 0 + rows["last_day"].max()
         table = {
             "reference_date": dates(today),
-            "target": name.removesuffix("_weekly"),
+            "target": series,
             # Hubs count weeks from the round's date, which may be after the data's last day.
             "horizon": (-((today - rows["week_last_day"]) // 7)).astype("int32"),
             "location": rows.get("group", "all"),

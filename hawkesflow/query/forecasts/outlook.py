@@ -12,6 +12,7 @@ import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.store import stacks
+from hawkesflow.store.variables.meaning import series_with
 from hawkesflow.text import counted
 
 Rows = tuple[list[str], list[list[Any]]]
@@ -72,8 +73,7 @@ def _count(value: float) -> str:
 
 
 def _outcomes(forecast: xr.Dataset) -> list[str]:
-    names = (str(name) for name in forecast.data_vars)
-    weekly = sorted(name.removesuffix("_weekly") for name in names if name.endswith("_weekly"))
+    weekly = sorted(series_with(forecast, "_weekly"))
     return list(dict.fromkeys([*forecast.attrs["series"], *weekly]))
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.store.reader import open as open_store
+from hawkesflow.store.variables.kinds import FORECAST, kind_of
 from hawkesflow.text import suggestion
 
 _LABELS = ("as_of", "group", "horizon")
@@ -34,7 +35,7 @@ def scored_weeks(backtest: xr.Dataset | str | os.PathLike[str]) -> pd.DataFrame:
     """A row for each forecast of a week whose count is known."""
     dataset = backtest if isinstance(backtest, xr.Dataset) else open_store(backtest)
     names = [n for n in dataset.attrs.get("series", ()) if f"{n}_weekly_observed" in dataset]
-    if dataset.attrs.get("kind") != "forecast" or not names:
+    if kind_of(dataset) is not FORECAST or not names:
         raise InputError(
             "Only a backtest can be scored, since it knows what came. Make one with `hawkesflow "
             "forecast --as-of START:STOP` (forecast.as_of in a spec)."

@@ -5,11 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from hawkesflow.model.counts import counts_of
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.files import FileOptions
 from hawkesflow.spec.sections.values import NearDay, Text, as_list
-from hawkesflow.spec.unused_keys import value_at
-from hawkesflow.store.variables.sweeps import CURRENT
 from hawkesflow.text import suggestion
 
 _COUNTS = ("detected", "deaths", "infected")
@@ -69,6 +68,7 @@ class Data(CountOptions):
     )
     mobility: Annotated[Mobility | None, _BARE] = None
     _series: dict[str, CountColumn] = PrivateAttr(default_factory=dict)
+    _levels: set[str] = PrivateAttr(default_factory=set)
 
     @classmethod
     def of(cls, document: Document, origin: dt.date | None) -> Self:
@@ -76,9 +76,8 @@ class Data(CountOptions):
         given, outcomes = document.get(("data",)), document.get(("model", "outcomes"))
         if not isinstance(given, dict):
             given = document.validate(cls, ("data",), origin).model_dump(exclude_unset=True)
-        names = list(_COUNTS)
-        for name, outcome in outcomes.items() if isinstance(outcomes, dict) else ():
-            names += [name, *[name + CURRENT] * (value_at(outcome, ("stay",)) is not None)]
+        counts = counts_of({"outcomes": outcomes})
+        names = [*_COUNTS, *(name for name, count in counts.items() if count.part)]
         known = [*(each.alias or key for key, each in cls.model_fields.items()), *names]
         for key in (key for key in given if key not in known):
             mend = suggestion(key, dict.fromkeys(known))
@@ -87,6 +86,7 @@ class Data(CountOptions):
             raise document.error(("data", key), f"is not a field of data. {mend}")
         options = {key: given[key] for key in given if key in _COUNTS or key not in names}
         data = document.checked(cls, options, ("data",), origin)
+        data._levels = {name for name, count in counts.items() if count.is_level}
         for name in (key for key in given if key in names and given[key] is not None):
             column = _bare_name_is_column(given[name])
             data._series[name] = document.checked(CountColumn, column, ("data", name), origin)
@@ -101,6 +101,9 @@ class Data(CountOptions):
     def series(self) -> dict[str, CountColumn]:
         """The columns of counts, in the spec's order."""
         return self._series
+
+    def is_level(self, name: str) -> bool:
+        return name in self._levels
 
     def resolved(self) -> dict[str, Any]:
         """The keys that were given, as plain values."""

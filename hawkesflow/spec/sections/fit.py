@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from hawkesflow.model.counts import of_outcome
 from hawkesflow.model.fields import Day, Part, Positive
 from hawkesflow.model.process import Model
 from hawkesflow.spec.document import Document
@@ -16,7 +17,6 @@ from hawkesflow.spec.sections.rt import Rt
 from hawkesflow.spec.sections.values import NearDay, Seed, Whole, as_list
 from hawkesflow.spec.sections.with_data import unused_with_data
 from hawkesflow.spec.unused_keys import SpecSection, Unused, value_at
-from hawkesflow.store.variables.sweeps import CURRENT
 
 _MOST_PARAMETERS = 50
 
@@ -74,7 +74,7 @@ class Fit(SpecSection):
 
     def unused(self, tree: Mapping[str, Any], at: Keys) -> Iterator[Unused]:
         outcomes = value_at(tree, ("model", "outcomes")) or ()
-        names = ("detected", *(f"{name}{end}" for name in outcomes for end in ("", CURRENT)))
+        names = ("detected", *(c.name for name in outcomes for c in of_outcome(str(name), True)))
         read = tuple(name for name in names if value_at(tree, ("data", name)) is not None)
         yield from unused_with_data(tree, "fit", read or ("detected",))
         for key in (key for key in ("deaths", "infected", "mobility") if key not in outcomes):
@@ -116,7 +116,7 @@ class Fit(SpecSection):
 
 def fitted_names(document: Document, data: Data, model: Model) -> list[str]:
     """The series of `data` that the model counts."""
-    if names := [name for name in data.series if name != "infected" and name in model.count_names]:
+    if names := [name for name in data.series if name != "infected" and name in model.counts]:
         return names
     raise document.error(
         ("data",),

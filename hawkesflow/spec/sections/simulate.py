@@ -5,11 +5,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from hawkesflow.model.counts import CASES
 from hawkesflow.model.fields import Number, unless_given
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.values import LIST, Seed, Whole
 from hawkesflow.spec.unused_keys import SpecSection, Unused
-from hawkesflow.store.variables.registry import COUNTS, STATISTICS
+from hawkesflow.store.variables.registry import STATISTICS
 
 MAX_REPLICATES = 10_000_000
 
@@ -36,7 +37,7 @@ class Simulate(SpecSection):
         Field(min_length=1),
         *LIST,
     ] = Field(
-        COUNTS,
+        tuple(CASES),
         description="The counts to store or to summarise. By default these three, and with them "
         "`susceptible` and the outcomes if the model has them.",
     )
@@ -75,5 +76,5 @@ class Simulate(SpecSection):
 
     @property
     def counts(self) -> tuple[str, ...]:
-        others = sorted(set(self.keep) - {*COUNTS, "last_infection"})
-        return (*(name for name in COUNTS if name in self.keep), *others)
+        others = sorted(set(self.keep) - {*CASES, "last_infection"})
+        return (*(name for name in CASES if name in self.keep), *others)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from hawkesflow.spec.sources.stores import SourceStore
-from hawkesflow.store.variables.sweeps import CURRENT
+from hawkesflow.store.variables.kinds import INVERSION, kind_of
+from hawkesflow.store.variables.meaning import count_in
 
 
 def observed_of(source: SourceStore) -> str | None:
     """JSON. For each series: `day`, `count` as a mean a day, and the days that it is `smoothed`."""
-    kind = source.attrs.get("kind")
-    if kind not in ("fit", "inversion", "forecast") or "spec" not in source.attrs:
+    if not kind_of(source).is_estimate or "spec" not in source.attrs:
         return None
     data, found = source.dataset, dict[str, Any]()
-    if kind == "inversion":
+    if kind_of(source) is INVERSION:
         columns = {"detected": "detections", "deaths": "deaths"}
     else:
         columns = {name: f"{name}_observed" for name in source.attrs.get("series", ())}
@@ -26,7 +26,7 @@ def observed_of(source: SourceStore) -> str | None:
             continue
         usual = source.attrs.get("period", 1) if variable == "observed_count" else 1
         lengths = "period_days" if variable == "observed_count" else f"{name}_period_days"
-        days = 1 if name.endswith(CURRENT) else data.get(lengths, usual)
+        days = 1 if count_in(data, name).is_level else data.get(lengths, usual)
         counts = (data[variable] / days).values
         known = ~np.isnan(counts)
         smooth = json.loads(source.attrs["spec"]).get("invert", {}).get("smooth", 1)

@@ -16,6 +16,7 @@ from hawkesflow.spec.paths import changed
 from hawkesflow.spec.sources.choice import From
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import ROOT, storage_errors, whole_version
+from hawkesflow.store.variables.kinds import FORECAST, kind_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,7 +47,7 @@ class SourceStore:
 
     @property
     def is_forecast(self) -> bool:
-        return self.attrs.get("kind") == "forecast"
+        return kind_of(self) is FORECAST
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
@@ -171,13 +172,15 @@ def open_source(candidates: Sequence[Folder], choice: From) -> SourceStore:
         if "results" in attrs or choice.group is not None or choice.as_of is not None:
             chosen = _chosen(store, choice)
             attrs = chosen.attrs
-        _plain(attrs["model"]), _plain(attrs["time"])
+        source = SourceStore(store, choice, attrs, chosen)
+        has_model = kind_of(source).is_source and _plain(attrs["model"]) and _plain(attrs["time"])
     except InputError:
         raise
     except (KeyError, ValueError, TypeError):
+        has_model = False
+    if not has_model:
         mend = "Name the store of a fit, an inversion or a forecast."
-        raise InputError(f"names {store}, which holds no model. {mend}") from None
-    source = SourceStore(store, choice, attrs, chosen)
+        raise InputError(f"names {store}, which holds no model. {mend}")
     if source.is_forecast and not source.draw_count:
         mend = "Forecast again, with forecast.draws at 100."
         raise InputError(f"names {store}, a forecast that kept no draws. {mend}")

@@ -1,14 +1,17 @@
-"""Every variable that a store may hold, with its dimensions, type, name and units."""
+"""Every variable that a store may hold: those with fixed names, and those that a count has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
+
+from hawkesflow.model.counts import CASES, Count
+from hawkesflow.text import capital
 
 FORMAT = 1
 STATUSES = ("pending", "done", "capped", "failed")
 PENDING, DONE, CAPPED, FAILED = range(4)
 ENGINES = ("none", "exact", "cohort")
-COUNTS = ("infected", "detected", "active")
-STATISTICS = {"mean": "mean", "sd": "sd", "quantiles": "quantile"}
+STATISTICS = {"mean": "_sim_mean", "sd": "_sim_sd", "quantiles": "_sim_quantile"}
 
 
 @dataclass(frozen=True)
@@ -38,37 +41,56 @@ class Variable:
             "flag_meanings": " ".join(self.flags),
         }
 
+    def about(self, count: Count) -> "Variable":
+        """What an ending means for this count."""
+        if self.asked_by == "fit":
+            return as_series(self, count)
+        short, name = count.title if count.part else count.noun, count.name.replace("_", " ")
+        title = self.long_name.format(title=count.title, short=short, name=name)
+        return replace(self, long_name=capital(title), units=self.units or count.units)
+
+
+def as_series(variable: Variable, count: Count) -> Variable:
+    """A fit's variable of detected cases, with another count's words in their place."""
+    if count.name == "detected":
+        return variable
+    noun = "reports" if count.noun == "reported" else count.noun
+    title = variable.long_name.replace("reported cases", "cases").replace("cases", noun)
+    title = title.replace("Reported", "Observed")
+    return replace(variable, long_name=title.removesuffix(" in the period" * count.is_level))
+
+
+def _flags(dim: str, long_name: str, asked_by: str, meanings: str) -> Variable:
+    return Variable((dim,), long_name, "", asked_by, tuple(meanings.split()))
+
 
 _DAY, _RUNS, _LEVELS = ("day",), ("replicate", "day"), ("quantile", "day")
-_MEASURE = ("measure",)
-_NAMES = {"infected": "infections", "detected": "detected cases", "active": "active cases"}
+_MEASURE, _DRAWS = ("measure",), ("draw", "day")
+
+# What a count has in a sweep, by the ending of the name. The units are the count's.
+SWEEP_ENDINGS = {
+    "": Variable(_RUNS, "{title}", "", "simulate"),
+    "_mean": Variable(_DAY, "Mean {title}", "", "mean"),
+    "_sd": Variable(_DAY, "Sd of {title}", "", "variance"),
+    "_quantile": Variable(_LEVELS, "Quantile of {short}", "", "distribution"),
+    "_sim_mean": Variable(_DAY, "Mean of simulated {short}", "", "summary"),
+    "_sim_sd": Variable(_DAY, "Sd of simulated {short}", "", "summary"),
+    "_sim_quantile": Variable(_LEVELS, "Quantile of simulated {short}", "", "summary"),
+}
 
 VARIABLES: dict[str, Variable] = {
-    "infected": Variable(_RUNS, "Cumulative infections", "cases", "simulate"),
-    "detected": Variable(_RUNS, "Cumulative detected cases", "cases", "simulate"),
-    "active": Variable(_RUNS, "Active cases", "cases", "simulate"),
+    **{
+        name + ending: each.about(count)
+        for ending, each in SWEEP_ENDINGS.items()
+        for name, count in CASES.items()
+        if name + ending not in ("active_sd", "detected_quantile", "active_quantile")
+    },
     "last_infection": Variable(("replicate",), "Day of the last infection", "1", "simulate"),
-    "infected_mean": Variable(_DAY, "Mean cumulative infections", "cases", "mean"),
-    "detected_mean": Variable(_DAY, "Mean cumulative detected cases", "cases", "mean"),
-    "active_mean": Variable(_DAY, "Mean active cases", "cases", "mean"),
     "modulation": Variable(_DAY, "Modulation μ", "1", "mean"),
     "detection_rate": Variable(_DAY, "Detection rate ρ", "1/day", "mean"),
-    "infected_sd": Variable(_DAY, "Sd of cumulative infections", "cases", "variance"),
-    "detected_sd": Variable(_DAY, "Sd of cumulative detected cases", "cases", "variance"),
     "reproduction_number": Variable(_DAY, "Reproduction number R", "1", "reproduction"),
     "growth_rate": Variable(_DAY, "Growth rate", "1/day", "growth"),
     "extinction_probability": Variable(_DAY, "Chance of no later infection", "1", "extinction"),
-    "infected_quantile": Variable(_LEVELS, "Quantile of infections", "cases", "distribution"),
-    **{
-        f"{count}_sim_{suffix}": Variable(
-            _LEVELS if suffix == "quantile" else _DAY,
-            f"{suffix.capitalize()} of simulated {_NAMES[count]}",
-            "cases",
-            "summary",
-        )
-        for count in COUNTS
-        for suffix in STATISTICS.values()
-    },
     "population": Variable((), "Population", "people", "population"),
     "engine": Variable((), "Simulator used", "", "flags", ENGINES),
     "status": Variable((), "Status of the point", "", "flags", STATUSES),
@@ -80,8 +102,8 @@ VARIABLES: dict[str, Variable] = {
     "fitted_total": Variable(_DAY, "Fitted cumulative cases", "cases", "fit"),
     "estimate": Variable(("parameter",), "Estimate", "1", "fit"),
     "draws": Variable(("parameter", "draw"), "Draws of the parameters", "1", "fit"),
-    "parameter_flag": Variable(
-        ("parameter",), "Doubts on the estimate", "", "fit", ("at_bound", "poorly_determined")
+    "parameter_flag": _flags(
+        "parameter", "Doubts on the estimate", "fit", "at_bound poorly_determined"
     ),
     "count_band": Variable(_LEVELS, "Predicted cases in the period", "cases", "fit"),
     "infected_band": Variable(_LEVELS, "Estimated cumulative infections", "cases", "fit"),
@@ -91,21 +113,11 @@ VARIABLES: dict[str, Variable] = {
     "rt_sd": Variable(_DAY, "Sd of R from reported cases", "1", "rt"),
     "rt_low": Variable(_DAY, "Lower end of R's interval", "1", "rt"),
     "rt_high": Variable(_DAY, "Upper end of R's interval", "1", "rt"),
-    "rt_flag": Variable(
-        _DAY,
+    "rt_flag": _flags(
+        "day",
         "Doubts on R",
-        "",
         "rt",
-        (
-            "few_cases",
-            "early",
-            "censored",
-            "filled",
-            "no_infectors",
-            "prior",
-            "reporting",
-            "coarse",
-        ),
+        "few_cases early censored filled no_infectors prior reporting coarse",
     ),
     "infections": Variable(_DAY, "Daily infections", "cases", "invert"),
     "infections_low": Variable(_DAY, "Daily infections, 5% quantile", "cases", "invert"),
@@ -114,20 +126,11 @@ VARIABLES: dict[str, Variable] = {
     "deaths": Variable(_DAY, "Daily deaths", "cases", "invert"),
     "fitted_deaths": Variable(_DAY, "Daily deaths that the infections imply", "cases", "invert"),
     "mobility": Variable(_DAY, "Mobility", "1", "invert"),
-    "inversion_flag": Variable(
-        _DAY,
+    "inversion_flag": _flags(
+        "day",
         "Doubts on the inversion",
-        "",
         "invert",
-        (
-            "warm_up",
-            "incomplete",
-            "too_few_detections",
-            "too_many_detections",
-            "no_source",
-            "filled",
-            "after_too_many",
-        ),
+        "warm_up incomplete too_few_detections too_many_detections no_source filled after_too_many",
     ),
     # Searches for the best policy.
     "best_measures": Variable(_MEASURE, "The winner's figure", "1", "optimize"),
@@ -137,9 +140,41 @@ VARIABLES: dict[str, Variable] = {
     "trial_values": Variable(("trial", "parameter"), "Value that was tried", "1", "optimize"),
     "trial_measures": Variable(("trial", "measure"), "Figure in the search", "1", "optimize"),
     "trial_checked": Variable(("trial", "measure"), "Figure on fresh runs", "1", "optimize"),
-    "trial_flag": Variable(
-        ("trial",), "How the trial did", "", "optimize", ("best", "front", "infeasible", "failed")
+    "trial_flag": _flags("trial", "How the trial did", "optimize", "best front infeasible failed"),
+}
+
+# What a fit's series has under its own name, and the variable that says the same of the first.
+FIT_ENDINGS = {
+    "_observed": "observed_count",
+    "_fitted": "fitted_count",
+    "_band": "count_band",
+    "_period_days": "period_days",
+    "_weekday_effect": "weekday_effect",
+}
+
+# A forecast has quantiles where other results have one curve, and so a table of its own.
+_forecast = partial(Variable, asked_by="forecast")
+FORECAST_VARIABLES = {
+    "rt": _forecast(_LEVELS, "Reproduction number R", "1"),
+    "rt_above_1": _forecast(_DAY, "Chance that R is above 1", "1"),
+    "growth_rate": _forecast(_LEVELS, "Growth rate", "1/day"),
+    "infections": _forecast(_LEVELS, "Daily infections", "cases"),
+    "infections_draws": _forecast(_DRAWS, "Draws of daily infections", "cases"),
+    "modulation_draws": _forecast(_DRAWS, "Draws of the modulation μ", "1"),
+    "week_last_day": _forecast(("horizon",), "Last day of the week", "1"),
+    "status": VARIABLES["status"],
+}
+FORECAST_ENDINGS = {
+    "_weekly_observed": _forecast(
+        ("horizon",), "Reported {name} in the week, as known in the end", ""
     ),
+    "_weekly": _forecast(("quantile", "horizon"), "Predicted {name} in the week", ""),
+    "_band": _forecast(_LEVELS, "Predicted {name} in the period", ""),
+    "_observed": _forecast(_DAY, "Reported {name} in the period", ""),
+    "_period_days": _forecast(_DAY, "Days in the period of {name}", "days"),
+    "_nowcast": _forecast(_LEVELS, "The period's {name}, once all are reported", ""),
+    "_nowcast_7_days": _forecast(_LEVELS, "The last 7 days' {name}, once all are reported", ""),
+    "_drift_draws": _forecast(_DRAWS, "Draws of the factor on the probability of {name}", "1"),
 }
 
 COORDINATES: dict[str, dict[str, str]] = {
@@ -154,6 +189,6 @@ COORDINATES: dict[str, dict[str, str]] = {
 }
 
 
-def variables_of(asked_by: str) -> tuple[str, ...]:
-    """The names of the variables that a `solve` item gives."""
-    return tuple(name for name, each in VARIABLES.items() if each.asked_by == asked_by)
+def variables_of(*asked_by: str) -> dict[str, Variable]:
+    """The variables with fixed names that some `solve` items or spec keys give."""
+    return {name: each for name, each in VARIABLES.items() if each.asked_by in asked_by}

@@ -11,7 +11,6 @@ import xarray as xr
 
 from hawkesflow.errors import HawkesflowError
 from hawkesflow.query.export import write_csv
-from hawkesflow.query.new_counts import name_parts
 from hawkesflow.query.populations import has_groups, has_population, levels_of
 from hawkesflow.query.scenario_models import reference_position
 from hawkesflow.query.variables import Selection
@@ -20,13 +19,14 @@ from hawkesflow.store.axes import axes_of, is_sampled
 from hawkesflow.store.checked_reads import StoreWatch
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import storage_errors
+from hawkesflow.store.variables.names import parse_name
 from hawkesflow.views.explorer.plot_pane import PlotPane
 from hawkesflow.views.explorer.view import View, showable
+from hawkesflow.views.kinds import has_evidence
 from hawkesflow.views.phrases import axis_name, axis_value
 from hawkesflow.views.plots.fans import Look
-from hawkesflow.views.plots.observations import has_evidence
 from hawkesflow.views.report.page import cautions_html, style_sheet, table_html
-from hawkesflow.views.report.stores import cautions_of, facts_of, with_small_variables_loaded
+from hawkesflow.views.store_report import cautions_of, facts_of, with_small_variables_loaded
 
 _WIDTH = 250
 _BANDS = {"Spread of runs": "runs", "Uncertainty of the mean": "mean", "None": ""}
@@ -125,7 +125,7 @@ class Explorer:
         )
 
     def _is_level(self) -> bool:
-        shown = name_parts(self.shown.value or "")[0]
+        shown = parse_name(self.shown.value or "").subject
         return not self.is_estimate and shown in levels_of(self.dataset)
 
     def _redraw(self) -> None:

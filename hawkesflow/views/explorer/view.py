@@ -12,7 +12,6 @@ import xarray as xr
 
 from hawkesflow.query.comparison import compare
 from hawkesflow.query.headline import headline
-from hawkesflow.query.new_counts import DAILY, name_parts
 from hawkesflow.query.populations import (
     has_groups,
     has_population,
@@ -24,13 +23,13 @@ from hawkesflow.query.statistics import summarise
 from hawkesflow.query.tables import as_dataset
 from hawkesflow.query.variables import Selection, variable_names
 from hawkesflow.query.wording import long_name
-from hawkesflow.store.variables.sweeps import BY_GROUP
+from hawkesflow.store.variables.names import BY_GROUP, DAILY, parse_name
+from hawkesflow.views.estimates.charts import Charts, charts_of, chosen_results
+from hawkesflow.views.estimates.sections import findings_of, table_of
 from hawkesflow.views.findings.sweeps import sweep_findings
+from hawkesflow.views.kinds import has_evidence
 from hawkesflow.views.plots.fans import Look, comparison_chart, fan_chart
 from hawkesflow.views.plots.groups import attack_rate_chart, contact_chart, contact_settings
-from hawkesflow.views.plots.observations import has_evidence
-from hawkesflow.views.plots.stacks import Charts, charts_of, chosen_results
-from hawkesflow.views.report.estimates import findings_of, table_of
 from hawkesflow.views.report.page import Section
 from hawkesflow.views.report.tables import results_section
 
@@ -121,14 +120,15 @@ def showable(dataset: xr.Dataset) -> dict[str, str]:
     """What a sweep can show, by title. Groups are chosen apart from the variable."""
     whole = Selection.of(dataset)
     names = variable_names(dataset)
-    names = [n for n in names if not (n.endswith(BY_GROUP) and n.removesuffix(BY_GROUP) in names)]
+    by_group = {name + BY_GROUP for name in names}
+    names = [n for n in names if n not in by_group]
     curves = [each for each in map(whole.read, names) if "day" in each.dims]
 
     order = ["infected", "detected", *outcomes_of(dataset), *levels_of(dataset)]
 
     def rank(array: xr.DataArray) -> tuple[bool, bool, int, str]:
         name = str(array.name).removeprefix(DAILY)
-        stem = name_parts(name)[0]
+        stem = parse_name(name).subject
         place = order.index(stem) if stem in order else len(order)
         return stem not in order, "replicate" not in array.dims, place, name
 

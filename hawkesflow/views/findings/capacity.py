@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from hawkesflow.query.measures import chance_dimensions
 from hawkesflow.query.variables import Selection
-from hawkesflow.views.phrases import capital, noun, scenario_words, share_text
+from hawkesflow.text import capital
+from hawkesflow.views.phrases import noun, scenario_words, share_text
 from hawkesflow.views.plots.scenarios import grid_axes, holding, point_of
 
 _MOST_SCENARIOS = 6

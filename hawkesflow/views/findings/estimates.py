@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.query.forecasts import outlook
-from hawkesflow.text import counted
-from hawkesflow.views.phrases import between, capital, day_words, listed, noun, people, rough
+from hawkesflow.store.variables.meaning import count_in, series_with
+from hawkesflow.text import capital, counted
+from hawkesflow.views.phrases import between, day_words, listed, noun, people, rough
 from hawkesflow.views.plots.observations import doubted_estimates, flagged_days, last_data_day
 
 
@@ -28,25 +29,29 @@ class Reproduction(NamedTuple):
         return ends * bool(self.low < self.high)
 
 
-def latest_r(result: xr.Dataset) -> Reproduction | None:
-    """R on the last day that the data speak for."""
-    kind, days = result.attrs["kind"], result["day"].values
-    if kind == "forecast":
-        now = result["rt"].sel(day=result.attrs["last_day"], quantile=[0.5, 0.025, 0.975])
-        return Reproduction(result.attrs["last_day"], *now.values)
-    if kind == "fit":
-        return _modelled_r(result, days[days <= last_data_day(result)].max(initial=days[0]))
-    name = "rt" if kind == "rt" else "reproduction_number"
-    doubted = (
-        doubted_estimates(result)[0] if kind == "rt" else flagged_days(result, "inversion_flag")
+def forecast_r(result: xr.Dataset) -> Reproduction:
+    now = result["rt"].sel(day=result.attrs["last_day"], quantile=[0.5, 0.025, 0.975])
+    return Reproduction(result.attrs["last_day"], *now.values)
+
+
+def fit_r(result: xr.Dataset) -> Reproduction | None:
+    days = result["day"].values
+    return _modelled_r(result, days[days <= last_data_day(result)].max(initial=days[0]))
+
+
+def inversion_r(result: xr.Dataset) -> Reproduction | None:
+    known = (
+        result["reproduction_number"].notnull().values if "reproduction_number" in result else False
     )
-    if name not in result or not (sound := result[name].notnull().values & ~doubted).any():
-        return None
-    day = days[sound][-1]
-    if kind == "inversion":
-        return _modelled_r(result, day)
-    ends = (float(result[each].sel(day=day)) for each in ("rt", "rt_low", "rt_high"))
-    return Reproduction(day, *ends, level=result.attrs.get("rt_level", 0.95))  # type: ignore[misc]
+    days = result["day"].values[known & ~flagged_days(result, "inversion_flag")]
+    return _modelled_r(result, days[-1]) if days.size else None
+
+
+def rt_r(result: xr.Dataset) -> Reproduction | None:
+    days = result["day"].values[result["rt"].notnull().values & ~doubted_estimates(result)[0]]
+    ends = (float(result[each].sel(day=days[-1])) for each in ("rt", "rt_low", "rt_high"))
+    level = result.attrs.get("rt_level", 0.95)
+    return Reproduction(days[-1], *ends, level=level) if days.size else None  # type: ignore[misc]
 
 
 def _modelled_r(result: xr.Dataset, day: float) -> Reproduction | None:
@@ -59,18 +64,12 @@ def _modelled_r(result: xr.Dataset, day: float) -> Reproduction | None:
     return Reproduction(day, float(one["reproduction_number"]), low, high, 0.9)
 
 
-def estimate_findings(result: xr.Dataset) -> list[str]:
-    tell = {"forecast": _forecast, "fit": _fit, "inversion": _inversion, "rt": _rt}
-    return list(tell[result.attrs["kind"]](result))[:3]
-
-
 def _r_is(result: xr.Dataset, now: Reproduction) -> str:
     return f"R is {now.value:.2f} on {day_words(result, now.day)}{now.interval()}"
 
 
-def _forecast(result: xr.Dataset) -> Iterator[str]:
-    now, facts = latest_r(result), dict(outlook.facts(result))
-    assert now is not None
+def of_forecast(result: xr.Dataset) -> Iterator[str]:
+    now, facts = forecast_r(result), dict(outlook.facts(result))
     pace = next(key for key in facts if key in ("Doubling time", "Halving time"))
     text = f"{_r_is(result, now)}. The chance that it is above 1 is {facts['Chance above 1']}"
     # Unless the direction is known, a doubling time would claim more than the data show.
@@ -97,7 +96,7 @@ def _turn(forecasts: list[xr.Dataset]) -> str:
     return f" Later, {text}." if (text := outlook.assumed_turn(forecasts)) else ""
 
 
-def _fit(result: xr.Dataset) -> Iterator[str]:
+def of_fit(result: xr.Dataset) -> Iterator[str]:
     seen = result["day"].values[result["observed_count"].notnull().values]
     if not seen.size:
         return
@@ -118,7 +117,7 @@ def _fit(result: xr.Dataset) -> Iterator[str]:
     fitted = result["fitted_count"].dropna("day")
     if fitted.size and (day := fitted["day"].values[-1]) > seen[-1]:
         series = result.attrs.get("series", ["detected"])[0]
-        is_daily = np.diff(fitted["day"].values)[-1] == 1 or series.endswith("_current")
+        is_daily = np.diff(fitted["day"].values)[-1] == 1 or count_in(result, series).is_level
         text = f"If its model holds, expect {people(fitted.values[-1], 2)} {noun(series)} "
         text += f"{'on' if is_daily else 'in the period to'} {day_words(result, day)}"
         if "count_band" in result:
@@ -127,7 +126,7 @@ def _fit(result: xr.Dataset) -> Iterator[str]:
         yield text + "."
 
 
-def _inversion(result: xr.Dataset) -> Iterator[str]:
+def of_inversion(result: xr.Dataset) -> Iterator[str]:
     is_known = result["infections"].notnull().values
     known = result.isel(day=is_known & ~flagged_days(result, "inversion_flag", only="incomplete"))
     if known.sizes["day"]:
@@ -146,12 +145,12 @@ def _inversion(result: xr.Dataset) -> Iterator[str]:
             low, high = float(top["infections_low"]), float(top["infections_high"])
             text += f" (90% interval: {between(low, high, 2)})"
         yield text + "."
-    if now := latest_r(result):
+    if now := inversion_r(result):
         yield f"{_r_is(result, now)}, the last day that is not flagged."
 
 
-def _rt(result: xr.Dataset) -> Iterator[str]:
-    if (now := latest_r(result)) is None:
+def of_rt(result: xr.Dataset) -> Iterator[str]:
+    if (now := rt_r(result)) is None:
         yield "No day has an estimate of R that can be trusted."
         return
     verdict = "growing" if now.low > 1 else "shrinking" if now.high < 1 else ""
@@ -167,9 +166,10 @@ def _rt(result: xr.Dataset) -> Iterator[str]:
         yield f"It was highest on {when}, at {float(top['rt']):.2f} ({ends})."
 
 
-def group_findings(results: Mapping[str, xr.Dataset], count: int) -> list[str]:
+def group_findings(
+    results: Mapping[str, xr.Dataset], known: Mapping[str, Reproduction], count: int
+) -> list[str]:
     """How many of `count` groups grow, and those at both ends."""
-    known = {name: now for name, each in results.items() if (now := latest_r(each))}
     if not known:
         return ["No group has an estimate of R that can be trusted."]
     ranked = sorted(known, key=lambda name: -known[name].value)
@@ -186,28 +186,26 @@ def group_findings(results: Mapping[str, xr.Dataset], count: int) -> list[str]:
         f"{word} in {name}, at {known[name].value:.2f}{known[name].interval()}"
         for word, name in (("highest", ranked[0]), ("lowest", ranked[-1]))
     ]
-    found = [text + ".", f"It is {', and '.join(ends)}."][: 1 + (len(known) > 1)]
-    if some.attrs["kind"] == "forecast":
-        name = some.attrs["series"][0]
-        weeks = {
-            group: each[f"{name}_weekly"].sel(horizon=1, quantile=[0.5, 0.025, 0.975]).values
-            for group, each in results.items()
-            if f"{name}_weekly" in each
-        }
-        most = sorted(weeks, key=lambda group: -weeks[group][0])[:2]
-        parts = [f"{g} ({people(weeks[g][0], 2)}; 95%: {between(*weeks[g][1:], 2)})" for g in most]  # type: ignore[call-arg]
-        turn = _turn(list(results.values()))
-        found.append(f"Next week, most {noun(name)} are expected in {listed(parts)}.{turn}")
-    return found
+    return [text + ".", f"It is {', and '.join(ends)}."][: 1 + (len(known) > 1)]
+
+
+def next_week(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
+    name = next(iter(results.values())).attrs["series"][0]
+    weeks = {
+        group: each[f"{name}_weekly"].sel(horizon=1, quantile=[0.5, 0.025, 0.975]).values
+        for group, each in results.items()
+        if f"{name}_weekly" in each
+    }
+    most = sorted(weeks, key=lambda group: -weeks[group][0])[:2]
+    parts = [f"{g} ({people(weeks[g][0], 2)}; 95%: {between(*weeks[g][1:], 2)})" for g in most]  # type: ignore[call-arg]
+    turn = _turn(list(results.values()))
+    yield (f"Next week, most {noun(name)} are expected in {listed(parts)}.{turn}")
 
 
 def backtest_findings(backtest: xr.Dataset) -> list[str]:
     """How often what came lay in the intervals, for the first two series."""
-    found = []
-    suffix = "_weekly_observed"
-    names = sorted(
-        str(name).removesuffix(suffix) for name in backtest if str(name).endswith(suffix)
-    )
+    found, suffix = [], "_weekly_observed"
+    names = sorted(series_with(backtest, suffix))
     for name in [each for each in backtest.attrs.get("series", names) if each in names][:2]:
         came, levels = backtest[name + suffix].compute(), backtest[f"{name}_weekly"].compute()
         came = came.where(levels.notnull().all("quantile"))

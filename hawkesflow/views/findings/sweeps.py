@@ -11,18 +11,18 @@ import numpy as np
 
 from hawkesflow.errors import InputError
 from hawkesflow.query.comparison import compare
-from hawkesflow.query.new_counts import DAILY
 from hawkesflow.query.populations import has_population, levels_of, outcomes_of, rules_of
 from hawkesflow.query.sensitivity import indexed_axis, sensitivity
 from hawkesflow.query.statistics import chance_above, pooled, summarise
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import long_name
 from hawkesflow.store.axes import is_sampled
+from hawkesflow.store.variables.names import DAILY
+from hawkesflow.text import capital
 from hawkesflow.views.phrases import (
     axis_name,
     axis_value,
     between,
-    capital,
     change_words,
     day_words,
     listed,

@@ -14,11 +14,19 @@ from hawkesflow.errors import InputError, warn_of
 from hawkesflow.query.comparison import compare
 from hawkesflow.query.conditions import Where, parse_conditions
 from hawkesflow.query.measures import draw_axes
-from hawkesflow.query.new_counts import PERIODS, is_cumulative, name_parts, sibling, split_period
 from hawkesflow.query.statistics import pooled, summarise, summarise_runs
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection, needs, replicates_of
 from hawkesflow.query.wording import axis_label, long_name
+from hawkesflow.store.variables.meaning import is_cumulative
+from hawkesflow.store.variables.names import (
+    PERIODS,
+    SIMULATED,
+    SOLVED,
+    Name,
+    parse_name,
+    split_period,
+)
 from hawkesflow.text import counted
 from hawkesflow.views.phrases import rough, scenario_words
 from hawkesflow.views.plots import landmarks, marks
@@ -128,9 +136,9 @@ def centre_and_band(
     selection = arrangement.selection
     array = selection.read(name)
     name = str(array.name)
-    source = name_parts(name)[1]
-    has_runs, has_sd = "replicate" in array.dims, selection.has(sibling(name, "_sd"))
-    simulated = has_runs or source == "_sim_mean"
+    parts = parse_name(name)
+    has_runs, has_sd = "replicate" in array.dims, selection.has(parts.beside("_sd"))
+    simulated = has_runs or parts.ending == SIMULATED
     has_interval = (has_runs or (simulated and has_sd)) and not arrangement.pooled
     if band == "mean" and not has_interval:
         advice = "it needs the runs of single scenarios. Name a simulated variable, or remove it."
@@ -143,9 +151,9 @@ def centre_and_band(
         return _over_samples(array, samples, band, "mean" if is_mean else "median")
     count = array.sizes["replicate"] if has_runs else replicates_of(selection.dataset)
     line = f"Line: mean of {counted(count, 'run')}." if simulated else ""
-    if source == "_mean":
+    if parts.ending == SOLVED:
         line = "Line: the solver's mean."
-    has_levels = selection.has(sibling(name, "_quantile"))
+    has_levels = selection.has(parts.beside("_quantile"))
     stored = selection.dataset["quantile"].values if has_levels else np.zeros(0)
     ends, says = {}, ""
     if band is None or (simulated and count < 2):
@@ -240,7 +248,10 @@ def _between_quantiles(
     """Stored quantiles as a fan: the one nearest the median, between the outer two."""
     if axes:
         raise InputError(f"Quantiles cannot be pooled over {axes[0]}. Choose one with `where`.")
-    levels, is_of_runs = array["quantile"].values, "_quantile" in str(array.name)
+    levels, is_of_runs = (
+        array["quantile"].values,
+        parse_name(array.name).ending in ("_quantile", "_sim_quantile"),
+    )
     parts = {"_centre": int(np.abs(levels - 0.5).argmin())}
     note = f"Line: the {100 * levels[parts['_centre']]:g}% quantile."
     if band == "runs" and levels.size > 1:
@@ -253,7 +264,7 @@ def _between_quantiles(
 
 
 def _solver_mean(arrangement: Arrangement, name: str) -> xr.DataArray:
-    solved = "{0}_mean{2}".format(*name_parts(name))
+    solved = str(Name(parse_name(name).subject, SOLVED, parse_name(name).by_group))
     if not arrangement.selection.has(solved):
         raise InputError(
             f"The solver is drawn beside a simulated variable, and this store has no {solved}. "

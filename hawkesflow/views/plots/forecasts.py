@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from hawkesflow.views.phrases import capital, noun
+from hawkesflow.store.variables.meaning import series_with
+from hawkesflow.text import capital
+from hawkesflow.views.phrases import noun
 from hawkesflow.views.plots import landmarks, marks
 from hawkesflow.views.plots.charts import Frame, limits_of
 from hawkesflow.views.plots.marks import Mark
@@ -25,7 +27,7 @@ def forecast_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     """Each series lately and by week, R, infections, and each series from its start."""
     last = data.attrs["last_day"]
     end = landmarks.day_line(x, last, "Data end")
-    weekly = [str(name).removesuffix("_weekly") for name in data if str(name).endswith("_weekly")]
+    weekly = series_with(data, "_weekly")
     names = [name for name in dict.fromkeys([*data.attrs["series"], *weekly]) if name in weekly]
     is_recent = x["day"].values > min(last, x["day"].values[-1]) - _RECENT_DAYS
     pictures = {}

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import InputError
-from hawkesflow.query.new_counts import name_parts
 from hawkesflow.query.populations import has_groups
 from hawkesflow.query.scenario_models import model_at, origin_of, reference_position
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import axis_label, long_name
 from hawkesflow.store.axes import axes_of
+from hawkesflow.store.variables.names import parse_name
 from hawkesflow.text import suggestion
 from hawkesflow.views.phrases import day_words
 from hawkesflow.views.plots import marks
@@ -50,7 +50,7 @@ def attack_rate_chart(selection: Selection, name: str, by: str | None) -> Plot:
     rates = (rates.squeeze("day") if "day" in rates.dims else rates).compute()
     title, scale = long_name(array).removesuffix(", by group"), axis_label(array)
     scale = scale.replace(", by group", "")
-    if name_parts(name)[0] == "infected":
+    if parse_name(name).subject == "infected":
         title, scale = "Attack rate", f"Infections per {selection.per:,.10g} people"
     when = f", up to {day_words(array, array['day'].item())}" if "day" in array.dims else ""
     note = note.replace("Line:", "Dot:").replace("Band:", "Bar:").split("; darker")[0]

@@ -12,14 +12,15 @@ from pydantic import TypeAdapter
 
 from hawkesflow.errors import InputError
 from hawkesflow.model.profiles import BaseProfile, Product, Profile
-from hawkesflow.query.new_counts import DAILY, PERIODS, name_parts, split_period
 from hawkesflow.query.populations import rules_of
 from hawkesflow.query.scenario_models import model_at, origin_of
 from hawkesflow.query.variables import Selection, spec_of
 from hawkesflow.spec.measures import parse_constraint
 from hawkesflow.store.attributes import json_attribute
-from hawkesflow.store.variables.sweeps import CURRENT, DAYS
-from hawkesflow.views.phrases import capital, day_words, listed, noun, rough
+from hawkesflow.store.variables.meaning import count_in
+from hawkesflow.store.variables.names import DAILY, PERIODS, SIMULATED, parse_name, split_period
+from hawkesflow.text import capital
+from hawkesflow.views.phrases import day_words, listed, noun, rough
 from hawkesflow.views.plots import marks
 from hawkesflow.views.plots.marks import Mark
 
@@ -49,9 +50,10 @@ def day_line(x: xr.DataArray, day: float | None, label: str) -> list[Mark]:
 def source_data(selection: Selection, name: str, x: xr.DataArray) -> list[Mark]:
     """The counts that a sweep's source was made from, if they are of this variable."""
     prefix, total = split_period(name)
-    stem = name_parts(total)[0]
+    stem = parse_name(total).subject
     series = json_attribute(selection.dataset, "observed").get(stem)
-    if not series or selection.is_split or selection.per or not (prefix or stem.endswith(CURRENT)):
+    is_shown = prefix or count_in(selection.dataset, stem).is_level
+    if not series or selection.is_split or selection.per or not is_shown:
         return []
     days, counts = np.array(series["day"]), np.array(series["count"], dtype=float)
     if prefix not in ("", DAILY):
@@ -74,7 +76,7 @@ def capacity_of(selection: Selection, name: str) -> float | None:
     """The limit that the spec's search puts on the peak of a variable."""
     search = spec_of(selection.dataset).get("optimize") or {}
     for each in map(parse_constraint, search.get("subject_to", ())):
-        is_same = name_parts(each.measure.variable)[0] == name_parts(name)[0]
+        is_same = parse_name(each.measure.variable).subject == parse_name(name).subject
         is_whole = not selection.is_split and not selection.per
         if is_same and is_whole and each.is_upper and each.measure.reduction == "max":
             return each.limit
@@ -90,13 +92,13 @@ def shares_in_force(
     """
     shares = {}
     is_solved = (
-        name_parts(name)[1] in ("_mean", "") and "replicate" not in selection.read(name).dims
+        parse_name(name).ending != SIMULATED and "replicate" not in selection.read(name).dims
     )
     for rule in rules_of(selection.dataset)[:_MOST_RULES]:
         own = f"{DAILY}{rule}_mean"
         days = selection.read(own if is_solved and selection.offers(own) else DAILY + rule)
         over = [each for each in (*pooled, "replicate") if each in days.dims]
-        shares[_IN_FORCE + rule.removesuffix(DAYS)] = days.mean(over)
+        shares[_IN_FORCE + count_in(selection.dataset, rule).of] = days.mean(over)
     return shares
 
 
@@ -124,8 +126,8 @@ def thresholds(selection: Selection, name: str, lines: Lines) -> list[Mark]:
     found: dict[tuple[str, float], list[str]] = {}
     for colour, curve in lines if rules_of(selection.dataset) else ():
         for title, rule in (_model(selection, curve).get("rules") or {}).items():
-            is_level = rule["watch"] == "active" or rule["watch"].endswith(CURRENT)
-            is_watched = rule["watch"] == name_parts(total)[0] and is_level != bool(prefix)
+            is_level = count_in(selection.dataset, rule["watch"]).is_level
+            is_watched = rule["watch"] == parse_name(total).subject and is_level != bool(prefix)
             if is_watched and bool(rule.get("each_group")) == selection.is_split:
                 level = rule["above"] * (
                     PERIODS[prefix] / (rule.get("window") or 7) if prefix else 1

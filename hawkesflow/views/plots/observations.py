@@ -3,68 +3,27 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hawkesflow.query.tables import flag_texts
-from hawkesflow.query.variables import Selection, spec_of
+from hawkesflow.query.variables import spec_of
 from hawkesflow.query.wording import axis_label, long_name, period_name, period_range
-from hawkesflow.store.variables.sweeps import BY_GROUP, CURRENT
-from hawkesflow.views.phrases import capital, noun
+from hawkesflow.store.variables.meaning import count_in
+from hawkesflow.store.variables.names import BY_GROUP
+from hawkesflow.store.variables.registry import FIT_ENDINGS
+from hawkesflow.text import capital
+from hawkesflow.views.phrases import noun
 from hawkesflow.views.plots import landmarks, marks
-from hawkesflow.views.plots.charts import Frame, chart
-from hawkesflow.views.plots.forecasts import Picture, forecast_pictures, readable
+from hawkesflow.views.plots.charts import Frame
+from hawkesflow.views.plots.forecasts import Picture, readable
 from hawkesflow.views.plots.scenarios import time_axis
 
 _METHODS = {"cori": "Cori", "smooth": "Smoothed", "wallinga-teunis": "Wallinga-Teunis"}
-_RATES = {"modulation", "detection_rate"}
-_NEEDED = {
-    "fit": {"observed_count", "fitted_count", "infected_mean", "detected_mean", *_RATES},
-    "forecast": {"rt", "rt_above_1", "growth_rate", "infections", "week_last_day"},
-    "inversion": {"infections", "detections", "deaths", "fitted_deaths", *_RATES},
-    "rt": {"observed_count", "rt", "rt_low", "rt_high"},
-}
-_COUNTS = ("counts", "weeks", "history", "totals", "infections", "deaths")
 _FLAGGED = "Grey: flagged days, not to be trusted."
-
-
-def has_evidence(dataset: xr.Dataset) -> bool:
-    """Whether a dataset is a result from data that still has its data."""
-    return {*dataset.data_vars} >= _NEEDED.get(dataset.attrs.get("kind", ""), {""})
-
-
-def evidence_charts(
-    dataset: xr.Dataset, dates: bool = True, log: bool = False
-) -> dict[str, tuple[str, Callable[[], Any]]]:
-    """For each chart of one result, its title and what draws it."""
-    data = dataset.compute()
-    pictures = pictures_of(data, dates, log)
-    if data.attrs["kind"] == "fit":
-        x, one_line = time_axis(data, dates)[0], [(marks.GREY, xr.Dataset())]
-        pictures["counts"][0].extend(landmarks.measures(Selection.of(data), one_line, x)[0])
-    return {
-        name: (frame.title, partial(chart, drawn, frame))
-        for name, (drawn, frame) in pictures.items()
-    }
-
-
-def pictures_of(data: xr.Dataset, dates: bool, log: bool = False) -> dict[str, Picture]:
-    """The marks and frame of each chart. After a colon, its name says which series it is of."""
-    x, x_label = time_axis(data, dates)
-    draw = {"fit": _fit, "inversion": _inversion, "rt": _rt, "forecast": forecast_pictures}
-    pictures = {}
-    for name, (drawn, frame) in draw[data.attrs["kind"]](data, x).items():
-        part = name.split(":")[0]
-        frame = replace(frame, x=x_label)
-        frame = replace(frame, log=True, limits=None) if log and part in _COUNTS else frame
-        has_data = part in ("counts", "weeks", "history", "totals")
-        pictures[name] = drawn, readable(drawn, frame) if has_data else frame
-    return pictures
 
 
 def group_pictures(
@@ -101,15 +60,14 @@ def _data_end(fit: xr.Dataset, x: xr.DataArray) -> list[marks.Mark]:
 
 def _own_series(fit: xr.Dataset, name: str, ending: str = "") -> xr.Dataset:
     """One of several series, under the names that the first has."""
-    names = {"observed": "observed_count", "fitted": "fitted_count", "band": "count_band"}
-    own = {f"{name}_{part}{ending}": common for part, common in names.items()}
+    own = {name + part + ending: common for part, common in FIT_ENDINGS.items()}
     own[f"{name}_period_days"] = "period_days"
     own = {stored: common for stored, common in own.items() if stored in fit}
     return fit[list(own)].rename(own).assign_attrs(period=1)
 
 
 def _series(data: xr.Dataset, x: xr.DataArray, name: str) -> Picture:
-    is_level = name.endswith(CURRENT)
+    is_level = count_in(data, name).is_level
     data, period, units = (data, "", "") if is_level else _comparable_counts(data)
     counts, note = _quantile_bands(data, "count_band", x, "Model")
     known = data["fitted_count"].notnull().values
@@ -123,7 +81,7 @@ def _series(data: xr.Dataset, x: xr.DataArray, name: str) -> Picture:
     return counts, Frame(title, "", y, note and f"Band: where a new count is expected {note}.")
 
 
-def _fit(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
+def fit_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     first, *others = data.attrs.get("series", ["detected"])
     pictures = {"counts": _series(data, x, first)}
     for name in (name for name in others if f"{name}_fitted" in data):
@@ -155,7 +113,7 @@ def _fit(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     return {name: (drawn + end, frame) for name, (drawn, frame) in pictures.items()}
 
 
-def _inversion(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
+def inversion_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     infections, note = [], ""
     if "infections_low" in data:
         low, high = data["infections_low"], data["infections_high"]
@@ -184,7 +142,7 @@ def _inversion(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     }
 
 
-def _rt(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
+def rt_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     data, period, units = _comparable_counts(data)
     cases = [marks.dots(x, data["observed_count"])]
     return {

@@ -9,19 +9,18 @@ import numpy as np
 import pandas as pd
 
 from hawkesflow.errors import InputError
-from hawkesflow.query.new_counts import DAILY, WEEKLY
 from hawkesflow.query.populations import has_groups, levels_of, outcomes_of, rules_of
 from hawkesflow.query.scenario_models import model_at
 from hawkesflow.query.statistics import pooled, summarise
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.axes import is_sampled
-from hawkesflow.store.variables.sweeps import CURRENT, DAYS
-from hawkesflow.text import suggestion
+from hawkesflow.store.variables.meaning import count_in
+from hawkesflow.store.variables.names import DAILY, WEEKLY
+from hawkesflow.text import capital, suggestion
 from hawkesflow.views.phrases import (
     axis_title,
     axis_value,
     between,
-    capital,
     day_words,
     noun,
     people,
@@ -46,14 +45,15 @@ _MOST_RUN_VALUES, _MOST_SAMPLES = 2e6, 40
 
 
 def capacities(selection: Selection, given: Capacity) -> dict[str, float | None]:
-    """By level. A bare number is for the first, and a name may leave out `_current`."""
+    """By level. A bare number is for the first, and an outcome's name stands for its level."""
     levels = levels_of(selection.dataset)
     if given is not None and not levels:
         raise InputError("A capacity needs an outcome with a `stay`, such as beds. Remove it.")
     named = given if isinstance(given, Mapping) else {"": given}
     found = {}
     for name, value in named.items():
-        level = name.removesuffix(CURRENT) + CURRENT if name else next(iter(levels), "")
+        meant = (n for n in levels if name in ("", count_in(selection.dataset, n).of))
+        level = next(meant, name)
         if value is not None and level not in levels:
             raise InputError(f"There is no {level} to have a capacity. {suggestion(level, levels)}")
         found[level] = checked_capacity(value)
@@ -109,16 +109,13 @@ def rules_section(views: dict[str, View]) -> Section:
     first = next(iter(views.values()))[0]
     rules, plots = model_at(first.dataset, {}).get("rules") or {}, Plots()
     for days in rules_of(first.dataset)[:_MOST_OUTCOMES]:
-        rule = rules.get(days.removesuffix(DAYS), {})
+        rule = rules.get(own := count_in(first.dataset, days).of, {})
         watched = rule.get("watch", "")
-        if not (watched == "active" or watched.endswith(CURRENT)):
+        if not count_in(first.dataset, watched).is_level:
             watched = (WEEKLY if rule.get("window") in (None, 7) else DAILY) + watched
-        shown = {
-            f"What {noun(days.removesuffix(DAYS))} watches": watched,
-            capital(noun(days)): days,
-        }
+        shown = {f"What {noun(own)} watches": watched, capital(noun(days)): days}
         # Beds have a section of their own, with the same threshold.
-        for title, name in ((t, n) for t, n in shown.items() if not n.endswith(CURRENT)):
+        for title, name in ((t, n) for t, n in shown.items() if n not in levels_of(first.dataset)):
             for label, (view, by) in views.items() if first.offers(name) else ():
                 view = view.as_rates(rule.get("per")) if "population" in view.dataset else view
                 plots[title, label] = partial(fan_chart, view, name, by, Look())
@@ -140,7 +137,7 @@ def group_sections(selection: Selection) -> list[Section]:
     names = {stem: name for stem in stems if (name := _by_group(base, stem))}
     rates, curves = Plots(), Plots()
     for stem, name in names.items():
-        is_level, title = stem.endswith(CURRENT), capital(noun(stem))
+        is_level, title = count_in(dataset, stem).is_level, capital(noun(stem))
         view = compared.as_rates(100) if stem == "infected" else compared
         measure = f"max({name})" if is_level else name
         rates["Peak of " + noun(stem) if is_level else title,] = partial(
@@ -192,7 +189,7 @@ def _group_table(
     for stem, name in names.items():
         if stem == "infected":
             columns["Infections per 100"] = by_group(last.as_rates(100), name)
-        elif stem.endswith(CURRENT):
+        elif count_in(base.dataset, stem).is_level:
             columns[f"Peak of {noun(stem)} {per}"] = by_group(base, f"max({name})")
         else:
             columns[f"{capital(noun(stem))} {per}"] = by_group(last, name)

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from hawkesflow.errors import InputError
-from hawkesflow.query.new_counts import DAILY
+from hawkesflow.model.counts import CASES
 from hawkesflow.query.populations import has_population, levels_of, outcomes_of, rules_of
 from hawkesflow.query.sensitivity import indexed_axis, sensitivity
 from hawkesflow.query.statistics import summarise
@@ -18,7 +18,7 @@ from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import long_name
 from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of, is_sampled, parameters_of
-from hawkesflow.store.variables.registry import COUNTS
+from hawkesflow.store.variables.names import DAILY
 from hawkesflow.views.phrases import axis_name, scenario_words
 from hawkesflow.views.plots.charts import spans_decades
 from hawkesflow.views.plots.fans import Look, fan_chart
@@ -87,7 +87,7 @@ def _counts(selection: Selection) -> list[str]:
     if len(names) == 2 and (_final(selection, "detected") == 0).all():
         names = ["infected"]
     names += outcomes_of(selection.dataset)[:_MOST_OUTCOMES]
-    others = ["active", "infected_quantile", *(f"{count}_sim_quantile" for count in COUNTS)]
+    others = ["active", "infected_quantile", *(f"{count}_sim_quantile" for count in CASES)]
     return names or [name for name in others if selection.offers(name)][:1]
 
 

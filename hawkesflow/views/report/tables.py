@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hawkesflow.query.forecasts import outlook
 from hawkesflow.query.headline import Headline
 from hawkesflow.query.wording import value_text
+from hawkesflow.store.variables.names import SIMULATED, SOLVED, parse_name
+from hawkesflow.text import capital
 from hawkesflow.views.phrases import axis_title, axis_value, day_words, rough, with_margin
 from hawkesflow.views.report.page import Section
 
+Results = Mapping[str, xr.Dataset]  # by group
 _DAY = re.compile(r"day (-?[\d.]+) \(.*?\)")
 
 
@@ -21,13 +26,13 @@ def results_section(results: Headline, dataset: xr.Dataset, title: str = "Result
     table, titles = results.table, list(results.titled().columns)
     if "variable" in table and results.keys == 1:
         table = table.assign(variable=results.titled().iloc[:, 0])
-    is_solved = not any(str(name).endswith("_sim_mean") for name in table)
+    is_solved = not any(parse_name(name).ending == SIMULATED for name in table)
     columns: list[tuple[str, list[str]]] = []
     for at, (name, heading) in enumerate(zip(table.columns, titles, strict=True)):
         values = table.iloc[:, at].tolist()
         if at < results.keys:
             columns += _key_column(dataset, name, heading, values)
-        elif name.endswith("_mean") and name.replace("_mean", "_sim_mean") in table:
+        elif parse_name(name).ending == SOLVED and parse_name(name).beside(SIMULATED) in table:
             continue  # The solver's check on the runs has a plot of its own.
         elif name.endswith("_q5"):
             highs = table.iloc[:, at + 1]
@@ -57,6 +62,22 @@ def results_section(results: Headline, dataset: xr.Dataset, title: str = "Result
     return Section(title, caption, table=cells.set_axis([h for h, _ in columns], axis=1), keys=keys)
 
 
+def weeks_section(forecasts: Results) -> Section:
+    first, is_one = next(iter(forecasts.values())), len(forecasts) == 1
+    titles, rows = outlook.weeks_rows(first) if is_one else outlook.groups_rows(dict(forecasts))  # type: ignore[arg-type]
+    cells = [[cell.strip() for cell in row] for row in rows]
+    table = pd.DataFrame(cells, columns=[capital(title.strip()) for title in titles])
+    when = f"With data up to {day_words(first, first.attrs['last_day'])}."
+    counts = f" Counts are weekly {first.attrs['series'][0]}." * (not is_one)
+    return Section("The coming weeks", when + counts, table=table, keys=1 + is_one)
+
+
+def basis_section(forecasts: Results) -> Section:
+    first, *others = forecasts.values()
+    facts = outlook.groups_facts(dict(forecasts)) if others else outlook.facts(first)  # type: ignore[arg-type]
+    return Section("What it rests on", table=pd.DataFrame(facts, columns=["Item", "Value"]))
+
+
 def _key_column(
     dataset: xr.Dataset, name: str, heading: str, values: list[Any]
 ) -> list[tuple[str, list[str]]]:
@@ -77,5 +98,5 @@ def _text(value: Any, name: str) -> str:
     if name == "observed_count":
         return f"{value:,.0f}" if np.isfinite(value) else "–"
     # The solver's means are good to four digits, and estimates to three at most.
-    digits = 4 if name.endswith("_mean") and not name.endswith("_sim_mean") else 3
+    digits = 4 if parse_name(name).ending == SOLVED else 3
     return f"{float(f'{value:.{digits}g}'):,.0f}" if 1e6 <= value < 1e12 else rough(value, digits)

@@ -104,8 +104,9 @@ def _floors(tables: GroupTables) -> Array:
     An outcome's is smaller by the chance of coming to it. The susceptible's is of the people.
     """
     floors, outcomes = [SMALL_SHARE] * len(COUNTS), tables.model.outcomes or {}
+    counts = tables.model.counts
     for name in tables.model.outcome_names:
-        name, floor = name.removesuffix("_current"), SMALL_SHARE
+        name, floor = counts[name].of, SMALL_SHARE
         while name not in SOURCES:
             floor *= min(max(float(outcomes[name].probability(0.0)), 1e-2), 1.0)
             name = outcomes[name].after

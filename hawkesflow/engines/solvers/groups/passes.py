@@ -194,9 +194,9 @@ def _tidy(counts: dict[str, Array], tables: GroupTables) -> None:
     people, infected = tables.people, counts["infected"]
     is_past = ~(np.maximum.accumulate(infected.sum(axis=0)) <= MOST_INFECTIONS)
     most = np.where(people.depletes & (people.waning < 0), people.susceptible, np.inf)[:, None]
+    totals = {name for name, count in tables.model.counts.items() if not count.is_level}
     for name, values in counts.items():
-        is_total = name not in ("active", "susceptible") and not name.endswith("_current")
-        if is_total and (values[:, 1:] < values[:, :-1]).any():
+        if name in totals and (values[:, 1:] < values[:, :-1]).any():
             np.maximum.accumulate(values, axis=1, out=values)
         highest = {"infected": most, "susceptible": people.size[:, None]}.get(name, infected)
         np.minimum(np.maximum(values, 0.0, out=values), highest, out=values)

@@ -11,6 +11,7 @@ from hawkesflow.engines.numerics.rule_tables import Control, control_of, decide,
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.solvers.groups.march import RuleWatch, march_groups
 from hawkesflow.engines.solvers.groups.passes import GroupMean, chain_and_events, mean_on_days
+from hawkesflow.model.counts import of_rule
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
@@ -90,6 +91,6 @@ def rule_days(tables: GroupTables, start: float, days: Array) -> dict[str, Array
     control = control_of(tables, None, start, days[-1] - start)
     found = time_in_force(control, control.called, days - start)
     return {
-        f"{name}_days": np.broadcast_to(each, (tables.count, len(days))).copy()
+        of_rule(name).name: np.broadcast_to(each, (tables.count, len(days))).copy()
         for name, each in zip(tables.model.rules or (), found, strict=True)
     }

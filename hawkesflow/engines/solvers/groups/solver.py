@@ -28,10 +28,10 @@ from hawkesflow.model.process import Model
 
 def total_of(model: Model, name: str, counts: Array, axis: int) -> Array:
     """A count's sum over the groups or, for a rule's days, the mean over their people."""
-    if not name.endswith("_days"):
+    if model.rules is None or (count := model.counts[name]).part != "rules":
         return counts.sum(axis=axis)
     counts = np.moveaxis(counts, axis, -1)
-    if not (model.rules or {})[name.removesuffix("_days")].each_group:
+    if not model.rules[count.of].each_group:
         return counts[..., 0].copy()
     # Taken from the first group's, so that days which all groups share stay exact.
     others = (counts - counts[..., :1]) * group_tables(model).people.share
@@ -40,7 +40,7 @@ def total_of(model: Model, name: str, counts: Array, axis: int) -> Array:
 
 def _named(model: Model, counts: dict[str, Array]) -> dict[str, Array]:
     """The means that the model has, as totals and, if there are groups, by group."""
-    counts = {name: counts[name] for name in model.count_names if name in counts}
+    counts = {name: counts[name] for name in model.counts if name in counts}
     values = {f"{name}_mean": total_of(model, name, each, 0) for name, each in counts.items()}
     by_group = {f"{name}_mean_by_group": each for name, each in counts.items()}
     return values | (by_group if model.groups else {})

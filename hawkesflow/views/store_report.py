@@ -23,21 +23,21 @@ from hawkesflow.query.variables import Selection, replicates_of, spec_of
 from hawkesflow.query.wording import swept_label, value_text
 from hawkesflow.store.axes import axes_of
 from hawkesflow.store.stacks import errors_of, is_stack
+from hawkesflow.store.variables.kinds import kind_of
 from hawkesflow.text import counted
+from hawkesflow.views.estimates.charts import chosen_results, chosen_stack
+from hawkesflow.views.estimates.sections import estimate_sections, findings_of
 from hawkesflow.views.findings.capacity import capacity_findings
 from hawkesflow.views.findings.sweeps import sweep_findings
+from hawkesflow.views.kinds import has_evidence, view_of
 from hawkesflow.views.plots.kernels import kernel_chart
-from hawkesflow.views.plots.observations import has_evidence
-from hawkesflow.views.plots.stacks import chosen_results, chosen_stack
 from hawkesflow.views.rendering import SUFFIXES
-from hawkesflow.views.report.estimates import estimate_sections, findings_of
 from hawkesflow.views.report.page import Section, write_page
 from hawkesflow.views.report.populations import Capacity, capacities
 from hawkesflow.views.report.sweeps import sweep_sections
 from hawkesflow.views.report.tables import results_section
 
 _LONGEST_SPEC, _MOST_ENTRIES = 200_000, 30
-_KINDS = {"rt": "R from cases", "optimization": "Search for the best policy"}
 # A report reads a variable dozens of times, and each lazy read costs more than a small one's load.
 _SMALL_BYTES, _MOST_BYTES = 16e6, 200e6
 
@@ -55,11 +55,7 @@ def write_report(selection: Selection, path: Path, capacity: Capacity = None) ->
         findings, sections = sweep_findings(selection), sweep_sections(selection, capacity)
         # Whoever gives a capacity wants to know first whether it holds.
         findings = [*capacity_findings(selection, given), *findings][:3]
-        if selection.dataset.attrs.get("kind") == "optimization":
-            # Its import brings in the engines, which no other report needs.
-            from hawkesflow.views.report.searches import search_sections
-
-            sections = search_sections(selection) + sections
+        sections = view_of(selection.dataset).sections(selection, {}) + sections
         # A plot follows the findings, and tables come after it.
         if first := next((each for each in sections if each.plots), None):
             sections.insert(0, sections.pop(sections.index(first)))
@@ -100,8 +96,7 @@ def write_report(selection: Selection, path: Path, capacity: Capacity = None) ->
 def facts_of(selection: Selection) -> list[str]:
     """A store's size and shape, in a few short phrases."""
     dataset = selection.dataset
-    kind = str(dataset.attrs.get("kind", "results"))
-    facts = [_KINDS.get(kind, kind.capitalize())]
+    facts = [kind_of(dataset).title]
     axes = {axis: selection.along(axis).size for axis in axes_of(dataset)}
     nouns = dict.fromkeys(draw_axes(dataset), "draw")
     nouns |= {"group": "group", "as_of": "date"} if is_stack(dataset) else {}

@@ -3,32 +3,26 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
 
 import pandas as pd
 import xarray as xr
 
 from hawkesflow.errors import HawkesflowWarning, InputError
-from hawkesflow.query.forecasts import outlook
 from hawkesflow.query.forecasts.scores import score
 from hawkesflow.query.headline import headline
 from hawkesflow.query.variables import Selection
-from hawkesflow.views.findings.estimates import (
-    backtest_findings,
-    estimate_findings,
-    group_findings,
-    latest_r,
-)
-from hawkesflow.views.phrases import capital, day_words
-from hawkesflow.views.plots.observations import evidence_charts
-from hawkesflow.views.plots.stacks import (
+from hawkesflow.views.estimates.charts import (
     MOST_GROUPS,
     charts_of,
     chosen_stack,
+    evidence_charts,
     on_chosen_days,
 )
+from hawkesflow.views.findings.estimates import backtest_findings, group_findings
+from hawkesflow.views.kinds import view_of
+from hawkesflow.views.phrases import day_words
 from hawkesflow.views.report.page import Plots, Section
-from hawkesflow.views.report.tables import results_section
+from hawkesflow.views.report.tables import Results, results_section
 
 # The sections, by how the names of their charts begin.
 _SECTIONS = {
@@ -37,16 +31,17 @@ _SECTIONS = {
     "infections": "Infections",
     "groups": "By group",
 }
-_OF_A_FORECAST = {"Against the data": "Forecast", "Transmission and testing": "R over time"}
-Results = Mapping[str, xr.Dataset]
 
 
 def findings_of(selection: Selection, results: Results) -> list[str]:
+    view = view_of(selection.dataset)
     if len(results) > 1:
-        found = group_findings(results, selection.along("group").size)
+        known = {name: now for name, each in results.items() if (now := view.latest_r(each))}
+        found = group_findings(results, known, selection.along("group").size)
+        found += view.group_findings(results)
     else:
         ((group, result),) = results.items()
-        found = estimate_findings(result)
+        found = list(view.findings(result))
         found[:1] = [f"{group}: {each}" if group else each for each in found[:1]]
     stack = chosen_stack(selection)
     # One date's few weeks say nothing of how good the forecasts are.
@@ -55,14 +50,13 @@ def findings_of(selection: Selection, results: Results) -> list[str]:
 
 
 def estimate_sections(selection: Selection, results: Results) -> list[Section]:
-    charts = charts_of(selection, results)
-    is_forecast = selection.dataset.attrs["kind"] == "forecast"
+    charts, view = charts_of(selection, results), view_of(selection.dataset)
     sections: dict[str, Section] = {}
     for name, (title, draw) in charts.items():
         part = name.split(":")[0]
         heading = _SECTIONS.get(part, "") if len(results) == 1 else "All groups"
         heading = "Backtest" if part == "backtest" else heading
-        heading = _OF_A_FORECAST.get(heading, heading) if is_forecast else heading
+        heading = view.headings.get(heading, heading)
         sections.setdefault(heading, Section(heading, controls=("Show",))).plots[title,] = draw
     if "Backtest" in sections:
         _add_scores(sections["Backtest"], selection)
@@ -70,24 +64,13 @@ def estimate_sections(selection: Selection, results: Results) -> list[Section]:
     ordered.insert(1 + ("Backtest" in sections), table_of(selection, results))
     if len(results) > 1:
         ordered.append(_each_group(selection, results))
-    if is_forecast:
-        first = next(iter(results.values()))
-        facts = outlook.facts(first) if len(results) == 1 else outlook.groups_facts(dict(results))  # type: ignore[arg-type]
-        table = pd.DataFrame(facts, columns=["Item", "Value"])
-        ordered.append(Section("What it rests on", table=table))
-    return ordered
+    return ordered + view.sections(selection, results)
 
 
 def table_of(selection: Selection, results: Results) -> Section:
     first = next(iter(results.values()))
-    if first.attrs["kind"] == "forecast":
-        is_one = len(results) == 1
-        titles, rows = outlook.weeks_rows(first) if is_one else outlook.groups_rows(dict(results))  # type: ignore[arg-type]
-        cells = [[cell.strip() for cell in row] for row in rows]
-        table = pd.DataFrame(cells, columns=[capital(title.strip()) for title in titles])
-        when = f"With data up to {day_words(first, first.attrs['last_day'])}."
-        counts = f" Counts are weekly {first.attrs['series'][0]}." * (not is_one)
-        return Section("The coming weeks", when + counts, table=table, keys=1 + is_one)
+    if own := view_of(first).table:
+        return own(results)
     if len(results) == 1:
         result = on_chosen_days(selection, first)
         chosen = {k: at for k, at in selection.chosen.items() if k in ("parameter", "draw")}
@@ -121,7 +104,7 @@ def _add_scores(section: Section, selection: Selection) -> None:
 def _row(item: tuple[str, xr.Dataset]) -> dict[str, object]:
     group, result = item
     row: dict[str, object] = {"Group": group, "R": "–", "Interval": "", "On": ""}
-    if now := latest_r(result):
+    if now := view_of(result).latest_r(result):
         row |= {"R": f"{now.value:.2f}", "On": day_words(result, now.day, short=True)}
         row["Interval"] = now.interval().strip(" ()").replace(" interval", "")
     if "estimate" in result:

@@ -1,4 +1,4 @@
-"""Results for many groups or dates: each on its own, and all as small charts."""
+"""The charts of results from data: each on its own, and many groups or dates as small charts."""
 
 from __future__ import annotations
 
@@ -13,12 +13,16 @@ from hawkesflow.errors import InputError
 from hawkesflow.query.selection import take
 from hawkesflow.query.variables import Selection
 from hawkesflow.store import stacks
-from hawkesflow.views.plots.charts import facets
-from hawkesflow.views.plots.forecasts import Picture, backtest_picture
-from hawkesflow.views.plots.observations import evidence_charts, group_pictures, pictures_of
+from hawkesflow.store.variables.meaning import series_with
+from hawkesflow.views.kinds import view_of
+from hawkesflow.views.plots import landmarks, marks
+from hawkesflow.views.plots.charts import chart, facets
+from hawkesflow.views.plots.forecasts import Picture, backtest_picture, readable
+from hawkesflow.views.plots.observations import group_pictures
 from hawkesflow.views.plots.scenarios import time_axis
 
 MOST_GROUPS = 60
+_COUNTS = ("counts", "weeks", "history", "totals", "infections", "deaths")
 Charts = dict[str, tuple[str, Callable[[], Any]]]
 
 
@@ -28,7 +32,9 @@ def chosen_results(selection: Selection) -> dict[str, xr.Dataset]:
     A store without groups has one, under no name.
     """
     dataset = selection.dataset
-    dataset = dataset.drop_vars([name for name in dataset if str(name).endswith("_draws")])
+    dataset = dataset.drop_vars(
+        [name for name, each in dataset.items() if {"draw", "day"} <= {*each.dims}]
+    )
     if not stacks.is_stack(dataset):
         kept = {key: at for key, at in selection.chosen.items() if key == "group"}
         return {"": take(dataset, kept).compute()}
@@ -70,6 +76,32 @@ def charts_of(
     return backtest_charts(selection) | own
 
 
+def evidence_charts(dataset: xr.Dataset, dates: bool = True, log: bool = False) -> Charts:
+    """For each chart of one result, its title and what draws it."""
+    data = dataset.compute()
+    pictures = pictures_of(data, dates, log)
+    if view_of(data).has_measures:
+        x, one_line = time_axis(data, dates)[0], [(marks.GREY, xr.Dataset())]
+        pictures["counts"][0].extend(landmarks.measures(Selection.of(data), one_line, x)[0])
+    return {
+        name: (frame.title, partial(chart, drawn, frame))
+        for name, (drawn, frame) in pictures.items()
+    }
+
+
+def pictures_of(data: xr.Dataset, dates: bool, log: bool = False) -> dict[str, Picture]:
+    """The marks and frame of each chart. After a colon, its name says which series it is of."""
+    x, x_label = time_axis(data, dates)
+    pictures = {}
+    for name, (drawn, frame) in view_of(data).pictures(data, x).items():
+        part = name.split(":")[0]
+        frame = replace(frame, x=x_label)
+        frame = replace(frame, log=True, limits=None) if log and part in _COUNTS else frame
+        has_data = part in ("counts", "weeks", "history", "totals")
+        pictures[name] = drawn, readable(drawn, frame) if has_data else frame
+    return pictures
+
+
 def overview_charts(results: Mapping[str, xr.Dataset], dates: bool = True) -> Charts:
     """Small charts of every group's counts, each on its own scale, and of its R, on one."""
     shown = dict(list(results.items())[:MOST_GROUPS])
@@ -78,9 +110,7 @@ def overview_charts(results: Mapping[str, xr.Dataset], dates: bool = True) -> Ch
     # A week's sum is easier to read in a small chart than its days are.
     counts = [name for name in first if name.split(":")[0] in ("counts", "deaths")]
     names = [w if (w := name.replace("counts:", "weeks:")) in first else name for name in counts]
-    names += ["reproduction"]
-    if next(iter(results.values())).attrs["kind"] == "inversion":
-        names.insert(0, "infections")
+    names = [*view_of(next(iter(results.values()))).leading, *names, "reproduction"]
     return {
         name: _small_charts(
             {group: pictures[name] for group, pictures in each.items() if name in pictures},
@@ -99,7 +129,7 @@ def joint_fit_charts(fit: xr.Dataset, dates: bool = True) -> Charts:
 def backtest_charts(selection: Selection) -> Charts:
     """For each series of a backtest, every chosen group's forecasts over what came."""
     stack, ending = chosen_stack(selection), "_weekly_observed"
-    names = sorted(str(name).removesuffix(ending) for name in stack if str(name).endswith(ending))
+    names = sorted(series_with(stack, ending))
     if stack.sizes.get("as_of", 1) < 2 and not any(stack[n + ending].count() for n in names):
         return {}
     x, charts = time_axis(stack)[0], {}

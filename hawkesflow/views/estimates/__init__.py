@@ -1,0 +1,1 @@
+"""Show results from data, of whichever kind, for one group or many."""
