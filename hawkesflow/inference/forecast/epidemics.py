@@ -11,12 +11,80 @@ from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, 
 from hawkesflow.inference.forecast.reporting import draw_reports
 from hawkesflow.inference.forecast.smoothing.delays import lagged, outcome_table
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, draw_history
-from hawkesflow.inference.forecast.transmission import LEAST_SUSCEPTIBLE, transmission
+from hawkesflow.inference.forecast.transmission import (
+    LEAST_LOG,
+    LEAST_SUSCEPTIBLE,
+    MOST_LOG,
+    Renewal,
+    Transmission,
+)
 from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.fields import Array
 from hawkesflow.model.outcomes import SOURCES, in_order
 
-_LEAST_LOG, _MOST_LOG = -30.0, 30.0  # of daily infections
+_PAST, _FUTURE, _OUTCOMES = range(3)  # random streams
+
+
+class Futures:
+    """Draws of the past, and their futures up to `ahead` days after the last count.
+
+    A series is named for an outcome, `infected` or `detected`. The first sets the scale.
+    """
+
+    def __init__(
+        self,
+        series: Mapping[str, KnownSeries],
+        disease: GivenDisease,
+        ahead: int,
+        draws: int = 1000,
+        seed: int = 0,
+    ) -> None:
+        self._disease, self._seed = disease, seed
+        history = self._history = draw_history(series, disease, draws, self._stream(_PAST))
+        days = self.days = history.start + np.arange(history.last + ahead + 1.0)
+        past = np.exp(history.log_infections.clip(LEAST_LOG, MOST_LOG))
+        self._renewal = Renewal(past, disease, days)
+        measured, told = self._renewal.measured, slice(history.first, len(past))
+        cautions = [*data_cautions(series, history)]
+        cautions += leap_cautions(next(iter(series.values())), days[told], measured.rt[told])
+        if measured.susceptible is not None:
+            cautions += _exhaustion(measured.susceptible, days, disease, series)
+        self._cautions = tuple(cautions)
+
+    def expected(self, peers: Trend | None = None) -> DrawnEpidemics:
+        """Growth fades and waves end. `peers` is the other groups' trend."""
+        ahead = len(self.days) - len(self._history.log_infections)
+        logs = future.project_infections(self._history, ahead, peers, self._stream(_FUTURE))
+        spread = self._renewal.following(np.exp(logs.clip(LEAST_LOG, MOST_LOG)))
+        return self._drawn(spread, is_unchanged=False)
+
+    def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
+        """μ, each series' probability and the ways of reporting stay as they were last measured.
+
+        `scale` multiplies μ after that, as one number or one for each of `days`.
+        """
+        spread = self._renewal.held(np.broadcast_to(scale, self.days.shape))
+        return self._drawn(spread, is_unchanged=True)
+
+    def _stream(self, number: int) -> np.random.Generator:
+        """Made anew for each future, so that they share their random numbers."""
+        return np.random.default_rng(self._seed).spawn(number + 1)[number]
+
+    def _drawn(self, spread: Transmission, is_unchanged: bool) -> DrawnEpidemics:
+        history, days, rng = self._history, self.days, self._stream(_OUTCOMES)
+        return DrawnEpidemics(
+            days=days,
+            first_day=float(days[history.first]),
+            last_seen=float(days[len(history.log_infections) - 1]),
+            last_day=float(days[history.last]),
+            infections=spread.infections.T,
+            rt=spread.rt.T,
+            growth_rate=spread.growth_rate.T,
+            modulation=spread.modulation.T,
+            susceptible=None if spread.susceptible is None else spread.susceptible.T,
+            outcomes=_outcomes(history, spread.infections, self._disease, days, rng, is_unchanged),
+            cautions=self._cautions,
+        )
 
 
 def draw_epidemics(
@@ -27,35 +95,8 @@ def draw_epidemics(
     seed: int = 0,
     peers: Trend | None = None,
 ) -> DrawnEpidemics:
-    """Draws up to `ahead` days after the last count. The first series sets the scale.
-
-    A series is named for an outcome, `infected` or `detected`. `peers` is the other groups' trend.
-    """
-    of_past, of_future, of_outcomes = np.random.default_rng(seed).spawn(3)
-    history = draw_history(series, disease, draws, of_past)
-    days = history.start + np.arange(history.last + ahead + 1.0)
-    past = history.log_infections
-    logs = np.r_[past, future.project_infections(history, len(days) - len(past), peers, of_future)]
-    spread = transmission(np.exp(logs.clip(_LEAST_LOG, _MOST_LOG)), disease, days, len(past) - 1)
-    cautions = [*data_cautions(series, history)]
-    told = slice(history.first, len(past))
-    cautions += leap_cautions(next(iter(series.values())), days[told], spread.rt[told])
-    if spread.susceptible is not None:
-        cautions += _exhaustion(spread.susceptible[: len(past)], days, disease, series)
-    outcomes = _outcomes(history, spread.infections, disease, days, of_outcomes)
-    return DrawnEpidemics(
-        days=days,
-        first_day=float(days[history.first]),
-        last_seen=float(days[len(past) - 1]),
-        last_day=float(days[history.last]),
-        infections=spread.infections.T,
-        rt=spread.rt.T,
-        growth_rate=spread.growth_rate.T,
-        modulation=spread.modulation.T,
-        susceptible=None if spread.susceptible is None else spread.susceptible.T,
-        outcomes=outcomes,
-        cautions=tuple(cautions),
-    )
+    """The expected future alone."""
+    return Futures(series, disease, ahead, draws, seed).expected(peers)
 
 
 def _outcomes(
@@ -64,6 +105,7 @@ def _outcomes(
     disease: GivenDisease,
     days: Array,
     rng: np.random.Generator,
+    is_unchanged: bool,
 ) -> dict[str, Reports]:
     """The series, and then the model's other outcomes, which drift with what they follow."""
     names = [*(name for name in SOURCES if name in history.series), *in_order(disease.outcomes)]
@@ -78,6 +120,8 @@ def _outcomes(
             drift = _moved(inherited, lag)
         elif past.log_drift is None:
             drift = none
+        elif is_unchanged:
+            drift = past.log_drift[np.arange(len(days)).clip(max=past.observed.spans.end[-1])]
         else:
             drift = future.project_drift(past, np.log(undrifted + 1e-100), stream)
         own = none if past is None else _moved(drift, -lag) - inherited
@@ -85,7 +129,7 @@ def _outcomes(
         reports[name] = Reports(
             drift=np.broadcast_to(np.exp(own), expected.shape).T,
             expected=expected.T,
-            reported=draw_reports(expected, past, stream).T,
+            reported=draw_reports(expected, past, stream, not is_unchanged).T,
             completed=None if past is None or past.completed is None else past.completed.T,
         )
     return {name: reports[name] for name in (*history.series, *disease.outcomes)}

@@ -16,7 +16,9 @@ _CAUGHT_UP = 0.7  # the chance that the report which ends an unusual silence hol
 _MOST_MEAN = 1e15
 
 
-def draw_reports(expected: Array, past: SeriesPast | None, rng: np.random.Generator) -> Array:
+def draw_reports(
+    expected: Array, past: SeriesPast | None, rng: np.random.Generator, has_spells: bool = True
+) -> Array:
     """Whole numbers by day and draw. An outcome with no data has only Poisson's noise."""
     # With a stream each, a day's numbers do not depend on how many days follow it.
     daily, spells, silences, chance = rng.spawn(4)
@@ -29,7 +31,7 @@ def draw_reports(expected: Array, past: SeriesPast | None, rng: np.random.Genera
         variance = noise[-1] * (_SPELL / (noise[-1] + _CLEAN) + _SPELL_SHARE)
         size = np.sqrt(variance * (1 - _SPELL_KEPT**2))
         size, spell = size * heavy_tails(_SPELL_TAILS, draws, spells), np.zeros(draws)
-        for day in range(past.observed.spans.end[-1] + 1, days):
+        for day in range(past.observed.spans.end[-1] + 1, days if has_spells else 0):
             spell = _SPELL_KEPT * spell + size * opposite_pairs((draws,), spells)
             expected[day] *= np.exp(spell.clip(-3, 3))
         _hold_back(expected, past.observed.spans, known, silences)

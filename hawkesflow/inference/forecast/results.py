@@ -10,10 +10,10 @@ import xarray as xr
 
 from hawkesflow.data.counts import Counts, on_days
 from hawkesflow.errors import InputError
-from hawkesflow.inference.forecast.epidemics import draw_epidemics
+from hawkesflow.inference.forecast.epidemics import Futures
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.trends import Trend
-from hawkesflow.inference.forecast.variables import QUANTILES, forecast_variable
+from hawkesflow.inference.forecast.variables import QUANTILES, UNCHANGED, forecast_variable
 from hawkesflow.model.fields import Array
 from hawkesflow.spec.sections.forecast import DRAWS, WEEKDAYS, Forecast
 from hawkesflow.store.attributes import day_coordinates
@@ -35,18 +35,16 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
     first = next(iter(series.values())).counts
     last_day = int(max(each.counts.end[-1] for each in series.values()))
     ends = _week_ends(last_day, settings, first.origin)
-    draws = draw_epidemics(series, disease, int(ends[-1] - last_day), DRAWS, settings.seed, peers)
-    kept, told = settings.draws_kept, draws.days >= draws.first_day
-    values: dict[str, Any] = {"week_last_day": ends}
-    for name in ("rt", "growth_rate", "infections"):
-        # Digits far below the draws' own scatter would only swell a backtest's store.
-        values[name] = np.where(told, quantiles(getattr(draws, name)).astype(np.float32), np.nan)
-    values["rt_above_1"] = np.where(told, (draws.rt > 1).mean(axis=0), np.nan)
+    futures = Futures(series, disease, int(ends[-1] - last_day), DRAWS, settings.seed)
+    draws, kept = futures.expected(peers), settings.draws_kept
+    values = {"week_last_day": ends} | future_values(draws, series, ends)
     for name, reports in draws.outcomes.items():
-        own = _reports(reports, series.get(name), first, draws, ends)
+        own = _known(series[name].counts, reports, draws.days) if name in series else {}
         if kept and (reports.drift[:kept] != 1).any():
             own["drift_draws"] = reports.drift[:kept]
         values |= {f"{name}_{ending}": each for ending, each in own.items()}
+    unchanged = future_values(futures.unchanged(), series, ends)
+    values |= {name + UNCHANGED: each for name, each in unchanged.items()}
     coordinates = day_coordinates(draws.days, first.origin) | {
         "quantile": ("quantile", QUANTILES, COORDINATES["quantile"]),
         "horizon": ("horizon", np.arange(len(ends)) + 1, COORDINATES["horizon"]),
@@ -90,46 +88,64 @@ def _week_ends(last_day: int, settings: Forecast, origin: datetime.date | None) 
     return first + 7 * np.arange(settings.weeks)
 
 
-def _reports(
-    reports: Reports,
-    series: KnownSeries | None,
-    first: Counts,
-    draws: DrawnEpidemics,
-    week_ends: Array,
+def future_values(
+    draws: DrawnEpidemics, series: Mapping[str, KnownSeries], week_ends: Array
 ) -> dict[str, Array]:
-    """An outcome's variables, by their endings."""
-    days, running = draws.days, reports.reported.cumsum(axis=1)
+    """The variables that each future has, by the names of the expected one's."""
+    told, values = draws.days >= draws.first_day, {}
+    for name in ("rt", "growth_rate", "infections"):
+        # Digits far below the draws' own scatter would only swell a backtest's store.
+        values[name] = np.where(told, quantiles(getattr(draws, name)).astype(np.float32), np.nan)
+    values["rt_above_1"] = np.where(told, (draws.rt > 1).mean(axis=0), np.nan)
+    first = next(iter(series.values())).counts
+    for name, reports in draws.outcomes.items():
+        own = _predicted(reports, series.get(name), first, draws.days, week_ends)
+        values |= {f"{name}_{ending}": each for ending, each in own.items()}
+    return values
+
+
+def _predicted(
+    reports: Reports, series: KnownSeries | None, first: Counts, days: Array, week_ends: Array
+) -> dict[str, Array]:
+    """An outcome's variables in one future, by their endings."""
+    running = reports.reported.cumsum(axis=1)
 
     def between(begin: Array, end: Array) -> Array:
         after, until = (np.searchsorted(days, each) for each in (begin, end))
         return running[:, until] - running[:, after]
 
-    def by_day(ends: Array, values: Array) -> Array:
-        placed = np.full((len(QUANTILES), len(days)), np.nan)
-        placed[:, np.searchsorted(days, ends)] = quantiles(values)
-        return placed
-
     weekly = between(week_ends - 7, week_ends)
     edges = days[days >= first.begin[0]] if series is None else _edges(series.counts, days[-1])
-    found = {"band": by_day(edges[1:], between(edges[:-1], edges[1:]))}
     if series is not None:
         counts = series.counts
-        found["observed"] = counts.by_period(days)
-        if (np.diff(edges) > 1).any():
-            found["period_days"] = on_days(days, edges[1:], np.diff(edges))
         known = counts.count[None] if reports.completed is None else reports.completed
-        if reports.completed is not None:
-            found["nowcast"] = by_day(counts.end[counts.single], known[:, counts.single])
-            firsts = week_spans(counts, counts.end)
-            last = np.flatnonzero(firsts >= 0)
-            total = np.pad(known, ((0, 0), (1, 0))).cumsum(axis=1)
-            sums = total[:, last + 1] - total[:, firsts[last]]
-            found["nowcast_7_days"] = by_day(counts.end[last], sums)
         # A calendar week may have begun within the data, and then those days count as they came.
         begun = counts.begin >= week_ends[0] - 7
         drawn = between(counts.begin[begun], counts.end[begun])
         weekly[:, 0] = (weekly[:, 0] + (known[:, begun] - drawn).sum(axis=1)).clip(0)
-    return found | {"weekly": quantiles(weekly)}
+    band = _by_day(days, edges[1:], between(edges[:-1], edges[1:]))
+    return {"band": band, "weekly": quantiles(weekly)}
+
+
+def _known(counts: Counts, reports: Reports, days: Array) -> dict[str, Array]:
+    """A series' variables that no future changes, by their endings."""
+    found, edges = {"observed": counts.by_period(days)}, _edges(counts, days[-1])
+    if (np.diff(edges) > 1).any():
+        found["period_days"] = on_days(days, edges[1:], np.diff(edges))
+    if (known := reports.completed) is not None:
+        found["nowcast"] = _by_day(days, counts.end[counts.single], known[:, counts.single])
+        firsts = week_spans(counts, counts.end)
+        last = np.flatnonzero(firsts >= 0)
+        total = np.pad(known, ((0, 0), (1, 0))).cumsum(axis=1)
+        sums = total[:, last + 1] - total[:, firsts[last]]
+        found["nowcast_7_days"] = _by_day(days, counts.end[last], sums)
+    return found
+
+
+def _by_day(days: Array, ends: Array, draws: Array) -> Array:
+    placed = np.full((len(QUANTILES), len(days)), np.nan)
+    placed[:, np.searchsorted(days, ends)] = quantiles(draws)
+    return placed
 
 
 def _edges(counts: Counts, last: float) -> Array:

@@ -1,5 +1,6 @@
 """R, the growth rate and μ that go with daily infections, given testing and a population."""
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from hawkesflow.model.fields import Array
 from hawkesflow.model.population import Population
 
 LEAST_SUSCEPTIBLE = 1e-3  # as a share, so that a draw which exhausts its people keeps a finite μ
+LEAST_LOG, MOST_LOG = -30.0, 30.0  # of daily infections
 
 
 class Transmission(NamedTuple):
@@ -23,29 +25,90 @@ class Transmission(NamedTuple):
     susceptible: Array | None
 
 
-def transmission(infections: Array, disease: GivenDisease, days: Array, seen: int) -> Transmission:
-    """What explains these infections.
+class Renewal:
+    """Measured infections, by day and draw, and the ways to go on from them through all `days`."""
 
-    After day number `seen` they are a projection that knows of no change in testing or in the
-    susceptible. Its μ is kept, and the infections are those that this μ gives with the changes.
-    """
-    tables = _offspring_tables(disease)
-    survival = undetected(disease.detection, days, tables.shape[1])
-    open_share: Array = np.ones((len(days), 1))
-    susceptible = None
-    if disease.population is not None or np.ptp(survival[seen:], axis=0).any():
-        infections = infections.copy()
-        open_share, susceptible = _march(infections, tables, survival, disease, days, seen)
-    pressure, potential = np.empty((2, *infections.shape))
-    growth = np.empty_like(infections)
-    for number, table in enumerate(tables):
-        draws = np.s_[:, number :: len(tables)]
-        pressure[draws] = lagged(np.ascontiguousarray(infections[draws]), table * survival)
-        potential[draws] = (survival @ table)[:, None]
-        growth[draws] = _euler_lotka(table, infections[draws] / pressure[draws])
-    growth -= disease.detection(days - 0.5)[:, None]
-    ratio = infections / pressure
-    return Transmission(infections, ratio * potential, growth, ratio / open_share, susceptible)
+    def __init__(self, infections: Array, disease: GivenDisease, days: Array) -> None:
+        self._tables, (measured, draws) = _offspring_tables(disease), infections.shape
+        self._weights = self._tables[np.arange(draws) % len(self._tables)].T
+        self._survival = undetected(disease.detection, days, len(self._weights))
+        self._testing, self._seen = disease.detection(days - 0.5)[:, None], measured - 1
+        self._people = disease.population and _Susceptibles(disease.population, days, draws)
+        self._open = np.ones((len(days), draws if self._people else 1))
+        for day in range(measured if self._people else 0):
+            self._open[day] = self._people.advance(infections[day], day)  # type: ignore[union-attr]
+        ratio = self._ratio(infections, 0)
+        self.measured = Transmission(
+            infections,
+            *self._rates(ratio, self._open, 0),
+            self._people.susceptible[:measured] if self._people else None,
+        )
+
+    def following(self, projected: Array) -> Transmission:
+        """With later infections that know of no change in testing or in the susceptible.
+
+        Their μ is kept, and the infections are those that this μ gives with the changes.
+        """
+        seen, people, open_share = self._seen, deepcopy(self._people), self._open.copy()
+        projected = np.r_[self.measured.infections, projected]
+        infections = projected.copy()
+        is_bent = people or np.ptp(self._survival[seen:], axis=0).any()
+        for day in range(seen + 1, len(infections) if is_bent else 0):
+            assumed = self._pressure(projected, day, self._survival[seen]) * open_share[seen]
+            infections[day] *= infections[day - 1] / projected[day - 1]
+            force = projected[day] / assumed * self._pressure(infections, day, self._survival[day])
+            infections[day] = (people.infected_by(force, day) if people else force).clip(1e-100)
+            if people:
+                open_share[day] = people.advance(infections[day], day)
+        return self._joined(infections, self._ratio(infections, seen + 1), open_share, people)
+
+    def held(self, scale: Array) -> Transmission:
+        """With each draw's last measured μ, times the `scale` of each later one of the days."""
+        seen, people, open_share = self._seen, deepcopy(self._people), self._open.copy()
+        modulation = scale[:, None] * self.measured.modulation[-1]
+        infections = np.zeros_like(modulation)
+        infections[: seen + 1] = self.measured.infections
+        for day in range(seen + 1, len(infections)):
+            # Some of a day's infections are caused by that day's own.
+            own = modulation[day] * open_share[day - 1] * self._survival[day, 0] * self._weights[0]
+            force = modulation[day] * self._pressure(infections, day, self._survival[day])
+            force /= (1 - own).clip(1e-3)
+            force = people.infected_by(force, day) if people else force
+            infections[day] = force.clip(1e-100, np.exp(MOST_LOG))
+            if people:
+                open_share[day] = people.advance(infections[day], day)
+        return self._joined(infections, (modulation * open_share)[seen + 1 :], open_share, people)
+
+    def _pressure(self, infections: Array, day: int, survival: Array) -> Array:
+        """The day's infections at a μ of 1, if all were susceptible."""
+        return survival @ (self._weights * infections[(day - np.arange(len(survival))).clip(0)])
+
+    def _ratio(self, infections: Array, since: int) -> Array:
+        """Infections over their pressure, from day number `since` on."""
+        first = max(since - len(self._weights), 0)
+        window, survival = infections[first:], self._survival[first : len(infections)]
+        pressure = np.empty_like(window)
+        for number, table in enumerate(self._tables):
+            draws = np.s_[:, number :: len(self._tables)]
+            pressure[draws] = lagged(np.ascontiguousarray(window[draws]), table * survival)
+        return (window / pressure)[since - first :]
+
+    def _rates(self, ratio: Array, open_share: Array, since: int) -> tuple[Array, Array, Array]:
+        """R, the growth rate and μ."""
+        days, growth = slice(since, since + len(ratio)), np.empty_like(ratio)
+        for number, table in enumerate(self._tables):
+            draws = np.s_[:, number :: len(self._tables)]
+            growth[draws] = _euler_lotka(table, ratio[draws])
+        potential = self._survival[days] @ self._weights
+        return ratio * potential, growth - self._testing[days], ratio / open_share[days]
+
+    def _joined(
+        self, infections: Array, ratio: Array, open_share: Array, people: "_Susceptibles | None"
+    ) -> Transmission:
+        later = self._rates(ratio, open_share, self._seen + 1)
+        rt, growth, modulation = map(np.concatenate, zip(self.measured[1:4], later, strict=True))
+        left = people.susceptible if people else None
+        return Transmission(infections, rt, growth, modulation, left)
 
 
 def _offspring_tables(disease: GivenDisease) -> Array:
@@ -60,27 +123,6 @@ def _euler_lotka(table: Array, factor: Array) -> Array:
     rates = np.sinh(np.linspace(-4, 4, 401)) / 16
     logs = -np.log(np.exp(-np.outer(rates, np.arange(len(table)))) @ table + 1e-300)
     return np.interp(np.log(factor), logs, rates)
-
-
-def _march(
-    infections: Array, tables: Array, survival: Array, disease: GivenDisease, days: Array, seen: int
-) -> tuple[Array, Array | None]:
-    """Rewrite the infections after `seen`. Gives the share that they take in, and who is left."""
-    draws, lags = infections.shape[1], tables.shape[1]
-    weights = tables[np.arange(draws) % len(tables)].T
-    people = disease.population and _Susceptibles(disease.population, days, draws)
-    projected, open_share = infections.copy(), np.ones_like(infections)
-    for day in range(len(days)):
-        if day > seen:
-            earlier = (day - np.arange(lags)).clip(0)
-            assumed = survival[seen] @ (weights * projected[earlier]) * open_share[seen]
-            modulation = projected[day] / assumed
-            infections[day] *= infections[day - 1] / projected[day - 1]
-            force = modulation * (survival[day] @ (weights * infections[earlier]))
-            infections[day] = (people.infected_by(force, day) if people else force).clip(1e-100)
-        if people:
-            open_share[day] = people.advance(infections[day], day)
-    return open_share, people.susceptible if people else None
 
 
 class _Susceptibles:

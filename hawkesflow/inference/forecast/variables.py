@@ -8,6 +8,7 @@ from hawkesflow.store.variables.registry import Variable
 
 # The forecast hubs' levels.
 QUANTILES = np.r_[0.01, 0.025, np.arange(5, 100, 5) / 100, 0.975, 0.99]
+UNCHANGED = "_unchanged"
 
 _DAY, _LEVELS, _DRAWS = ("day",), ("quantile", "day"), ("draw", "day")
 _FIXED = {
@@ -33,6 +34,9 @@ _BY_ENDING = {
 
 def forecast_variable(name: str) -> Variable:
     """What a name means in a forecast."""
+    if name.endswith(UNCHANGED):
+        expected = forecast_variable(name.removesuffix(UNCHANGED))
+        return replace(expected, long_name=f"{expected.long_name}, if nothing changes")
     if name in _FIXED:
         return Variable(*_FIXED[name], "forecast")
     ending = next(each for each in _BY_ENDING if name.endswith(each))
