@@ -23,7 +23,6 @@ from hawkesflow.model.profiles import Constant
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.forecast import Dates, Forecast
 from hawkesflow.spec.table_files import read_model
-from hawkesflow.store.variables.sweeps import CURRENT
 
 _GIVEN = ("kernel", "detection", "population", "outcomes")
 # Data that end this many days before the others, or before the forecast's date, are old.
@@ -49,7 +48,7 @@ def forecast_model(study: Study, settings: Forecast) -> Model:
     whole = document.tree | {"model": tree | {"immigrants": {"count": 0}}}
     model = read_model(Document(whole, document.places), study.origin)
     for name in study.data.series:
-        if name.endswith(CURRENT):
+        if study.data.is_level(name):
             problem = "is a level, and a forecast needs new events. Use `hawkesflow fit` for it."
             raise document.error(("data", name), problem)
         if name not in (*SOURCES, *(model.outcomes or ())):
