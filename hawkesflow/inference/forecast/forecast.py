@@ -15,13 +15,13 @@ from hawkesflow.inference.forecast import questions, short_form
 from hawkesflow.inference.forecast.questions import GroupRows
 from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.results import answer, week_spans
-from hawkesflow.inference.forecast.variables import forecast_variable
 from hawkesflow.inference.stored_work import Labels, StackPlan
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.store.attributes import day_coordinates
+from hawkesflow.store.variables.meaning import meaning
 from hawkesflow.store.variables.registry import COORDINATES
 from hawkesflow.text import suggestion
 
@@ -172,7 +172,7 @@ def _finished(
                 came[name].loc[at] = _weekly_sums(series, ends.sel(at).values)
     for name, values in came.items():
         variable = f"{name}_weekly_observed"
-        result[variable] = values.dims, values.values, forecast_variable(variable).attrs()
+        result[variable] = values.dims, values.values, meaning(result, variable).variable.attrs()
     if len(days) == 1:
         result.coords["as_of"] = (), days[0], COORDINATES["as_of"]
         if date := day_coordinates(days, origin).get("date"):

@@ -13,11 +13,16 @@ from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.epidemics import Futures
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.trends import Trend
-from hawkesflow.inference.forecast.variables import QUANTILES, UNCHANGED, forecast_variable
+from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
 from hawkesflow.spec.sections.forecast import DRAWS, WEEKDAYS, Forecast
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.variables.registry import COORDINATES
+from hawkesflow.store.variables.kinds import FORECAST
+from hawkesflow.store.variables.meaning import data_variables
+from hawkesflow.store.variables.registry import COORDINATES, UNCHANGED
+
+# The forecast hubs' levels.
+QUANTILES = np.r_[0.01, 0.025, np.arange(5, 100, 5) / 100, 0.975, 0.99]
 
 
 class ForecastQuestion(NamedTuple):
@@ -53,10 +58,8 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
         values["infections_draws"] = draws.infections[:kept]
         values["modulation_draws"] = draws.modulation[:kept]
         coordinates["draw"] = np.arange(kept)
-    variables = {
-        name: (each.dims, np.array(values[name], float), each.attrs())
-        for name, each in zip(values, map(forecast_variable, values), strict=True)
-    }
+    arrays = {name: np.array(each, float) for name, each in values.items()}
+    variables = data_variables(arrays, counts_of(json.loads(attrs["model"])), FORECAST)
     span = {"start": draws.days[0] - 1, "end": draws.days[-1], "origin": first.origin}
     notes = [note for each in series.values() for note in each.counts.notes]
     own_attrs = {

@@ -52,8 +52,8 @@ RT = Kind(
 FORECAST = Kind(
     "forecast",
     "Forecast",
-    registry.FORECAST_VARIABLES,
-    registry.FORECAST_ENDINGS,
+    registry.in_both_futures(registry.FORECAST_VARIABLES),
+    registry.in_both_futures(registry.FORECAST_ENDINGS),
     is_estimate=True,
     is_source=True,
 )

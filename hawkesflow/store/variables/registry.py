@@ -8,6 +8,7 @@ from hawkesflow.model.counts import CASES, Count
 from hawkesflow.text import capital
 
 FORMAT = 1
+UNCHANGED = "_unchanged"
 STATUSES = ("pending", "done", "capped", "failed")
 PENDING, DONE, CAPPED, FAILED = range(4)
 ENGINES = ("none", "exact", "cohort")
@@ -187,6 +188,13 @@ COORDINATES: dict[str, dict[str, str]] = {
     "as_of_date": {"long_name": "Date of the forecast"},
     "horizon": {"long_name": "Weeks ahead"},
 }
+
+
+def in_both_futures(expected: dict[str, Variable]) -> dict[str, Variable]:
+    return expected | {
+        name + UNCHANGED: replace(each, long_name=f"{each.long_name}, if nothing changes")
+        for name, each in expected.items()
+    }
 
 
 def variables_of(*asked_by: str) -> dict[str, Variable]:
