@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 
 from hawkesflow.data import corrections
 from hawkesflow.data.periods import DeclaredPeriods, find_periods
-from hawkesflow.data.plausibility import stray_dates, wrong_kind
+from hawkesflow.data.plausibility import stray_dates, total_as_level, wrong_kind
 from hawkesflow.data.tables.column import Column, read_column
 from hawkesflow.data.tables.header import listing
 from hawkesflow.data.tables.options import SINCE_LAST, Source, unused
@@ -139,9 +139,9 @@ def counts_of(
     if reading.cumulative and source.revised is False:
         raise InputError(f"{column.place}: a later total replaces the earlier. Leave out --added.")
     zeros = source.leaves_out_zeros and not reading.cumulative
-    told = DeclaredPeriods(
-        source.period, reading.week_start, reading.cumulative, zeros, source.count_rows
-    )
+    # A level is read on one day, which for a row named as a week is the week's last.
+    period = None if reading.is_level and column.unit != "day" else source.period
+    told = DeclaredPeriods(period, reading.week_start, reading.cumulative, zeros, source.count_rows)
     edges, column = find_periods(_without_slips(column, reading, origin, notes), told, notes)
     ends = column.days
     if column.dated:
@@ -151,7 +151,9 @@ def counts_of(
     values = on_days(days, ends, column.values)
     if zeros:
         values[~np.isin(days, ends)] = 0
-    if not source.count_rows and not reading.is_level:
+    if reading.is_level:
+        notes += total_as_level(days[~np.isnan(values)], values[~np.isnan(values)])
+    elif not source.count_rows:
         notes += wrong_kind(values[~np.isnan(values)], column.title, reading.cumulative)
 
     first = as_day(reading.start, origin, "from", -np.inf)
@@ -186,7 +188,8 @@ def counts_of(
         too_early=too_early if first <= reading.since else 0.0,
         choice=column.choice,
     )
-    if (missing := days[shown & ~known]).size:
+    is_sparse_level = reading.is_level and 2 * known[shown].sum() < shown.sum()
+    if (missing := days[shown & ~known]).size and not is_sparse_level:
         after = ", and so is the count after each gap" if reading.cumulative else ""
         notes.append(f"no value for {counts.show(missing)}. They are missing, not zero{after}.")
         if source.period is None and not zeros and not np.isin(missing, ends).all():

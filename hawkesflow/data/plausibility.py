@@ -62,6 +62,26 @@ def wrong_kind(values: np.ndarray, title: str, cumulative: bool) -> list[str]:
     ]
 
 
+def total_as_level(days: np.ndarray, values: np.ndarray) -> list[str]:
+    """A warning if running totals are read as a level. A surge of beds does not fall either."""
+    steps, gaps = np.diff(values), np.diff(days)
+    if (steps > 0).sum() < 4 or (steps < 0).sum() > 0.03 * (steps > 0).sum():
+        return []
+    # Among people who stay a month, chance alone makes a level fall when it rises this slowly.
+    is_slow = steps < 0.7 * np.sqrt(2 * values[1:].clip(0) * gaps / 30)
+    weeks = np.diff(np.interp(np.arange(days[-1], days[0], -7)[::-1], days, values))
+    # Once its rise has halved, a level is within a week or two of its peak.
+    is_past_peak = len(weeks) > 5 and weeks[-3:].max() < weeks.max() / 2
+    is_straight = len(weeks) > 9 and weeks[-3:].max() < 2 * weeks[-10:-7].max()
+    if not (is_past_peak or is_straight or (is_slow & (values[1:] >= 30)).sum() >= 20):
+        return []
+    return [
+        "looks like a running total, since it hardly ever falls, but is read as how many are "
+        "there on the day. If it is the total of all who came, read it as new events: with "
+        "--admissions and --cumulative, or in a spec without `_current` and with cumulative: true."
+    ]
+
+
 def _is_growth(values: np.ndarray) -> bool:
     """Whether new counts that grow at a steady rate explain the values as well as totals do."""
     third = len(values) // 3

@@ -72,14 +72,15 @@ class SpecColumns:
             for own_key, key in (("from_", "from"), ("to", "to"))
         )
         totals = column.cumulative and not is_level
-        reading = Reading(
-            totals, start, end, column.spread_back, column.week_start, is_level=is_level
-        )
+        spread = column.spread_back and not is_level
+        reading = Reading(totals, start, end, spread, column.week_start, is_level=is_level)
         options: dict[str, Any] = {
             "period": column.period or (1 if is_level else None),
             "refresh": self.refresh,
         }
         options |= column.reading() | {"reported": column.reported, "revised": column.revised}
+        if is_level and column.reported and column.revised is None:
+            options["revised"] = True  # A later reading of a day is not added to the earlier.
         path = self.tables.get(name) or self._path(name, own.path is not None)
         with self.errors_at(name):
             source = Source(path, column.column, **options)

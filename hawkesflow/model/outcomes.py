@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from hawkesflow.model.durations import Duration, Fixed
-from hawkesflow.model.fields import FROZEN, Part, problem_at
+from hawkesflow.model.fields import FROZEN, Part, problem_at, unless_given
 from hawkesflow.model.points import Points
 from hawkesflow.model.profiles import Constant, Profile, Ramp
 from hawkesflow.text import suggestion
@@ -39,6 +39,17 @@ class Outcome(Part):
     )
     delay: Duration = Fixed(value=0)
     stay: Duration | None = Field(None, description="How long it lasts, such as a bed's use.")
+    capacity: Profile | None = unless_given("How many its stay has room for. It changes no number.")
+
+    @model_validator(mode="after")
+    def _capacity_has_a_level(self) -> Self:
+        if self.capacity is not None and self.stay is None:
+            raise problem_at(
+                ("capacity",),
+                "is for a level, such as beds in use, and this outcome has only new events. Add "
+                "its `stay`, such as {type: gamma, mean: 10, sd: 8}, or remove the capacity",
+            )
+        return self
 
     @model_validator(mode="after")
     def _is_a_chance(self) -> Self:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hawkesflow.engines.result import Result
 from hawkesflow.errors import HawkesflowError
+from hawkesflow.model.capacity import without_capacities
 from hawkesflow.model.process import Model
 from hawkesflow.spec.grid import Grid, Point
 from hawkesflow.spec.work import Work
@@ -171,7 +172,8 @@ def _runs(work: Work, model: Model, replicates: range) -> Result:
 
 def _salt(model: Model) -> int:
     """64 bits from a point's own values, whatever grid it lies in, and whatever its outcomes."""
-    text = json.dumps(model.without_outcomes().model_dump(mode="json"), sort_keys=True)
+    dump = without_capacities(model.without_outcomes().model_dump(mode="json"))
+    text = json.dumps(dump, sort_keys=True)
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkesflow.model.capacity import without_capacities
 from hawkesflow.model.counts import counts_of
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.spec.grid import Axis
@@ -30,7 +31,7 @@ def recipe_of(experiment: Experiment) -> Recipe:
             "origin": experiment.origin,
             "days": work.days.tolist(),
         },
-        "model": experiment.grid.base,
+        "model": without_capacities(experiment.grid.base),
         "tolerance": work.tolerance,
         "quantiles": work.quantiles,
         "solve": work.solve,

@@ -19,8 +19,8 @@ _SET_ASIDE = 0.15  # a count's weight
 def data_cautions(series: Mapping[str, KnownSeries], history: InfectionHistory) -> Iterator[str]:
     yield from _thinness(series, history)
     for name, past in history.series.items():
-        counts = series[name].counts
-        yield from (f"{counts.place}: {each}" for each in _oddities(series[name], past, history))
+        if (own := series[name]).level_of is None:
+            yield from (f"{own.counts.place}: {each}" for each in _oddities(own, past, history))
 
 
 def leap_cautions(series: KnownSeries, days: Array, rt: Array) -> Iterator[str]:

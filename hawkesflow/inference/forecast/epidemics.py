@@ -7,6 +7,7 @@ import numpy as np
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import future
 from hawkesflow.inference.forecast.cautions import data_cautions, leap_cautions
+from hawkesflow.inference.forecast.levels.wards import draw_levels, ward_cautions, wards_of
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.reporting import draw_reports
 from hawkesflow.inference.forecast.smoothing.delays import lagged, outcome_table
@@ -22,13 +23,13 @@ from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.fields import Array
 from hawkesflow.model.outcomes import SOURCES, in_order
 
-_PAST, _FUTURE, _OUTCOMES = range(3)  # random streams
+_PAST, _FUTURE, _OUTCOMES, _LEVELS = range(4)  # random streams
 
 
 class Futures:
     """Draws of the past, and their futures up to `ahead` days after the last count.
 
-    A series is named for an outcome, `infected` or `detected`. The first sets the scale.
+    A series is named for an outcome, its level, `infected` or `detected`. The first sets the scale.
     """
 
     def __init__(
@@ -45,7 +46,8 @@ class Futures:
         past = np.exp(history.log_infections.clip(LEAST_LOG, MOST_LOG))
         self._renewal = Renewal(past, disease, days)
         measured, told = self._renewal.measured, slice(history.first, len(past))
-        cautions = [*data_cautions(series, history)]
+        self.wards = wards_of(series, disease, history)
+        cautions = [*data_cautions(series, history), *ward_cautions(self.wards, series, history)]
         cautions += leap_cautions(next(iter(series.values())), days[told], measured.rt[told])
         if measured.susceptible is not None:
             cautions += _exhaustion(measured.susceptible, days, disease, series)
@@ -72,6 +74,11 @@ class Futures:
 
     def _drawn(self, spread: Transmission, is_unchanged: bool) -> DrawnEpidemics:
         history, days, rng = self._history, self.days, self._stream(_OUTCOMES)
+        entries = {ward.outcome: name for name, ward in self.wards.items()}
+        outcomes = _outcomes(
+            history, spread.infections, self._disease, days, rng, is_unchanged, entries
+        )
+        of_levels = self._stream(_LEVELS)
         return DrawnEpidemics(
             days=days,
             first_day=float(days[history.first]),
@@ -82,7 +89,8 @@ class Futures:
             growth_rate=spread.growth_rate.T,
             modulation=spread.modulation.T,
             susceptible=None if spread.susceptible is None else spread.susceptible.T,
-            outcomes=_outcomes(history, spread.infections, self._disease, days, rng, is_unchanged),
+            outcomes=outcomes,
+            levels=draw_levels(self.wards, outcomes, history.last, of_levels, is_unchanged),
             cautions=self._cautions,
         )
 
@@ -106,13 +114,18 @@ def _outcomes(
     days: Array,
     rng: np.random.Generator,
     is_unchanged: bool,
+    levels: Mapping[str, str],
 ) -> dict[str, Reports]:
-    """The series, and then the model's other outcomes, which drift with what they follow."""
+    """The series, and then the model's other outcomes, which drift with what they follow.
+
+    `levels` has the name of each outcome's level. Its data give the drift if no others do.
+    """
     names = [*(name for name in SOURCES if name in history.series), *in_order(disease.outcomes)]
     drifts: dict[str, Array] = {}  # on the log scale, by day of the event
     reports, none = {}, np.zeros((len(days), 1))
     for name, stream in zip(names, rng.spawn(len(names)), strict=True):
-        past, outcome = history.series.get(name), disease.outcomes.get(name)
+        counted, outcome = history.series.get(name), disease.outcomes.get(name)
+        past = counted or history.series.get(levels.get(name, name))
         undrifted = lagged(infections, outcome_table(name, disease, days))
         lag = round(outcome.delay.expectation()) if outcome else 0
         inherited = drifts.get(outcome.after, none) if outcome else none
@@ -129,10 +142,10 @@ def _outcomes(
         reports[name] = Reports(
             drift=np.broadcast_to(np.exp(own), expected.shape).T,
             expected=expected.T,
-            reported=draw_reports(expected, past, stream, not is_unchanged).T,
+            reported=draw_reports(expected, counted, stream, not is_unchanged).T,
             completed=None if past is None or past.completed is None else past.completed.T,
         )
-    return {name: reports[name] for name in (*history.series, *disease.outcomes)}
+    return {name: reports[name] for name in (*history.series, *disease.outcomes) if name in reports}
 
 
 def _moved(values: Array, days: int) -> Array:

@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.cluster.connection import Where
+from hawkesflow.data.counts import on_days
 from hawkesflow.data.tables.options import FileOrFrame
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.forecast import questions, short_form
 from hawkesflow.inference.forecast.questions import GroupRows
 from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.results import answer, week_spans
+from hawkesflow.inference.forecast.smoothing.readings import sound_readings
 from hawkesflow.inference.stored_work import Labels, StackPlan
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
@@ -181,8 +183,11 @@ def _finished(
 
 
 def _weekly_sums(series: KnownSeries, ends: np.ndarray) -> np.ndarray:
-    """The counts of the weeks that end on these days, where they are known in full."""
+    """The counts of the weeks that end on these days, where known in full; or a level then."""
     counts = series.counts
+    if series.level_of is not None:
+        readings = sound_readings(counts)
+        return on_days(ends, readings.day, readings.level)
     if series.by_delay is not None:
         reported = np.abs(np.nansum(series.by_delay, axis=0)).cumsum()
         counts = counts.only(

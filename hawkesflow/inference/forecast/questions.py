@@ -16,6 +16,7 @@ from hawkesflow.inference.forecast.results import ForecastQuestion, answer
 from hawkesflow.inference.forecast.trends import shared_trend
 from hawkesflow.inference.stored_work import Labels, StudyTask, fingerprint
 from hawkesflow.inference.study import Study
+from hawkesflow.model.counts import counts_of
 from hawkesflow.model.outcomes import SOURCES
 from hawkesflow.model.population import Population
 from hawkesflow.model.process import Model, shared_doses
@@ -48,10 +49,7 @@ def forecast_model(study: Study, settings: Forecast) -> Model:
     whole = document.tree | {"model": tree | {"immigrants": {"count": 0}}}
     model = read_model(Document(whole, document.places), study.origin)
     for name in study.data.series:
-        if study.data.is_level(name):
-            problem = "is a level, and a forecast needs new events. Use `hawkesflow fit` for it."
-            raise document.error(("data", name), problem)
-        if name not in (*SOURCES, *(model.outcomes or ())):
+        if name not in (*SOURCES, *model.outcome_names):
             problem = f"is no outcome of the model. Add model.outcomes.{name}, with its delay."
             raise document.error(("data", name), problem)
     if model.groups and study.data.by is None:
@@ -106,10 +104,12 @@ def _with_shared_doses(people: Population | None, model: Model) -> Population | 
 
 
 def series_as_of(group: GroupRows, day: int | None) -> dict[str, KnownSeries]:
-    found = {}
+    found, counts = {}, counts_of({"outcomes": group.disease.outcomes})
     for name, history in group.histories.items():
         with group.columns.errors_at(name):
             found[name] = KnownSeries(*history.as_of(day))
+        if counts[name].is_level:
+            found[name] = KnownSeries(found[name].counts, level_of=counts[name].of)
     return found
 
 

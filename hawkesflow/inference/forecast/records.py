@@ -59,4 +59,5 @@ class DrawnEpidemics(NamedTuple):
     modulation: Array  # μ, level within each day
     susceptible: Array | None  # at each day's end, with the population starting at days[0] − 1
     outcomes: dict[str, Reports]
+    levels: dict[str, Array]  # whole numbers at each day's end, such as `icu_current`
     cautions: tuple[str, ...]

@@ -11,6 +11,11 @@ import xarray as xr
 from hawkesflow.data.counts import Counts, on_days
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.epidemics import Futures
+from hawkesflow.inference.forecast.levels.variables import (
+    known_of_wards,
+    over_capacity,
+    with_estimated_stays,
+)
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.counts import counts_of
@@ -42,13 +47,14 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
     ends = _week_ends(last_day, settings, first.origin)
     futures = Futures(series, disease, int(ends[-1] - last_day), DRAWS, settings.seed)
     draws, kept = futures.expected(peers), settings.draws_kept
-    values = {"week_last_day": ends} | future_values(draws, series, ends)
+    values = {"week_last_day": ends} | future_values(draws, series, ends, disease)
     for name, reports in draws.outcomes.items():
         own = _known(series[name].counts, reports, draws.days) if name in series else {}
         if kept and (reports.drift[:kept] != 1).any():
             own["drift_draws"] = reports.drift[:kept]
         values |= {f"{name}_{ending}": each for ending, each in own.items()}
-    unchanged = future_values(futures.unchanged(), series, ends)
+    values |= known_of_wards(futures.wards, series, disease.outcomes, draws.days, QUANTILES)
+    unchanged = future_values(futures.unchanged(), series, ends, disease)
     values |= {name + UNCHANGED: each for name, each in unchanged.items()}
     coordinates = day_coordinates(draws.days, first.origin) | {
         "quantile": ("quantile", QUANTILES, COORDINATES["quantile"]),
@@ -64,6 +70,7 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
     notes = [note for each in series.values() for note in each.counts.notes]
     own_attrs = {
         "time": json.dumps(span, default=str),
+        "model": with_estimated_stays(attrs["model"], futures.wards),
         "series": list(series),
         "period": first.period,
         "first_day": draws.first_day,
@@ -92,7 +99,10 @@ def _week_ends(last_day: int, settings: Forecast, origin: datetime.date | None) 
 
 
 def future_values(
-    draws: DrawnEpidemics, series: Mapping[str, KnownSeries], week_ends: Array
+    draws: DrawnEpidemics,
+    series: Mapping[str, KnownSeries],
+    week_ends: Array,
+    disease: GivenDisease,
 ) -> dict[str, Array]:
     """The variables that each future has, by the names of the expected one's."""
     told, values = draws.days >= draws.first_day, {}
@@ -104,6 +114,14 @@ def future_values(
     for name, reports in draws.outcomes.items():
         own = _predicted(reports, series.get(name), first, draws.days, week_ends)
         values |= {f"{name}_{ending}": each for ending, each in own.items()}
+    counts, days = counts_of({"outcomes": disease.outcomes}), draws.days
+    for name, level in draws.levels.items():
+        shown = days > series[name].counts.end[0] - 1 if name in series else days > first.begin[0]
+        values[f"{name}_band"] = _by_day(days, days[shown], level[:, shown])
+        values[f"{name}_weekly"] = quantiles(level[:, np.searchsorted(days, week_ends)])
+        if capacity := disease.outcomes[outcome := counts[name].of].capacity:
+            chances = over_capacity(level, capacity(days), days >= draws.last_day)
+            values[f"{outcome}_over_capacity"] = chances
     return values
 
 

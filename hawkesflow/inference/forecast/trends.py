@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.inference.forecast.records import KnownSeries
-from hawkesflow.inference.forecast.smoothing.spans import daily_rates, usable_spans
+from hawkesflow.inference.forecast.smoothing.readings import sound_readings
+from hawkesflow.inference.forecast.smoothing.spans import Spans, daily_rates, usable_spans
 
 _WEEKS = 26
 _SCATTER = 0.03  # the variance of a group's weekly growth about the shared one, beside Poisson's
@@ -23,7 +24,7 @@ class Trend(NamedTuple):
 
 def shared_trend(groups: Sequence[Mapping[str, KnownSeries]]) -> Trend | None:
     """The mean growth of the last week, carried on by half of its change. None if few tell it."""
-    spans = [usable_spans(next(iter(series.values())).counts) for series in groups]
+    spans = list(map(_leading_spans, groups))
     latest = max((each.end[-1] for each in spans if len(each.end)), default=0)
     current = [each for each in spans if len(each.end) and each.end[-1] > latest - 14]
     if len(current) < _FEWEST_GROUPS:
@@ -40,3 +41,12 @@ def shared_trend(groups: Sequence[Mapping[str, KnownSeries]]) -> Trend | None:
     alone = (pulls * growth * (total - weights)).sum()
     trust = np.clip(together / (alone + 1e-9) / _CLOSE_AGREEMENT, 0, 1)
     return Trend(float(last + (last - before) / 2 * (total[1] > 0)) / 7, float(trust))
+
+
+def _leading_spans(series: Mapping[str, KnownSeries]) -> Spans:
+    """Of the first series of new events. Failing one, a level stands for each day up to it."""
+    first = min(series.values(), key=lambda each: each.level_of is not None)
+    if first.level_of is None:
+        return usable_spans(first.counts)
+    day, level = sound_readings(first.counts)
+    return Spans(day[:-1], day[1:], level[1:] * np.diff(day), np.arange(1, len(day)), day[:0])

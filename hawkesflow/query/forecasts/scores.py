@@ -10,6 +10,7 @@ import xarray as xr
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.store.reader import open as open_store
 from hawkesflow.store.variables.kinds import FORECAST, kind_of
+from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.text import suggestion
 
 _LABELS = ("as_of", "group", "horizon")
@@ -83,7 +84,11 @@ def _scored(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     )
     # The walk starts at the first week, whichever horizons were selected.
     horizons = dataset["horizon"].values
-    flat = [flat_forecast(seen, days, horizons.max(), levels)[horizons - 1] for seen, days in past]
+    is_level = count_in(dataset, name).is_level
+    flat = [
+        flat_forecast(seen, days, horizons.max(), levels, is_level)[horizons - 1]
+        for seen, days in past
+    ]
     weekly = dataset[f"{name}_weekly"].transpose(..., "quantile").values
     ours, theirs = (np.reshape(each, (-1, len(levels))) for each in (weekly, flat))
     rows = came.to_dataframe("came").reset_index()
@@ -102,12 +107,12 @@ def _scored(dataset: xr.Dataset, name: str) -> pd.DataFrame:
 
 
 def flat_forecast(
-    counts: np.ndarray, lengths: np.ndarray, weeks: int, levels: np.ndarray
+    counts: np.ndarray, lengths: np.ndarray, weeks: int, levels: np.ndarray, is_level: bool = False
 ) -> np.ndarray:
     """By week and level: the last week again, give or take a random walk of past weekly changes.
 
     Each change counts upward and downward alike, and nothing falls below 0. `counts` are by day,
-    on the last day of periods of `lengths`.
+    on the last day of periods of `lengths`. A week of a level is its reading on the last day.
     """
     (ends,) = np.nonzero(~np.isnan(counts))
     if not len(ends):
@@ -116,6 +121,8 @@ def flat_forecast(
     period = ends[np.searchsorted(ends, back)]
     daily = np.where(period - back < lengths[period], (counts / lengths)[period], np.nan)
     sums = 7 * pd.Series(daily).groupby(np.arange(len(daily)) // 7).mean().clip(0)
+    if is_level:
+        sums = pd.Series(np.interp(back[::7], ends, counts[ends], left=np.nan)).clip(0)
     changes = sums.diff().dropna().to_numpy() if sums.count() > 1 else np.zeros(0)
     rng = np.random.default_rng(0)
     steps = rng.choice(np.r_[changes, -changes] if len(changes) else [0.0], (weeks, _WALKS))

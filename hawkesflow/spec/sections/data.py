@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
-from hawkesflow.model.counts import counts_of
+from hawkesflow.model.counts import CASES, count_named, counts_of
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.files import FileOptions
 from hawkesflow.spec.sections.values import NearDay, Text, as_list
@@ -80,7 +80,17 @@ class Data(CountOptions):
         names = [*_COUNTS, *(name for name, count in counts.items() if count.part)]
         known = [*(each.alias or key for key, each in cls.model_fields.items()), *names]
         for key in (key for key in given if key not in known):
+            if (level := count_named(str(key))).is_level and level.of in {*counts} - {*CASES}:
+                raise document.error(
+                    ("data", key),
+                    f"is a level, such as beds in use, but `{level.of}` has no stay. Add "
+                    f"model.outcomes.{level.of}.stay, such as {{type: gamma, mean: 10, sd: 8}}. "
+                    f"If the column has new events, name it `{level.of}`.",
+                )
             mend = suggestion(key, dict.fromkeys(known))
+            if level.is_level and level.part == "outcomes" and not mend.startswith("Did"):
+                problem = f"is a level of no outcome. Add model.outcomes.{level.of}, with a `stay`."
+                raise document.error(("data", key), problem)
             if not mend.startswith("Did"):
                 mend = f"If it names counts, add it to model.outcomes. {mend}"
             raise document.error(("data", key), f"is not a field of data. {mend}")
@@ -90,6 +100,12 @@ class Data(CountOptions):
         for name in (key for key in given if key in names and given[key] is not None):
             column = _bare_name_is_column(given[name])
             data._series[name] = document.checked(CountColumn, column, ("data", name), origin)
+            if data.is_level(name) and data._series[name].cumulative:
+                raise document.error(
+                    ("data", name, "cumulative"),
+                    "is for running totals, and a level is how many are there on the day. Remove "
+                    f"it or, for a total of all who came, name the column `{counts[name].of}`.",
+                )
         if not data._series:
             raise document.error(
                 ("data", "detected"),

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import NonNegative, Part
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.values import LIST, NearDay, Seed, Whole
@@ -91,7 +92,7 @@ class Forecast(SpecSection):
         return self.draws if self.draws is not None else 10 if len(self.days()) > 1 else 100
 
     def unused(self, tree: Mapping[str, Any], at: Keys) -> Iterator[Unused]:
-        names = (*(value_at(tree, ("model", "outcomes")) or ()), "detected", "infected", "deaths")
+        names = (*counts_of({"outcomes": value_at(tree, ("model", "outcomes"))}), "deaths")
         yield from unused_with_data(tree, "forecast", tuple(n for n in tree["data"] if n in names))
         for part in ("immigrants", "modulation", "rules"):
             advice = "a forecast finds the course of the epidemic from the data. Remove it."

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from hawkesflow.errors import InputError
+from hawkesflow.model.capacity import without_capacities
 from hawkesflow.model.fields import Array, Part
 from hawkesflow.model.process import Model
 from hawkesflow.model.profiles import BaseProfile, Constant, Piecewise, Product
@@ -64,7 +65,8 @@ class Branch:
 
     def recipe(self) -> dict[str, Any]:
         """What decides the past, but for the spec's model."""
-        text = json.dumps([self.source, self.last_day, self.estimate.digest], sort_keys=True)
+        source = without_capacities(self.source)
+        text = json.dumps([source, self.last_day, self.estimate.digest], sort_keys=True)
         return {"day": self.day, "source": hashlib.sha256(text.encode()).hexdigest()[:16]}
 
     def past(self, draw: Draw | None = None) -> SharedPast:

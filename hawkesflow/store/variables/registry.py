@@ -24,6 +24,7 @@ class Variable:
     units: str
     asked_by: str
     flags: tuple[str, ...] = ()
+    of_level: str = ""  # an ending's title for a level, if that differs
 
     @property
     def dtype(self) -> str:
@@ -47,7 +48,8 @@ class Variable:
         if self.asked_by == "fit":
             return as_series(self, count)
         short, name = count.title if count.part else count.noun, count.name.replace("_", " ")
-        title = self.long_name.format(title=count.title, short=short, name=name)
+        title = (count.is_level and self.of_level) or self.long_name
+        title = title.format(title=count.title, short=short, name=name)
         return replace(self, long_name=capital(title), units=self.units or count.units)
 
 
@@ -167,15 +169,26 @@ FORECAST_VARIABLES = {
 }
 FORECAST_ENDINGS = {
     "_weekly_observed": _forecast(
-        ("horizon",), "Reported {name} in the week, as known in the end", ""
+        ("horizon",),
+        "Reported {name} in the week, as known in the end",
+        "",
+        of_level="Reported {title} on the week's last day, as known in the end",
     ),
-    "_weekly": _forecast(("quantile", "horizon"), "Predicted {name} in the week", ""),
-    "_band": _forecast(_LEVELS, "Predicted {name} in the period", ""),
-    "_observed": _forecast(_DAY, "Reported {name} in the period", ""),
+    "_weekly": _forecast(
+        ("quantile", "horizon"),
+        "Predicted {name} in the week",
+        "",
+        of_level="Predicted {title} on the week's last day",
+    ),
+    "_band": _forecast(_LEVELS, "Predicted {name} in the period", "", of_level="Predicted {title}"),
+    "_observed": _forecast(_DAY, "Reported {name} in the period", "", of_level="Reported {title}"),
     "_period_days": _forecast(_DAY, "Days in the period of {name}", "days"),
     "_nowcast": _forecast(_LEVELS, "The period's {name}, once all are reported", ""),
     "_nowcast_7_days": _forecast(_LEVELS, "The last 7 days' {name}, once all are reported", ""),
     "_drift_draws": _forecast(_DRAWS, "Draws of the factor on the probability of {name}", "1"),
+    "_over_capacity": _forecast(_DAY, "Chance that current {name} have passed capacity", "1"),
+    "_capacity": _forecast(_DAY, "Capacity for current {name}", ""),
+    "_stay": _forecast(("quantile",), "Mean stay of {name}", "days"),
 }
 
 COORDINATES: dict[str, dict[str, str]] = {
@@ -192,7 +205,11 @@ COORDINATES: dict[str, dict[str, str]] = {
 
 def in_both_futures(expected: dict[str, Variable]) -> dict[str, Variable]:
     return expected | {
-        name + UNCHANGED: replace(each, long_name=f"{each.long_name}, if nothing changes")
+        name + UNCHANGED: replace(
+            each,
+            long_name=f"{each.long_name}, if nothing changes",
+            of_level=each.of_level and f"{each.of_level}, if nothing changes",
+        )
         for name, each in expected.items()
     }
 

@@ -9,18 +9,23 @@ from hawkesflow.inference.forecast.smoothing.history import opposite_pairs
 from hawkesflow.inference.forecast.smoothing.readings import Readings
 from hawkesflow.model.fields import Array
 
-_WIDER = 1.0  # than the noise that the past shows
-_KEPT = 0.97  # of that noise, from day to day
+_KEPT = 0.97  # of the noise beyond chance, from day to day
 _TAILS = 4.0  # degrees of freedom
 _MOST = 1e15
 
 
 def draw_level(
-    admissions: Array, stay: Array, readings: Readings | None, last: int, rng: np.random.Generator
+    admissions: Array,
+    stay: Array,
+    readings: Readings | None,
+    last: int,
+    wider: float,
+    rng: np.random.Generator,
 ) -> Array:
     """Whole numbers by day and draw, from the expected `admissions` and `staying_by_lag`.
 
     A level with no readings has only the noise of chance, and is drawn afresh up to day `last`.
+    Another's future has `wider` times the noise that its past shows.
     """
     # With a stream each, a day's numbers do not depend on how many days follow it.
     of_past, of_chance, of_noise = rng.spawn(3)
@@ -41,7 +46,7 @@ def draw_level(
         levels[day] = (stayed + of_chance.poisson(entering[day])).clip(max=_MOST)
     if readings is not None:
         draws = mean.shape[1]
-        size, walk = _WIDER * np.sqrt(noise) * heavy_tails(_TAILS, draws, of_noise), np.zeros(draws)
+        size, walk = wider * np.sqrt(noise) * heavy_tails(_TAILS, draws, of_noise), np.zeros(draws)
         for day in range(last + 1, len(mean)):
             walk = _KEPT * walk + size * opposite_pairs((draws,), of_noise)
             levels[day] = np.round(levels[day] * np.exp(walk.clip(-3, 3)))

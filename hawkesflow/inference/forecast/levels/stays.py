@@ -15,8 +15,7 @@ from hawkesflow.inference.forecast.smoothing.readings import Readings, spaced
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 
-MOST_FACTOR = 8.0  # between the estimate and the stay that was given
-_FACTORS = np.geomspace(1 / MOST_FACTOR, MOST_FACTOR, 43)
+_FACTORS = np.geomspace(1 / 8, 8, 43)  # on the stay that was given
 _DOUBT = 0.5  # the sd of the log of the mean that was given
 _MEMORY = 28  # days over which a reading's weight falls by the factor e
 _NOISE_MEMORY = 56
@@ -41,6 +40,7 @@ def estimated_stay(given: Law, admissions: Array, readings: Readings) -> Estimat
     )
     variance = chance_variance(used.level + 1, kept) + NOISE * _gaps(used) * used.level**2
     weights = np.exp((used.day - used.day[-1]) / _MEMORY)
+    weights[0] = 0  # It is of those who came before the data.
     # Misses are smooth in the factor, where their likelihood may be sharper than the grid.
     coarse = np.log(_FACTORS)
     logs = np.linspace(coarse[0], coarse[-1], 20 * (len(coarse) - 1) + 1)

@@ -10,7 +10,7 @@ from hawkesflow.model.fields import Array
 _FASTEST_FALL, _FASTEST_RISE = 0.15, 0.3  # a day, on the log scale
 _TOO_MANY_TO_LEAVE = 10  # all at once
 _LEAP = 30  # from nothing, in a day
-_STEP = 7  # days between the readings that are fitted
+_STEP = 3  # days between the readings that are fitted
 _FEWEST_STEPS = 8
 
 
@@ -48,9 +48,9 @@ def sound_readings(counts: Counts, start: int = 0) -> Readings:
 
 
 def spaced(readings: Readings) -> Readings:
-    """The last reading, and earlier ones a week apart, or nearer if they are few.
+    """The last reading, and earlier ones some days apart, or nearer if they are few.
 
-    That is free of weekday effects, and the days between add little: the same people are there.
+    The days between add little but the noise of counting, since the same people are there.
     """
     step = np.clip(np.ptp(readings.day) // _FEWEST_STEPS, 1, _STEP)
     chosen = [len(readings.day) - 1]
