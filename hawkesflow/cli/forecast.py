@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hawkesflow.cluster.connection import Where
 
 Number = float | None
+Column = str | None
 
 
 @reads_counts
@@ -32,6 +33,23 @@ def command(
     delay_mean: Annotated[Number, Option(help="The mean days from infection to report.")] = None,
     delay_sd: Annotated[Number, Option(help="That delay's standard deviation.")] = None,
     probability: Annotated[Number, Option(help="The share of infections reported.")] = None,
+    beds: Annotated[Column, Option(metavar="COLUMN", help="The column of beds in use.")] = None,
+    beds_file: Annotated[
+        str | None, Option(metavar="FILE", help="Where beds and admissions are, if not in FILE.")
+    ] = None,
+    admissions: Annotated[
+        Column, Option(metavar="COLUMN", help="The column of new admissions to those beds.")
+    ] = None,
+    capacity: Annotated[
+        list[str] | None,
+        Option(metavar="[GROUP=]BEDS", help="How many beds there are. Repeat it for each group."),
+    ] = None,
+    beds_delay_mean: Annotated[
+        Number, Option(help="The mean days from infection to a bed. By default, a report's and 4.")
+    ] = None,
+    beds_delay_sd: Annotated[Number, Option(help="That delay's standard deviation.")] = None,
+    stay_mean: Annotated[Number, Option(help="The mean days in a bed. By default 10.")] = None,
+    stay_sd: Annotated[Number, Option(help="That stay's standard deviation.")] = None,
     weeks: Annotated[int | None, Option(help="The weeks to forecast. By default 4.")] = None,
     week_ends: Annotated[
         str | None, Option(metavar="WEEKDAY", help="Forecast calendar weeks that end on this day.")
@@ -65,6 +83,9 @@ def command(
     options = {key: value for key, value in reading.items() if value or key not in flags_off}
     options |= {"mean": mean, "sd": sd, "mean_error": mean_error, "sd_error": sd_error}
     options |= {"delay_mean": delay_mean, "delay_sd": delay_sd, "probability": probability}
+    options |= {"beds": beds, "beds_file": beds_file, "admissions": admissions}
+    options |= {"beds_delay_mean": beds_delay_mean, "beds_delay_sd": beds_delay_sd}
+    options |= {"stay_mean": stay_mean, "stay_sd": stay_sd, "capacity": capacity or None}
     options |= {"weeks": weeks, "week_ends": week_ends, "seed": seed, "name": name}
     options["as_of"] = (as_of and [date for each in as_of for date in each.split(",")]) or None
     is_backtest = re.search(r"[,:]|\.\.", ",".join(as_of or ())) is not None

@@ -43,6 +43,14 @@ def forecast(
     delay_mean: float | None = None,
     delay_sd: float | None = None,
     probability: float | None = None,
+    beds: str | None = None,
+    beds_file: FileOrFrame | None = None,
+    admissions: str | None = None,
+    capacity: float | Mapping[str, float] | None = None,
+    beds_delay_mean: float | None = None,
+    beds_delay_sd: float | None = None,
+    stay_mean: float | None = None,
+    stay_sd: float | None = None,
     weeks: int | None = None,
     week_ends: str | None = None,
     as_of: Any = None,
@@ -70,6 +78,11 @@ def forecast(
     a generation time's `mean` and `sd`. `mean_error` and `sd_error` are their standard errors. A
     share `probability` of infections is reported, after a delay with `delay_mean` and `delay_sd`.
     Or `source` is a spec (a YAML file or a dict), which `data` and `overrides` change as in `fit`.
+
+    `beds` and `admissions` name the columns of beds in use and of those who come to them, in
+    `beds_file` if that is given. `capacity` is a number of beds, or one for each group. People come
+    `beds_delay_mean` days after infection and stay `stay_mean`. That gives `beds_current_band`
+    and `beds_over_capacity`.
 
     `by` names a column of groups, and `as_of` gives a backtest's dates. They become the dimensions
     `group` and `as_of`, and their tasks go where `workers`, `client` or `scheduler` say, as in

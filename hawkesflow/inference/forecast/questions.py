@@ -16,6 +16,7 @@ from hawkesflow.inference.forecast.results import ForecastQuestion, answer
 from hawkesflow.inference.forecast.trends import shared_trend
 from hawkesflow.inference.stored_work import Labels, StudyTask, fingerprint
 from hawkesflow.inference.study import Study
+from hawkesflow.model.capacity import capacities_of
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.outcomes import SOURCES
 from hawkesflow.model.population import Population
@@ -46,8 +47,12 @@ def forecast_model(study: Study, settings: Forecast) -> Model:
         example = "{type: gamma, mean: 4.8, sd: 2.3}"
         raise document.error(("model", "kernel"), f"is missing. Add one, such as {example}.")
     tree = {key: value for key, value in tree.items() if key not in ("modulation", "rules")}
-    whole = document.tree | {"model": tree | {"immigrants": {"count": 0}}}
+    # Groups that are not joined need no sizes, and may differ only in their capacity.
+    is_sizeless = _has_sizeless_groups(tree)
+    stand_ins = {"immigrants": {"count": 0}} | ({"population": 1} if is_sizeless else {})
+    whole = document.tree | {"model": tree | stand_ins}
     model = read_model(Document(whole, document.places), study.origin)
+    model = model.model_copy(update={"population": None}) if is_sizeless else model
     for name in study.data.series:
         if name not in (*SOURCES, *model.outcome_names):
             problem = f"is no outcome of the model. Add model.outcomes.{name}, with its delay."
@@ -64,6 +69,16 @@ def forecast_model(study: Study, settings: Forecast) -> Model:
     return model
 
 
+def _has_sizeless_groups(tree: Mapping[str, Any]) -> bool:
+    if not isinstance(groups := tree.get("groups"), dict) or tree.get("population"):
+        return False
+    parts = ("kernel", "detection", "outcomes")
+    return all(
+        isinstance(each, dict | None) and all(str(key).startswith(parts) for key in each or ())
+        for each in groups.values()
+    )
+
+
 def group_of(study: Study, label: str | None, model: Model, settings: Forecast) -> GroupRows:
     """The whole of the data, or one value of `by` with the model's group of that name."""
     member, notes = model.members()[0], []
@@ -74,6 +89,12 @@ def group_of(study: Study, label: str | None, model: Model, settings: Forecast) 
         member = model.members()[names.index(matched[label])]
     elif label is not None and model.population is not None:
         notes.append("every group has the whole population. Give each its own, in model.groups.")
+    for name in model.outcomes or () if label is not None else ():
+        if (capacities := capacities_of(model, name)).whole and not capacities.by_group:
+            notes.append(
+                f"every group has the whole capacity of `{name}`. Give each its own, in "
+                "model.groups or as --capacity GROUP=BEDS."
+            )
     member = member.model_copy(update={"population": _with_shared_doses(member.population, model)})
     own = study.columns if label is None else study.columns.of_group(label)
     errors = settings.mean_error, settings.sd_error

@@ -12,6 +12,7 @@ import xarray as xr
 from hawkesflow.data.read_counts import read_counts
 from hawkesflow.data.tables.loading import name_of
 from hawkesflow.errors import InputError
+from hawkesflow.inference.forecast import short_beds
 from hawkesflow.spec.sections.forecast import Forecast
 
 READING = tuple(signature(read_counts).parameters)[2:]
@@ -25,7 +26,7 @@ _KEYS = {
     "sd": "model.kernel.sd",
     "name": "name",
 }
-_OF_CASES = ("column", "delay_mean", "delay_sd", "probability")
+_OF_CASES = ("column", "delay_mean", "delay_sd", "probability", *short_beds.OPTIONS)
 OPTIONS = (*_KEYS, *_OF_CASES)
 
 
@@ -42,25 +43,29 @@ def as_overrides(options: Mapping[str, Any]) -> dict[str, Any]:
     """Options that were given beside a spec, by the keys that they change."""
     for key in (key for key in _OF_CASES if key in options):
         raise InputError(
-            f"--{key.replace('_', '-')} ({key} in Python) is for a file of counts. A spec says "
+            f"{short_beds.flag(key)} is for a file of counts. A spec says "
             "that under `data` and model.outcomes, which --set (overrides) can change."
         )
     return {_KEYS[key]: value for key, value in options.items()}
 
 
 def as_spec(source: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    """One outcome, named `cases`, with probability 1 and no delay unless the options give them."""
+    """One outcome, named `cases`, with probability 1 and no delay unless the options give them.
+
+    `beds` adds an outcome of that name, and gives the cases a usual delay.
+    """
     if not {"mean", "sd"} <= options.keys():
         raise InputError(
             "Give the generation time in days, as in --mean 4.8 --sd 2.3 (mean and sd in Python)."
         )
+    if "beds" in options and "delay_mean" not in options:
+        options = {**short_beds.CASE_DELAY, **options}
     cases = {"probability": options.get("probability", 1)}
     mean, sd = options.get("delay_mean"), options.get("delay_sd")
     if sd and not mean:
         raise InputError("--delay-sd (delay_sd in Python) needs a --delay-mean above 0. Add one.")
     if mean:
-        fixed = {"type": "fixed", "value": mean}
-        cases["delay"] = {"type": "gamma", "mean": mean, "sd": sd} if sd else fixed
+        cases["delay"] = short_beds.duration(mean, sd)
     table = _as_table(source)
     column = options.get("column", None if table is source else "cases")
     spec: dict[str, Any] = {
@@ -69,6 +74,7 @@ def as_spec(source: Any, options: Mapping[str, Any]) -> dict[str, Any]:
         "model": {"kernel": {"type": "gamma"}, "outcomes": {"cases": cases}},
         "data": {"path": table, "cases": {"column": column}},
     }
+    short_beds.add_beds(spec, options)
     for key in options.keys() - _OF_CASES:
         *path, last = _KEYS[key].split(".")
         node = spec

@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from hawkesflow.errors import InputError
+from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.store import stacks
-from hawkesflow.store.variables.meaning import series_with
+from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.text import counted
 
 Rows = tuple[list[str], list[list[Any]]]
@@ -51,7 +52,7 @@ def _now(forecast: xr.Dataset, name: str) -> np.ndarray:
 
 def _chance(forecast: xr.Dataset) -> str:
     chance = float(forecast["rt_above_1"].sel(day=forecast.attrs["last_day"]))
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+    return beds.chance_text(chance)
 
 
 def _days(rate: float) -> str:
@@ -74,7 +75,7 @@ def _count(value: float) -> str:
 
 def _outcomes(forecast: xr.Dataset) -> list[str]:
     weekly = sorted(series_with(forecast, "_weekly"))
-    return list(dict.fromkeys([*forecast.attrs["series"], *weekly]))
+    return beds.shown_series(forecast, weekly)
 
 
 def facts(forecast: xr.Dataset) -> list[tuple[str, str]]:
@@ -93,10 +94,16 @@ def facts(forecast: xr.Dataset) -> list[tuple[str, str]]:
         ),
         ("Chance above 1", _chance(forecast)),
         ("Doubling time" if rate > 0 else "Halving time", f"{_days(rate)} days (95%: {pace})"),
+        *_capacity([beds.capacity_text(forecast, x, when) for x in beds.levels_of(forecast)]),
         ("Generation time", forecast.attrs["generation_time"]),
         ("Delay", _delay_text(forecast)),
+        *beds.basis_facts([forecast]),
         *_ahead([forecast]),
     ]
+
+
+def _capacity(texts: list[str]) -> list[tuple[str, str]]:
+    return [("Capacity", text) for text in texts if text]
 
 
 def assumed_turn(forecasts: Sequence[xr.Dataset]) -> str:
@@ -120,7 +127,7 @@ def _ahead(forecasts: Sequence[xr.Dataset]) -> list[tuple[str, str]]:
 
 
 def _delay_text(forecast: xr.Dataset) -> str:
-    attrs, first = forecast.attrs, forecast.attrs["series"][0]
+    attrs, first = forecast.attrs, count_in(forecast, forecast.attrs["series"][0]).of
     outcome = (json.loads(attrs["model"]).get("outcomes") or {}).get(first, {})
     if outcome.get("after") == "infected" and outcome["delay"] == {"type": "fixed", "value": 0}:
         return "none given, so R is dated by the reports. The infections came earlier"
@@ -135,7 +142,11 @@ def weeks_rows(forecast: xr.Dataset) -> Rows:
     rows = []
     for name in _outcomes(forecast):
         if (reported := last_week(forecast, name)) is not None:
-            rows.append([name, when(forecast, forecast.attrs["last_day"]), *reported])
+            counted_on = (
+                beds.last_count(forecast, name) if count_in(forecast, name).is_level else ()
+            )
+            day = counted_on[0] if counted_on else forecast.attrs["last_day"]
+            rows.append([name, when(forecast, day), *reported])
         weekly = forecast[f"{name}_weekly"].sel(quantile=[0.5, 0.25, 0.75, 0.025, 0.975]).values
         came = forecast.get(f"{name}_weekly_observed", forecast["horizon"] * np.nan).values
         for end, levels, count in zip(
@@ -151,8 +162,14 @@ def weeks_rows(forecast: xr.Dataset) -> Rows:
 
 
 def last_week(forecast: xr.Dataset, name: str) -> list[str] | None:
-    """The count of the data's last 7 days and, in a nowcast, what it will come to."""
+    """The count of the data's last 7 days and, in a nowcast, what it will come to.
+
+    Of a level, it is the last count.
+    """
     last = forecast.attrs["last_day"]
+    if count_in(forecast, name).is_level:
+        reading = beds.last_count(forecast, name)
+        return [f"{reading[1]:,.0f}", "", "", ""] if reading else None
     if f"{name}_observed" not in forecast:
         return None
     week = forecast.sel(day=slice(last - 6, last))
@@ -184,6 +201,9 @@ def groups_rows(forecasts: dict[str | None, xr.Dataset | None]) -> Rows:
     name, weeks = some.attrs["series"][0], sorted({1, some.sizes["horizon"]})
     titles = ["group", "R now (95%)", "above 1", "trend", "last week"]
     titles += [f"week {week} (95%)" for week in weeks]
+    done = [each for each in forecasts.values() if each is not None]
+    limited = [x for x in beds.levels_of(some) if any(beds.passing(each, x) for each in done)]
+    titles += [f"{level.of} over capacity, unchanged" for level in limited]
     rows = []
     for label, each in forecasts.items():
         if each is None:
@@ -198,6 +218,7 @@ def groups_rows(forecasts: dict[str | None, xr.Dataset | None]) -> Rows:
                 _pace(_now(each, "growth_rate")[0]),
                 (last_week(each, name) or ["-"])[0],
                 *("{} ({} to {})".format(*map(_count, levels)) for levels in weekly),
+                *(beds.capacity_cell(each, level, when) for level in limited),
             ]
         )
     return aligned(titles, rows, 1)
@@ -210,10 +231,13 @@ def groups_facts(forecasts: dict[str | None, xr.Dataset | None]) -> list[tuple[s
     ends = sorted({each.attrs["last_day"] for each in done})
     now = " to ".join(when(newest, day) for day in dict.fromkeys((ends[0], ends[-1])))
     times = dict.fromkeys(each.attrs["generation_time"] for each in done)
+    named = {str(label): each for label, each in forecasts.items() if each is not None}
     return [
         ("Counts", f"{newest.attrs['series'][0]}, with data up to {now}"),
+        *_capacity([beds.groups_capacity_text(named, x, when) for x in beds.levels_of(newest)]),
         ("Generation time", "; ".join(times)),
         ("Delay", _delay_text(newest)),
+        *beds.basis_facts(done),
         *_ahead(done),
     ]
 

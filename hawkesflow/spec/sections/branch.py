@@ -53,7 +53,7 @@ def branch_of(document: Document, time: Time, model: dict[str, Any]) -> Branch |
             f"{time.shown(last_recorded)}. Branch earlier, or give a later time.end.",
         )
     dump = Model.model_validate(source.model).model_dump(mode="json")
-    return Branch(day, time.start, source.last_day, dump, model, source.estimate)
+    return Branch(day, time.start, source.last_day, dump, model, source.estimate, source.levels)
 
 
 def check_branch(document: Document, grid: Grid, solve: tuple[str, ...]) -> None:

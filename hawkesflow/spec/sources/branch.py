@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -38,6 +39,7 @@ class SharedPast:
     rates: Model  # has its R and growth rate
     factor: Piecewise | None  # on μ: makes up for the susceptible share of an added population
     last_infection: float
+    levels: Mapping[str, tuple[Array, Array]]  # the days and values of those that were counted
 
 
 class Branched(Model):
@@ -57,17 +59,22 @@ class Branch:
     source: dict[str, Any] = field(compare=False)  # its model's dump
     spec: dict[str, Any] = field(compare=False)  # the same with the spec's changes
     estimate: Draw
+    levels: Mapping[str, tuple[Array, Array]] = field(compare=False)
     digest: str = field(init=False)
 
     def __post_init__(self) -> None:
-        text = json.dumps([self.source, self.spec], sort_keys=True)
+        text = json.dumps([self.source, self.spec, *self._counted()], sort_keys=True)
         object.__setattr__(self, "digest", hashlib.sha256(text.encode()).hexdigest())
 
     def recipe(self) -> dict[str, Any]:
         """What decides the past, but for the spec's model."""
         source = without_capacities(self.source)
-        text = json.dumps([source, self.last_day, self.estimate.digest], sort_keys=True)
+        parts = [source, self.last_day, self.estimate.digest, *self._counted()]
+        text = json.dumps(parts, sort_keys=True)
         return {"day": self.day, "source": hashlib.sha256(text.encode()).hexdigest()[:16]}
+
+    def _counted(self) -> list[list[float]]:
+        return [values.tolist() for _, values in self.levels.values()]
 
     def past(self, draw: Draw | None = None) -> SharedPast:
         return _past(self, draw or self.estimate)
@@ -127,7 +134,7 @@ def _past(branch: Branch, draw: Draw) -> SharedPast:
         rates = rates.model_copy(update={"population": None, "modulation": open_to})
     last = np.interp(np.round(total) - 0.5, infected.sum(axis=0), times) if total >= 0.5 else np.nan
     given = spliced(model, model, day, imports)
-    return SharedPast(day, model, imports, given, rates, factor, float(last))
+    return SharedPast(day, model, imports, given, rates, factor, float(last), branch.levels)
 
 
 def _infections(model: Model, draw: Draw, start: float, until: float) -> tuple[Array, Array]:

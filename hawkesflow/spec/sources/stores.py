@@ -17,6 +17,7 @@ from hawkesflow.spec.sources.choice import From
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import ROOT, storage_errors, whole_version
 from hawkesflow.store.variables.kinds import FORECAST, kind_of
+from hawkesflow.store.variables.meaning import count_in
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,6 +106,17 @@ class SourceStore:
         if not self.is_forecast:
             return Draw.of({})
         return Draw.of({}, np.median(self._curves("infections"), axis=0))
+
+    @cached_property
+    def levels(self) -> dict[str, tuple[Array, Array]]:
+        """The days and values of each level that a forecast had as data, with its gaps filled."""
+        found = {}
+        for name in self.attrs.get("series", ()) if self.is_forecast else ():
+            if count_in(self.dataset, name).is_level:
+                median = self.dataset[f"{name}_band"].sel(quantile=0.5).values
+                known = np.isfinite(median) & (self._days <= self.last_day)
+                found[name] = self._days[known], median[known]
+        return found
 
     def draws(self, count: int) -> tuple[Draw, ...]:
         if not self.is_forecast:

@@ -27,6 +27,7 @@ from hawkesflow.views.report.tables import Results, results_section
 # The sections, by how the names of their charts begin.
 _SECTIONS = {
     **dict.fromkeys(("counts", "weeks", "history", "totals", "deaths"), "Against the data"),
+    "capacity": "Capacity",
     **dict.fromkeys(("reproduction", "modulation", "detection"), "Transmission and testing"),
     "infections": "Infections",
     "groups": "By group",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts import outlook
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.text import capital, counted
@@ -69,6 +70,10 @@ def _r_is(result: xr.Dataset, now: Reproduction) -> str:
 
 
 def of_forecast(result: xr.Dataset) -> Iterator[str]:
+    # Whoever gives a capacity wants to know first whether it holds.
+    texts = (beds.capacity_text(result, level, day_words) for level in beds.levels_of(result))
+    if passed := [f"{capital(text)}." for text in texts if text]:
+        yield " ".join(passed)
     now, facts = forecast_r(result), dict(outlook.facts(result))
     pace = next(key for key in facts if key in ("Doubling time", "Halving time"))
     text = f"{_r_is(result, now)}. The chance that it is above 1 is {facts['Chance above 1']}"
@@ -80,15 +85,19 @@ def of_forecast(result: xr.Dataset) -> Iterator[str]:
         weekly = result[f"{name}_weekly"].sel(quantile=[0.5, 0.025, 0.975]).values.T
         ends = [day_words(result, day) for day in result["week_last_day"].values]
         median, low, high = weekly[0]
-        text = f"Expect about {people(median, 2)} {noun(name)} in the week to {ends[0]}"
+        count = count_in(result, name)
+        what, on = (beds.in_use(count), "on") if count.is_level else (noun(name), "in the week to")
+        text = f"Expect about {people(median, 2)} {what} {on} {ends[0]}"
         text += f" (95% interval: {between(low, high, 2)})"
-        if reported := outlook.last_week(result, name):
+        if count.is_level and (last := beds.last_count(result, name)):
+            text += f", after {last[1]:,.0f} on {day_words(result, last[0])}"
+        elif reported := outlook.last_week(result, name):
             so_far, in_the_end = reported[:2]
             text += f", after {in_the_end or so_far} in the last 7 days"
             text += f" (of which {so_far} are reported so far)" * bool(in_the_end)
         if len(weekly) > 1:
             median, low, high = weekly[-1]
-            text += f"; and {people(median, 2)} in the week to {ends[-1]} ({between(low, high, 2)})"
+            text += f"; and {people(median, 2)} {on} {ends[-1]} ({between(low, high, 2)})"
         yield text + "." + _turn([result]) * (name == result.attrs["series"][0])
 
 
@@ -190,7 +199,11 @@ def group_findings(
 
 
 def next_week(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
-    name = next(iter(results.values())).attrs["series"][0]
+    some = next(iter(results.values()))
+    name, levels = some.attrs["series"][0], beds.levels_of(some)
+    texts = (beds.groups_capacity_text(dict(results), level, day_words) for level in levels)
+    if passed := [f"{capital(text)}." for text in texts if text]:
+        yield " ".join(passed)
     weeks = {
         group: each[f"{name}_weekly"].sel(horizon=1, quantile=[0.5, 0.025, 0.975]).values
         for group, each in results.items()

@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from hawkesflow.store.variables.meaning import series_with
+from hawkesflow.query.capacity import declared_capacity
+from hawkesflow.query.forecasts.levels import in_use, passing, shown_series
+from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.text import capital
 from hawkesflow.views.phrases import noun
 from hawkesflow.views.plots import landmarks, marks
+from hawkesflow.views.plots.capacity import CAPACITY, capacity_line, passing_picture
 from hawkesflow.views.plots.charts import Frame, limits_of
 from hawkesflow.views.plots.marks import Mark
 
@@ -28,13 +31,16 @@ def forecast_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     last = data.attrs["last_day"]
     end = landmarks.day_line(x, last, "Data end")
     weekly = series_with(data, "_weekly")
-    names = [name for name in dict.fromkeys([*data.attrs["series"], *weekly]) if name in weekly]
+    names = [name for name in shown_series(data, weekly) if name in weekly]
     is_recent = x["day"].values > min(last, x["day"].values[-1]) - _RECENT_DAYS
     pictures = {}
     for name in names:
         recent = _reports(data.isel(day=is_recent), x[is_recent], name, end)
         pictures[f"counts:{name}"] = recent
-        if not recent[1].title.startswith("Weekly"):
+        if (count := count_in(data, name)).is_level:
+            if passing(data, count):
+                pictures[f"capacity:{name}"] = passing_picture(data, x, count)
+        elif not recent[1].title.startswith("Weekly"):
             pictures[f"weeks:{name}"] = _weeks(data, x, name, end)
     for name in names if not is_recent.all() else ():
         drawn, frame = _reports(data, x, name, end)
@@ -49,17 +55,20 @@ def forecast_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
 
 def readable(drawn: list[Mark], frame: Frame) -> Frame:
     """A scale on which the dots can be read, however high the lines and bands go."""
+    # A capacity must be in the picture, but is no reason for a log scale.
+    room = max((np.nanmax(m.y) for m in drawn if m.label.startswith(CAPACITY)), default=0)
+    curves = [mark for mark in drawn if mark.label != CAPACITY]
     tops = {
-        kind: np.nanmax(np.concatenate([[0.0], *(m.y for m in drawn if m.kind == kind)]))
+        kind: np.nanmax(np.concatenate([[0.0], *(m.y for m in curves if m.kind == kind)]))
         for kind in ("dots", "line")
     }
     if not tops["dots"]:
         return frame
     if frame.log or tops["line"] > _TOWERING * max(tops["dots"], 10):
         low = limits_of([mark for mark in drawn if mark.kind == "dots"], log=True)[0]
-        high = min(limits_of(drawn, log=True)[1], 10 * max(tops.values()))
+        high = min(limits_of(drawn, log=True)[1], max(10 * max(tops.values()), 1.5 * room))
         return replace(frame, log=True, limits=(low, high), note=f"{frame.note} Log scale.".strip())
-    top = max(2 * tops["dots"], 1.4 * tops["line"])
+    top = max(2 * tops["dots"], 1.4 * tops["line"], 1.1 * room)
     low, high = limits_of(drawn, log=False)
     note = f"{frame.note} The band runs off the top.".strip() if high > 1.05 * top else frame.note
     return replace(frame, limits=(low, min(high, 1.05 * top)), note=note)
@@ -107,6 +116,10 @@ def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> P
             is_shown = ~np.r_[False, is_open[:-1]]
         drawn.append(marks.dots(x, observed, label="Reported"))
     drawn = _past_and_future(x, levels, last, is_shown) + drawn
+    if (count := count_in(data, name)).is_level:
+        drawn += capacity_line(x, declared_capacity(data, f"{name}_band"))
+        words = capital(in_use(count))
+        return drawn + end, Frame(words, "", words, f"Line: median. Bands: {_BANDS}.")
     title = f"{'Weekly' if period == 'week' else 'Daily'} {noun(name)}"
     mean = ", mean over each period" * (period == "day" and not usual <= {1})
     y = f"{capital(noun(name))} per {period}{mean}"
@@ -178,4 +191,6 @@ def backtest_picture(backtest: xr.Dataset, name: str, x: xr.DataArray) -> Pictur
     top = 1.6 * counts.max(initial=0)
     limits = (0, min(top, limits_of(drawn, log=False)[1])) if top > 0 else None
     title, y = f"Forecasts of weekly {noun(name)}, and what came", f"{capital(noun(name))} per week"
+    if (count := count_in(backtest, name)).is_level:
+        title, y = f"Forecasts of {in_use(count)}, and what came", capital(in_use(count))
     return drawn, Frame(title, "Date" if x.dtype.kind == "M" else "Day", y, note, limits=limits)

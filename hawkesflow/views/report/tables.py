@@ -13,6 +13,7 @@ import xarray as xr
 from hawkesflow.query.forecasts import outlook
 from hawkesflow.query.headline import Headline
 from hawkesflow.query.wording import value_text
+from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.store.variables.names import SIMULATED, SOLVED, parse_name
 from hawkesflow.text import capital
 from hawkesflow.views.phrases import axis_title, axis_value, day_words, rough, with_margin
@@ -68,7 +69,9 @@ def weeks_section(forecasts: Results) -> Section:
     cells = [[cell.strip() for cell in row] for row in rows]
     table = pd.DataFrame(cells, columns=[capital(title.strip()) for title in titles])
     when = f"With data up to {day_words(first, first.attrs['last_day'])}."
-    counts = f" Counts are weekly {first.attrs['series'][0]}." * (not is_one)
+    name = first.attrs["series"][0]
+    what = f"{name} on a week's last day" if count_in(first, name).is_level else f"weekly {name}"
+    counts = f" Counts are {what}." * (not is_one)
     return Section("The coming weeks", when + counts, table=table, keys=1 + is_one)
 
 
