@@ -123,6 +123,7 @@ def _check_keys(document: "Document") -> list[tuple[str, str]]:
     from hawkesflow.direct.summary import people_facts
     from hawkesflow.inference.fit.cost import predict_seconds
     from hawkesflow.inference.fit.parameters import parameters_of
+    from hawkesflow.inference.study import refuse_tracing
     from hawkesflow.spec.sections.data import Data
     from hawkesflow.spec.sections.fit import Fit, fitted_names
     from hawkesflow.spec.sections.invert import Invert
@@ -131,6 +132,7 @@ def _check_keys(document: "Document") -> list[tuple[str, str]]:
     from hawkesflow.spec.table_files import read_model
 
     spec, time = Spec.of(document), Time.of(document)
+    refuse_tracing(document, "invert" if spec.fit is None else "fit")
     origin = time.origin
     data = Data.of(document, origin)
     if spec.invert is not None:

@@ -148,6 +148,7 @@ def family_tree(
     `detected_day`, `ended_day` and, for a staged kernel, `case_class`. Groups add `group`, and
     each outcome `NAME_day` and, if it has a stay, `NAME_ended_day`. Outcomes are drawn case by
     case, so their counts are not those of `simulate`. Days after `end` are NaN.
+    Tracing adds `interviewed`, and `found_by`: symptoms, test, forward tracing or backward tracing.
     A run with more than `max_infections` is an error.
     """
     import pandas as pd

@@ -12,6 +12,7 @@ from hawkesflow.model.process import Model
 from hawkesflow.model.profiles import Constant, Profile
 from hawkesflow.model.rules import Rule
 from hawkesflow.model.shapes import Shape
+from hawkesflow.model.tracing import Tracing
 from hawkesflow.spec.populations.reciprocity import as_given, gaps, people_of
 from hawkesflow.text import counted, terminal_text
 
@@ -32,12 +33,12 @@ def disease_facts(model: Model) -> list[Fact]:
     return [
         ("R0", r0),
         ("Generation time", f"{_span(times)} days on average" if times else "nobody is infected"),
-        ("Detected", _detected(groups)),
+        ("Detected", _detected(groups) + ", besides tracing" * bool(model.tracing)),
     ]
 
 
 def people_facts(model: Model) -> Iterator[Fact]:
-    """The population, groups, contacts, outcomes and rules that the model has."""
+    """The population, groups, contacts, outcomes, tracing and rules that the model has."""
     groups, names = model.members(), tuple(model.groups or ())
     if model.has_people:
         yield "Population", _population(groups)
@@ -58,6 +59,8 @@ def people_facts(model: Model) -> Iterator[Fact]:
         )
     for name in model.outcomes or ():
         yield f"Outcome {name}", _outcome([(group.outcomes or {})[name] for group in groups])
+    if model.tracing:
+        yield "Tracing", _tracing(model.tracing)
     for name, rule in (model.rules or {}).items():
         yield f"Rule {name}", _rule(rule, rule.days_summed(model.counts))
 
@@ -147,6 +150,19 @@ def _outcome(by_group: Sequence[Outcome]) -> str:
         text += f", after {_days(delays)}"
     if stays := [each.stay.expectation() for each in by_group if each.stay]:
         text += f", for {_days(stays)}"
+    return text
+
+
+def _tracing(tracing: Tracing) -> str:
+    forward, backward = (
+        _percent(chances) if (chances := _levels([each])) else "a changing share"
+        for each in (tracing.probability, tracing.backward)
+    )
+    text = f"{forward} of the infected" + f" and {backward} of infectors" * (backward != "0%")
+    text += f", {_days([tracing.window])} back, after {_days([tracing.delay.expectation()])}"
+    if tracing.capacity is not None:
+        daily = _levels([tracing.capacity])
+        text += f"; {_span(daily) if daily else 'a changing number of'} interviews a day"
     return text
 
 

@@ -3,6 +3,7 @@
 # Raise a number with any change, even in the last bits, to what that solver or engine gives for a
 # model and a seed. `auto` is the rule that chooses between the two engines. `groups.` is for models
 # with people or rules, and `outcomes.` for plain ones with outcomes: raise those with the plain.
+# `tracing.exact` builds on `groups.exact`.
 NUMBERS_VERSIONS = {
     "mean": 2,
     "variance": 2,
@@ -25,6 +26,7 @@ NUMBERS_VERSIONS = {
     "outcomes.mean": 2,
     "outcomes.exact": 1,
     "outcomes.cohort": 2,
+    "tracing.exact": 1,
     "forecast": 1,
     "rt": 1,
     "fit": 1,

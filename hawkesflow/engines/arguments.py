@@ -14,6 +14,8 @@ QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 # Quantiles nearer to 0 or 1 than this would be lost in the error of `distribution`.
 _RAREST_QUANTILE = 1e-4
 
+NO_TRACED_COHORTS = "cohorts do not know who infected whom, as tracing must. Use the engine exact"
+
 
 def checked_days(start: float, days: ArrayLike) -> Array:
     """The output days as the engines need them, or an error that says why they will not do."""
@@ -36,6 +38,11 @@ def quantiles_problem(levels: Sequence[float]) -> str | None:
 
 def law_problem(model: Model, what: Sequence[str]) -> str | None:
     """Why these solvers cannot serve the model, if some of them cannot."""
+    if what and model.tracing:
+        return (
+            f"{what[0]} cannot allow for tracing, which follows who infected whom. No solver "
+            "can: use `simulate`"
+        )
     asked = [item for item in what if item not in ("mean", "reproduction", "growth")]
     if asked and model.rules:
         return (

@@ -41,14 +41,12 @@ def idle_rules(model: Model) -> tuple[str, ...]:
     """Warnings for the rules that rest on testing, in a model that has none."""
     if model.rules is None or any(_is_tested(group.detection) for group in model.members()):
         return ()
-    kernels = (each.expand() for each in {group.kernel for group in model.members()})
-    classes = (c for each in kernels if isinstance(each, Staged) for c in each.present().values())
-    is_seen, found = any(each.detected_at_end for each in classes), []
+    is_seen, found = detects_anybody(model), []
     for name, rule in model.rules.items():
         source = model.counts[rule.watch].of
         while source in (outcomes := model.outcomes or {}):
             source = outcomes[source].after
-        if source == "detected" and not is_seen:
+        if source != "infected" and not is_seen:
             found.append(
                 f"the rule {name} is never called, since this model detects nobody. Let it watch "
                 "`infected`, or an outcome such as reported cases"
@@ -56,6 +54,24 @@ def idle_rules(model: Model) -> tuple[str, ...]:
         if any(each.detection != 1 for each in (rule.scale, *rule.scale.groups.values())):
             found.append(f"the rule {name} scales `detection`, which is 0. Give the model one")
     return tuple(found)
+
+
+def idle_tracing(model: Model) -> tuple[str, ...]:
+    """The warning, if one is due, that tracing has no case to start from."""
+    if model.tracing is None or detects_anybody(model):
+        return ()
+    return (
+        "tracing never begins, since this model detects nobody. Give it `detection`, a rate of "
+        "testing, or a class of cases that is `detected_at_end`",
+    )
+
+
+def detects_anybody(model: Model) -> bool:
+    """Whether tests or their symptoms find any cases."""
+    kernels = (each.expand() for each in {group.kernel for group in model.members()})
+    classes = (c for each in kernels if isinstance(each, Staged) for c in each.present().values())
+    is_tested = any(_is_tested(group.detection) for group in model.members())
+    return is_tested or any(each.detected_at_end for each in classes)
 
 
 def _is_tested(detection: object) -> bool:

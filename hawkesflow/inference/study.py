@@ -136,6 +136,7 @@ def open_study(
             raise document.error(
                 (key,), f"is missing. `hawkesflow examples` lists specs for `{section}` to copy."
             )
+    refuse_tracing(document, section)
     if np.floor(time.last) - np.ceil(time.start) < 2:
         raise document.error(("time",), "spans under two days. Move its start or end.")
     store = None if out is None else store_path(out, top.name or section)
@@ -146,6 +147,15 @@ def open_study(
         warn_of([f"--data (data in Python) is not used: {advice}"])
     reader = SpecColumns(document, columns, time.origin, data, frames)
     return Study(document, top, time, reader, store, overwrite)
+
+
+def refuse_tracing(document: Document, section: str) -> None:
+    if document.get(("model", "tracing")) is not None:
+        raise document.error(
+            ("model", "tracing"),
+            f"needs `simulate`, and `{section}` uses the solvers. Let `detection` stand for it "
+            "here, and add tracing in a sweep that starts `from` the result.",
+        )
 
 
 def _without_frames(node: Any, frames: dict[str, pd.DataFrame], depth: int = 0) -> Any:

@@ -27,6 +27,10 @@ CASES = {
     "active": Count("active", "active cases", "infected", is_level=True),
 }
 SUSCEPTIBLE = Count("susceptible", "susceptible people", "", "population", True, "people")
+TRACING = {
+    "traced": Count("traced", "traced cases", "traced", "tracing"),
+    "untraced": Count("untraced", "dropped interviews", "untraced", "tracing"),
+}
 
 
 def of_outcome(name: str, has_stay: bool) -> list[Count]:
@@ -46,6 +50,7 @@ def counts_of(parts: Mapping[str, Any]) -> dict[str, Count]:
     for name, each in outcomes.items() if isinstance(outcomes, Mapping) else ():
         stay = each.get("stay") if isinstance(each, dict) else getattr(each, "stay", None)
         found += of_outcome(str(name), stay is not None)
+    found += TRACING.values() if parts.get("tracing") else ()
     found += map(of_rule, rules if isinstance(rules, Mapping) else ())
     return CASES | {count.name: count for count in found}
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import ValidationInfo, model_validator
 
 from hawkesflow.model.contacts import Contacts, check_contacts
-from hawkesflow.model.counts import Count, counts_of
+from hawkesflow.model.counts import TRACING, Count, counts_of
 from hawkesflow.model.fields import FrozenMap, Part, problem_at, unless_given
 from hawkesflow.model.groups import Group, Groups, changed_group
 from hawkesflow.model.immigrants import Immigrants as Immigrants
@@ -16,6 +16,7 @@ from hawkesflow.model.outcomes import Outcomes
 from hawkesflow.model.population import People
 from hawkesflow.model.profiles import Constant, Profile
 from hawkesflow.model.rules import Rules, check_rules
+from hawkesflow.model.tracing import Tracing
 
 
 class Model(Part):
@@ -35,6 +36,7 @@ class Model(Part):
     contacts: Contacts | None = unless_given("A matrix, or one for each setting.")
     outcomes: Outcomes | None = unless_given("What follows from infection, by name.")
     rules: Rules | None = unless_given("Measures that start and stop on what is observed, by name.")
+    tracing: Tracing | None = unless_given("Cases that are found name their contacts.")
 
     @model_validator(mode="before")
     @classmethod
@@ -57,9 +59,13 @@ class Model(Part):
             check_contacts(self.contacts, list(self.groups or ()))
         if self.has_people:
             _check_people(self)
+        for name in self.outcomes or () if self.tracing else ():
+            if name.casefold() in TRACING:
+                problem = "tracing has a count of this name. Rename the outcome"
+                raise problem_at(("outcomes", name), problem)
         if self.rules is not None:
             settings, groups = list(self.contacts or ()), list(self.groups or ())
-            check_rules(self.rules, self.counts, settings, groups)
+            check_rules(self.rules, self.counts, settings, groups, self.tracing)
         return self
 
     @property
@@ -69,17 +75,17 @@ class Model(Part):
 
     @property
     def has_feedback(self) -> bool:
-        """Whether a case's offspring may depend on the other cases, through people or rules."""
-        return self.has_people or self.rules is not None
+        """Whether a case's offspring may depend on other cases: by people, rules or tracing."""
+        return self.has_people or self.rules is not None or self.tracing is not None
 
     @property
     def is_plain(self) -> bool:
-        """Whether this is the paper's process, with no population, rules or outcomes."""
+        """Whether this is the paper's process, with no population, rules, outcomes or tracing."""
         return self.outcomes is None and not self.has_feedback
 
     @property
     def counts(self) -> dict[str, Count]:
-        """What the engines count: cases, the susceptible, outcomes, and each rule's days."""
+        """What the engines count: cases, the susceptible, outcomes, tracing, and rules' days."""
         return counts_of(vars(self))
 
     @property

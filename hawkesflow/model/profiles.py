@@ -20,6 +20,7 @@ from hawkesflow.model.fields import (
     Positive,
     Probability,
     bare_number_is,
+    problem_at,
 )
 from hawkesflow.model.points import Points
 
@@ -207,3 +208,11 @@ Profile = Annotated[
 ]
 Product.model_rebuild()
 Switch.model_rebuild()
+
+
+def check_chance(key: str, chance: BaseProfile) -> None:
+    # Other profiles may pass 1 only outside the run, and are checked when its days are known.
+    if isinstance(chance, Constant | Ramp | Points):
+        days = np.append(chance.breaks(-np.inf, np.inf), (-1e9, 1e9))
+        if (highest := chance(days).max()) > 1 + 1e-12:
+            raise problem_at((key,), f"must be at most 1, not {highest:g}. Write 3% as 0.03")

@@ -6,9 +6,19 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from hawkesflow.model.counts import Count
-from hawkesflow.model.fields import FROZEN, Day, NonNegative, Part, Positive, Whole, problem_at
+from hawkesflow.model.fields import (
+    FROZEN,
+    Day,
+    NonNegative,
+    Part,
+    Positive,
+    Whole,
+    problem_at,
+    unless_given,
+)
 from hawkesflow.model.merging import overlaid
 from hawkesflow.model.outcomes import check_usable_name
+from hawkesflow.model.tracing import Tracing
 from hawkesflow.text import suggestion
 
 MOST_RULES = 20
@@ -24,15 +34,28 @@ class GroupFactors(Part):
     detection: Factor = 1.0
 
 
+class TracingFactors(Part):
+    """What a rule in force multiplies in tracing. A chance stops at 1."""
+
+    probability: Factor = 1.0
+    delay: Factor = 1.0
+    backward: Factor = 1.0
+    window: Factor = 1.0
+    capacity: Factor = 1.0
+
+
 class Factors(GroupFactors):
     """What a rule in force multiplies. `contacts.school: 0` is short for a nested mapping."""
 
     model_config = ConfigDict(
-        json_schema_extra={"patternProperties": {r"^(contacts|groups)\.": {"type": "number"}}}
+        json_schema_extra={
+            "patternProperties": {r"^(contacts|groups|tracing)\.": {"type": "number"}}
+        }
     )
 
     contacts: Annotated[dict[str, Factor], FROZEN] = Field({}, validate_default=True)
     groups: Annotated[dict[str, GroupFactors], FROZEN] = Field({}, validate_default=True)
+    tracing: TracingFactors | None = unless_given("A factor for any number of `tracing`.")
 
     @model_validator(mode="before")
     @classmethod
@@ -47,7 +70,7 @@ class Factors(GroupFactors):
             if part == "groups" and "." in name:
                 name, _, key = name.rpartition(".")
                 factor = {key: factor}
-            is_path = name and part in ("contacts", "groups")
+            is_path = name and part in ("contacts", "groups", "tracing")
             nested = overlaid(nested, {part: {name: factor}} if is_path else {path: factor})
         return nested
 
@@ -56,7 +79,7 @@ class Rule(Part):
     """On each whole day, a level over `above` calls it, and one under `below` calls it off."""
 
     watch: str = Field(
-        description="`infected`, `detected`, an outcome, `active` or `NAME_current`."
+        description="`infected`, `detected`, `traced`, an outcome, `active` or `NAME_current`."
     )
     window: Annotated[Whole, Field(ge=1)] | None = Field(
         None, description=f"The level is the new events of so many days. Default {_USUAL_WINDOW}."
@@ -106,6 +129,7 @@ def check_rules(
     counts: Mapping[str, Count],
     settings: Sequence[str],
     groups: Sequence[str],
+    tracing: Tracing | None,
 ) -> None:
     """Raise unless the rules watch and scale only what a model with these parts has."""
     watchable = [name for name, count in counts.items() if count.units == "cases"]
@@ -122,9 +146,21 @@ def check_rules(
             raise problem_at((*place, "per"), problem)
         if rule.each_group and not groups:
             raise problem_at((*place, "each_group"), "the model has no groups. Remove it")
+        if rule.scale.tracing and (problem := _tracing_problem(rule, tracing)):
+            raise problem_at((*place, "scale", "tracing"), problem)
         for part, known in ("contacts", settings), ("groups", groups):
             for label in getattr(rule.scale, part):
                 if label not in known:
                     mend = suggestion(label, known) if known else "Scale `modulation` instead"
                     problem = f"there is no {part}.{label} to scale. {mend}"
                     raise problem_at((*place, "scale", part, label), problem)
+
+
+def _tracing_problem(rule: Rule, tracing: Tracing | None) -> str | None:
+    if tracing is None:
+        return "there is no tracing to scale. Add `tracing` to the model"
+    if rule.scale.tracing is None or rule.scale.tracing.capacity == 1:
+        return None
+    if tracing.capacity is None:
+        return "there is no capacity to scale. Give tracing.capacity a number"
+    return "all groups share one capacity. Remove `each_group`" if rule.each_group else None

@@ -127,6 +127,11 @@ def _unused(document: Document, experiment: Experiment, model: Model) -> Iterato
         yield Unused(("data",), advice)
     if not model.is_plain:
         yield from idle_parts(model, (path for axis in experiment.grid.axes for path in axis.paths))
+    if experiment.work.family == "tracing":
+        advice = "tracing needs the exact engine, which takes no steps. Remove it."
+        yield Unused(("simulate", "step"), advice, ("model", "tracing"))
+        advice = "it is the solvers', and they cannot allow for tracing. Remove it."
+        yield Unused(("tolerance",), advice, ("model", "tracing"), stock=True)
     if experiment.headline is None:
         advice = "it is not among the recorded days, so tables show the last. Choose one of them."
         yield Unused(("time", "headline"), advice, stock=True)

@@ -23,7 +23,7 @@ Point = tuple[int, ...]
 # Groups inherit from every part, and a population limits the first cases. A model with any of these
 # is therefore validated as one part, which has this name.
 WHOLE = "model"
-_TIED = {"population", "groups", "contacts", "outcomes", "rules"}
+_TIED = {"population", "groups", "contacts", "outcomes", "rules", "tracing"}
 
 
 def lies_in(path: str, part: str) -> bool:

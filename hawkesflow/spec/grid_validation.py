@@ -59,8 +59,8 @@ def _other_variables(first: Model, model: Model) -> str | None:
         )
     if differing := sorted(first.counts.keys() ^ model.counts.keys()):
         return (
-            f"only some points have {differing[0]}. Give them all the same outcomes, stays and "
-            "rules. For none, use `probability: 0`, or a threshold that is never reached."
+            f"only some points have {differing[0]}. Give them all the same outcomes, stays, rules "
+            "and tracing. For none, use `probability: 0`, or a threshold that is never reached."
         )
     return None
 

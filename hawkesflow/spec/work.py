@@ -4,7 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hawkesflow.engines import SOLVERS
-from hawkesflow.engines.arguments import QUANTILES, law_problem, quantiles_problem
+from hawkesflow.engines.arguments import (
+    NO_TRACED_COHORTS,
+    QUANTILES,
+    law_problem,
+    quantiles_problem,
+)
 from hawkesflow.model.counts import CASES, Count
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
@@ -62,6 +67,8 @@ class Work:
 
 
 def work_of(document: Document, spec: Spec, time: Time, model: Model) -> Work:
+    if model.tracing:
+        spec = _for_tracing(document, spec, model)
     if not spec.solve and spec.simulate is None:
         raise document.error(("solve",), "is empty, and nothing is simulated. Ask for one of them.")
     days = time.recorded()
@@ -85,9 +92,21 @@ def work_of(document: Document, spec: Spec, time: Time, model: Model) -> Work:
     items = tuple(item for item in SOLVERS if item in spec.solve)
     counts = model.counts
     family = "groups" if model.has_feedback else "outcomes" if model.outcomes else "plain"
+    family = "tracing" if model.tracing else family
     return Work(
         time.start, time.last, days, items, simulate, spec.tolerance, levels, counts, groups, family
     )
+
+
+def _for_tracing(document: Document, spec: Spec, model: Model) -> Spec:
+    """Only the exact engine can trace, so that is the default."""
+    if document.get(("solve",)) is not None and (problem := law_problem(model, spec.solve)):
+        raise document.error(("solve",), f": {problem}, with `solve: []`.")
+    asked = spec.simulate or Simulate.model_validate({})
+    if asked.engine == "cohort":
+        raise document.error(("simulate", "engine"), f": {NO_TRACED_COHORTS}.")
+    exact = asked.model_copy(update={"engine": "exact"})
+    return spec.model_copy(update={"solve": (), "simulate": exact})
 
 
 def _simulate(document: Document, asked: Simulate | None, model: Model) -> Simulate | None:

@@ -42,7 +42,7 @@ def simulate(model: Model, start: float, days: Array, **options: Any) -> Result:
     if not isinstance(model, Branched):
         return simulator.simulate(model, start, days, **options)
     before, later = _divided(days, model.past.day)
-    result = simulator.simulate(model, start, later, **options)
+    result = simulator.simulate(model, start, later, given_until=model.past.day, **options)
     latest = result.values["last_infection"]
     is_quiet = ~(latest > model.past.day) & ~np.isnan(result.values["infected"][:, -1])
     values = _with_past(model, start, before, later, result.values, "")

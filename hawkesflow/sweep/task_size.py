@@ -34,6 +34,7 @@ _COHORT_SECONDS = 1e-3
 _INFECTION_SECONDS = 3e-8
 _ORDERED_INFECTION_SECONDS = 1.5e-7
 _POPULATION_SECONDS, _LANE_SECONDS = 2e-3, 2e-4
+_TRACED_INFECTIONS = 2**17
 _MOST_EXACT_INFECTIONS = 1e9
 
 
@@ -87,7 +88,9 @@ def _unit_seconds(experiment: Experiment) -> dict[str, float]:
     kernels = math.prod(grid.shape[axis] for axis in grid.varied.get("kernel", ()))
     costs["solve"] += _KERNEL_SECONDS * min(1, (kernels - 1) / min(grid.size, 1000))
     # A population is solved point by point, and each group and each outcome adds to the work.
-    feedback = [each for each in work.counts.values() if each.part in ("population", "rules")]
+    feedback = [
+        each for each in work.counts.values() if each.part in ("population", "rules", "tracing")
+    ]
     outcomes = len(work.counts) - len(CASES) - len(feedback)
     lanes = max(len(work.groups), 1) * (1 + outcomes)
     if len(work.counts) > len(CASES):
@@ -112,6 +115,11 @@ def _typical_size(experiment: Experiment) -> float:
     work, sizes = experiment.work, []
     assert work.simulate is not None
     most = min(work.simulate.max_infections or math.inf, _MOST_EXACT_INFECTIONS)
+    if work.family == "tracing":
+        # No solver knows whether tracing holds, so plan for a large outbreak.
+        model = experiment.grid.scenario((0,) * len(experiment.grid.axes))
+        people = (each.population and each.population.size for each in model.members())
+        return min(sum(filter(None, people)) or math.inf, most, _TRACED_INFECTIONS)
     for point in experiment.grid.spread(16):
         try:
             result = solve(experiment.grid.model(point), work.start, [work.end], ["mean"])

@@ -72,6 +72,14 @@ EARLY = {
     for name in ("dispersed", "staged")
 }
 FOLLOWED = {name: PLAIN[name] | {"outcomes": OUTCOMES} for name in ("gamma", "delta")}
+TEAM = {"probability": 0.7, "delay": 1, "backward": 0.4, "window": 7, "capacity": 4}
+HIRING = {"watch": "untraced", "above": 5, "scale": {"tracing.capacity": 2.5, "tracing.delay": 0.5}}
+TRACED = {
+    "staged": PLAIN["staged"] | {"tracing": TEAM},
+    "rules": GROUPS["rules"]
+    | {"tracing": TEAM | {"probability": RAMP, "delay": DELAY, "capacity": 1.5}}
+    | {"rules": {"tests": ON_BEDS, "hiring": HIRING}},
+}
 DAYS = [6, 15.5, 30]
 
 
@@ -125,6 +133,7 @@ def cases():
     return found | {
         "auto": {"gamma": partial(chosen, BASE)},
         "groups.auto": {"one population": partial(chosen, BASE | {"population": 1e6})},
+        "tracing.exact": {case: partial(simulated, "auto", each) for case, each in TRACED.items()},
         "forecast": {
             "days": partial(estimated, "forecast", weeks=2),
             "weeks": partial(estimated, "forecast", 7, weeks=2),

@@ -28,7 +28,7 @@ def unvaccinated(model, size, times):
 
 
 class Measures:
-    """The rules of a run from day 0. They watch infected, detected or active."""
+    """The rules of a run from day 0. They watch any count but an outcome."""
 
     def __init__(self, model, size):
         self.rules, self.groups, self.size = model.rules or {}, model.groups or [""], size
@@ -52,7 +52,9 @@ class Measures:
             self.lasted[name].append(np.where(lasted > 0, ~ends, begins) * (lasted + 1))
 
     def factors(self, rule, what):
-        """What a rule multiplies `modulation`, `detection` or a setting by, in each group."""
+        """What a rule multiplies `modulation`, `detection`, `tracing.KEY` or a setting by."""
+        if what.startswith("tracing."):
+            return np.full(len(self.groups), getattr(rule.scale.tracing, what[8:], 1))
         if what not in ("modulation", "detection"):
             return np.full(len(self.groups), rule.scale.contacts.get(what, 1))
         own = [getattr(rule.scale.groups.get(group), what, 1) for group in self.groups]

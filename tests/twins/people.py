@@ -2,9 +2,12 @@
 
 It agrees draw for draw if first cases are whole and fixed, and no two settings share a modulation.
 With doses or waning it agrees in law: here each person has their own, on their own instant.
+So it does where a fixed delay of tracing brings several cases to the day's last interview at once.
 """
 
 import heapq
+import math
+from collections import Counter
 from itertools import count
 from types import SimpleNamespace
 
@@ -15,7 +18,8 @@ from twins.keyed import choose, derive, draw, exponential, life, longest, passes
 from twins.measures import Measures, settings, unvaccinated
 
 PERSON, TARGET, TIMING, CLASS, TEST, FACTOR, LATER_TESTS, STAGES = range(8)
-COUNTS = ("infected", "detected", "active", "susceptible")
+FILE, ROUNDING, FORWARD, BACKWARD = 1 << 32, 0, 6, 8
+COUNTS = ("infected", "detected", "active", "susceptible", "traced", "untraced")
 
 
 class Town:
@@ -41,9 +45,10 @@ class Town:
         )
 
     def run(self, root):
-        """The replicate with this key: `COUNTS` by group and day."""
+        """The replicate with this key: `COUNTS` by group and day; the last two with tracing."""
         self.events, self.order, self.rng = [], count(), np.random.default_rng(root)
-        self.rules, self.counts = Measures(self.model, self.size), np.zeros((3, len(self.size)))
+        self.rules, self.counts = Measures(self.model, self.size), np.zeros((5, len(self.size)))
+        self.interviews, self.rounding = Counter(), {}
         self.susceptible = [list(range(round(each.susceptible))) for each in self.people]
         shares = np.cumsum([0, *self.size]) / self.size.sum()
         shared = np.diff(np.floor(self.model.immigrants.count * shares + uniform(root, 0, 0)))
@@ -71,8 +76,10 @@ class Town:
             while self.events and self.events[0][0] <= day:
                 time, _, happen, details = heapq.heappop(self.events)
                 happen(time, *details)
-            counts = [*self.counts.copy(), list(map(len, self.susceptible))]
-            self.rules.decide(dict(zip(COUNTS, counts, strict=True)))
+            counts = np.insert(self.counts, 3, list(map(len, self.susceptible)), axis=0)
+            self.rules.decide(
+                dict(zip(COUNTS, counts[: 6 if self.model.tracing else 4], strict=False))
+            )
         return np.array([list(day.values()) for day in self.rules.counts]).transpose(1, 2, 0)
 
     def plan(self, time, happen, *details):
@@ -84,12 +91,15 @@ class Town:
         if susceptible := self.susceptible[group]:
             self.infect(time, group, susceptible[int(uniform(key, PERSON) * len(susceptible))], key)
 
-    def infect(self, time, group, person, key):
-        own, case = self.groups[group], SimpleNamespace(group=group, is_active=True)
+    def infect(self, time, group, person, key, infector=None):
+        own, case = self.groups[group], SimpleNamespace(group=group, is_active=True, is_found=False)
+        case.time, case.key, case.infector, case.offspring = time, key, infector, []
+        if infector:
+            infector.offspring.append(case)
         if self.people[group].depletion:
             self.susceptible[group].remove(person)
             self.make_immune(time, group, person)
-        self.counts[:, group] += 1, 0, 1
+        self.counts[:3, group] += 1, 0, 1
         stages, is_detected, generation = life(own.kernel, key, CLASS, FACTOR, STAGES)
         begins = time
         for ask, (length, rate) in zip(count(STAGES + 1, 2), stages):
@@ -118,7 +128,7 @@ class Town:
             level *= self.people[group].susceptibility(time)
             scales = self.rules.scale("modulation", time) * self.rules.scale(setting, time)
             if height < level * scales[case.group]:
-                self.infect(time, group, susceptible[place], key)
+                self.infect(time, group, susceptible[place], key, case)
 
     def plan_test(self, time, case, key):
         """The next of the tests that are made only under some rules."""
@@ -136,7 +146,37 @@ class Town:
     def leave(self, time, case, is_detected):
         if case.is_active:
             case.is_active = False
-            self.counts[:, case.group] += 0, is_detected, -1
+            self.counts[2, case.group] -= 1
+            if is_detected:
+                self.find(time, case, False)
+
+    def find(self, time, case, is_traced):
+        """Tracing finds a case even if it has ended."""
+        if not case.is_found:
+            case.is_found = True
+            self.leave(time, case, False)
+            self.counts[[1, 3], case.group] += 1, is_traced
+            if self.model.tracing:
+                self.interview(time, case, self.model.tracing)
+
+    def interview(self, time, case, tracing):
+        def scale(key):
+            return self.rules.scale(f"tracing.{key}", time)[case.group]
+
+        day = math.ceil(time)
+        rounding = self.rounding.setdefault(day, uniform(case.key, FILE, ROUNDING))
+        capacity = tracing.capacity(time) * scale("capacity") if tracing.capacity else math.inf
+        if self.interviews[day] >= np.ceil(capacity - rounding):
+            self.counts[4, case.group] += 1
+            return
+        self.interviews[day] += 1
+        links = [(each, each, "probability", FORWARD) for each in case.offspring]
+        for contact, infectee, key, ask in [*links, (case.infector, case, "backward", BACKWARD)]:
+            is_recent = time - infectee.time <= tracing.window * scale("window")
+            chance = getattr(tracing, key)(time) * scale(key)
+            if contact and is_recent and uniform(infectee.key, FILE, ask) < chance:
+                delay = draw(tracing.delay, uniform(infectee.key, FILE, ask + 1)) * scale("delay")
+                self.plan(time + delay, self.find, contact, True)
 
     def dose(self, time, group, person):
         works = self.rng.random() < self.people[group].vaccination.efficacy

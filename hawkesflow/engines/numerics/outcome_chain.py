@@ -19,7 +19,7 @@ from hawkesflow.engines.numerics.course import cell_survival
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curve
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.errors import InputError
-from hawkesflow.model.counts import CASES
+from hawkesflow.model.counts import CASES, TRACING
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.outcomes import in_order
@@ -28,6 +28,8 @@ from hawkesflow.model.profiles import BaseProfile, Constant
 
 # The rows that an engine fills in. The third has the change in the number of active cases.
 INFECTED, DETECTED, ACTIVE, FIRST_FREE_ROW = range(4)
+# With tracing, it fills in these too.
+TRACED, UNTRACED = FIRST_FREE_ROW, FIRST_FREE_ROW + 1
 # What is known of a move. It takes the nodes from LOW to HIGH, and its lags from FIRST to STOP.
 SOURCE, TARGET, GROUP, LOW, HIGH, CHANCES, FIRST, STOP, PURPOSE = range(9)
 
@@ -42,7 +44,7 @@ class Chain(NamedTuple):
     moves: NDArray[np.int64]
     chances: Array  # by profile and node
     lags: Array  # two rows: the chance of a longer lag than each, and that of just this one
-    signs: Array  # by count and row. The counts are infected, detected, active and the outcomes'.
+    signs: Array  # by count and row. The counts are those of `chain_counts`.
 
 
 class _Stream(NamedTuple):
@@ -66,7 +68,9 @@ def chain_of(
     Detections at the `sudden` times since the start have a row each, from `FIRST_FREE_ROW`.
     """
     builder, members = (
-        _ChainBuilder(start, step, cells, FIRST_FREE_ROW + len(sudden)),
+        _ChainBuilder(
+            start, step, cells, UNTRACED + 1 if model.tracing else FIRST_FREE_ROW + len(sudden)
+        ),
         model.members(),
     )
     first = [0.0] * len(members)
@@ -75,6 +79,8 @@ def chain_of(
         "infected": [_Stream(INFECTED, at_ends=at_ends), _Stream(INFECTED, first)],
         "detected": [_Stream(DETECTED), _Stream(DETECTED, first), *at_once],
         "active": [_Stream(ACTIVE)],
+        "traced": [_Stream(TRACED)],
+        "untraced": [_Stream(UNTRACED)],
     }
     ends: dict[str, list[_Stream]] = {}
     for name in in_order(model.outcomes or {}):
@@ -93,7 +99,7 @@ def chain_of(
 
 def chain_counts(model: Model) -> tuple[str, ...]:
     """The names of the counts that `signs` gives."""
-    return (*CASES, *model.outcome_names)
+    return (*CASES, *model.outcome_names, *(TRACING if model.tracing else ()))
 
 
 class _ChainBuilder:

@@ -35,7 +35,8 @@ def family_tree(
 
     `case` numbers them in order of `infected_day`. `parent` is −1 for an immigrant, whose
     `generation` is 0. `detected_day`, and `ended_day` when the case stopped being active, are NaN
-    if that was not by `end`. A staged kernel adds `case_class`.
+    if that was not by `end`. A staged kernel adds `case_class`, and tracing `found_by` and
+    `interviewed`.
     """
     start, days = float(start), checked_days(start, end)
     keys = checked_keys(seed, 0, range(replicate, replicate + 1))
@@ -62,6 +63,14 @@ def family_tree(
         "detected_day": np.where(tree.detected[order], ended, np.nan),
         "ended_day": ended,
     }
+    if model.tracing:
+        from hawkesflow.engines.simulators.exact.ordered.tracing import ROUTES
+
+        assert isinstance(tree, np.recarray)
+        # Tracing finds cases that have ended, too.
+        columns["detected_day"] = np.where(tree.route > 0, tree.found, np.nan)[order]
+        columns["found_by"] = np.array(ROUTES, dtype=object)[tree.route[order]]
+        columns["interviewed"] = tree.is_interviewed[order]
     kernels = [each.expand() for each in dict.fromkeys(g.kernel for g in model.members())]
     classes = [name for k in kernels for name in (k.present() if isinstance(k, Staged) else [None])]
     group, kind = np.divmod(tree.kind[order], len(classes))
@@ -88,7 +97,7 @@ def _without_people(
 
 def _in_a_population(
     model: Model, start: float, days: Array, keys: Keys, most: float
-) -> Tree | None:
+) -> np.recarray | None:
     from hawkesflow.engines.numerics.group_tables import group_tables
     from hawkesflow.engines.simulators.exact.ordered.engine import OrderedEngine
 

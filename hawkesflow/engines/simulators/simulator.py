@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkesflow.engines.activity import report
-from hawkesflow.engines.arguments import checked_days
+from hawkesflow.engines.arguments import NO_TRACED_COHORTS, checked_days
 from hawkesflow.engines.hints import (
     HUMANITY_HINT,
     idle_rules,
+    idle_tracing,
     lost_first_cases,
     outnumbers_humanity,
 )
@@ -40,6 +41,10 @@ _OVERSHOOT = 4
 MOST_ORDERED_INFECTIONS = 6e7
 # No cohorts can take over from listed cases, and an outbreak's draws of R may be large.
 MOST_AFTER_A_LIST = 1e6
+# With tracing, each run stops by itself at this many, which may take a gigabyte.
+MOST_TRACED_INFECTIONS = 1e7
+# Nor is its size known in advance. It starts with room for the first, and is timed as the second.
+_TRACED_ROOM, _TRACED_SIZE = 2**21, 4e4
 
 # Below this many expected infections, planning cohorts costs more than it could save.
 _ALWAYS_EXACT = 2000
@@ -90,15 +95,21 @@ def simulate(
     max_infections: float | None = None,
     threads: int = 1,
     listed: "ListedCases | None" = None,
+    given_until: float = -math.inf,
 ) -> Result:
     """Simulate from `start` to `end`, by default the last day, and report on `days`.
 
     Every replicate is NaN from the day when the *expected* infections pass `max_infections`, so
     that the cap does not favour small runs. No replicate depends on which others are asked for.
     Runs that go on from `listed` cases take the exact engine.
+
+    So do those with tracing, which no solver knows: each is NaN from when its own infections pass
+    the limit. Tracing begins after `given_until`, up to which the imports are a given past.
     """
     if engine not in ENGINES:
         raise InputError(f"there is no engine {engine!r}. Choose from {', '.join(ENGINES)}")
+    if model.tracing and engine == "cohort":
+        raise InputError(NO_TRACED_COHORTS)
     if step is not None and not 0.001 <= step < np.inf:
         raise InputError(f"step must be at least 0.001 days, not {step:g}")
     if max_infections is not None and not 1 <= max_infections <= MOST_INFECTIONS:
@@ -108,6 +119,8 @@ def simulate(
     times = np.append(days, end) if end is not None and end > days[-1] else days
     if listed is not None:
         engine, max_infections = "exact", max_infections or MOST_AFTER_A_LIST
+    if model.tracing:
+        engine, max_infections = "exact", max_infections or MOST_TRACED_INFECTIONS
     truth = _expected(model if listed is None else listed.as_imports(model), start, times)
     most_exact = MOST_ORDERED_INFECTIONS if model.has_feedback else MOST_EXACT_INFECTIONS
     limit = max_infections or (most_exact if engine == "exact" else MOST_INFECTIONS)
@@ -124,8 +137,11 @@ def simulate(
     latest = np.full(len(keys), np.nan)
     name, warnings = "exact" if engine == "exact" else "cohort", tuple[str, ...]()
     if within:
-        is_plain = model.is_plain and listed is None
-        runner, seconds = (_choose if is_plain else _choose_for_groups)(job, limit)
+        if model.tracing:
+            runner, seconds = _with_tracing(job, limit, given_until)
+        else:
+            is_plain = model.is_plain and listed is None
+            runner, seconds = (_choose if is_plain else _choose_for_groups)(job, limit)
         _run(runner, keys, seconds, threads, counts[..., :within], latest)
         name, warnings = runner.name, runner.warnings
     values = dict(zip(names, counts[..., : len(days)], strict=True))
@@ -140,12 +156,21 @@ def simulate(
     values["last_infection"] = np.where(is_cut, np.nan, latest)
     if not model.has_people and outnumbers_humanity(job.truth[0]):
         warnings += (HUMANITY_HINT,)
-    warnings += idle_rules(model) + lost_first_cases(model)
+    if model.tracing and is_cut.any():
+        mend = "Raise max_infections" if model.has_people else "Add a population, or end sooner"
+        warnings += (f"a run with tracing stops at {limit:,.0f} infections. {mend}",)
+    warnings += idle_rules(model) + idle_tracing(model) + lost_first_cases(model)
     return Result(values, bool(is_cut.any()), warnings, name)
 
 
 def _expected(model: Model, start: float, days: Array) -> Array:
-    """The mean infected, detected and active by day. Outcomes have no say in the runs."""
+    """The mean infected, detected and active by day. Outcomes have no say in the runs.
+
+    With tracing, only the first cases are known.
+    """
+    if model.tracing:
+        first = model.immigrants.count + sum(each.immigrants.count for each in model.members())
+        return np.outer([first, 0, first], np.ones(len(days)))
     if not model.has_feedback:
         return np.array(solve_mean(model.without_outcomes(), start, days)[:3])
     from hawkesflow.engines.simulators.cohort.groups.engine import TRUTH_TOLERANCE
@@ -153,6 +178,19 @@ def _expected(model: Model, start: float, days: Array) -> Array:
 
     counts = solve_group_mean(model.without_outcomes(), start, days, TRUTH_TOLERANCE).counts
     return np.array([counts[name].sum(axis=0) for name in model.count_names[:3]])
+
+
+def _with_tracing(job: _SimulationJob, limit: float, given_until: float) -> tuple[_Engine, float]:
+    from hawkesflow.engines.numerics.group_tables import group_tables
+    from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
+
+    model, start, days, _, _, _, span, listed = job
+    people = float(group_tables(model).people.size.sum()) if model.has_people else math.inf
+    room = min(people, _TRACED_ROOM)
+    exact = ordered_engine.OrderedEngine(
+        model, start, days, span, float(limit), room, listed, given_until
+    )
+    return exact, min(people, _TRACED_SIZE) * ordered_engine.SECONDS_PER_INFECTION
 
 
 def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:

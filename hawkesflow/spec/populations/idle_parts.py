@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+from hawkesflow.engines.hints import detects_anybody
 from hawkesflow.model.process import Model
 from hawkesflow.model.profiles import Constant
-from hawkesflow.model.staged import Staged
 from hawkesflow.spec.unused_keys import Unused, value_at
 
 _NEVER = Constant(value=0)
@@ -27,10 +27,6 @@ def idle_parts(model: Model, swept: Iterable[str] = ()) -> Iterator[Unused]:
         advice = "nobody gets a dose. Add `doses`, or give those protected already as `immune`."
         yield Unused(("model", "population", "vaccination"), advice, ("model", "population"))
     following = [n for n, each in (model.outcomes or {}).items() if each.after == "detected"]
-    if following and not anywhere & {"detection", "kernel"}:
-        kernels = (group.kernel.expand() for group in groups)
-        classes = [c for k in kernels if isinstance(k, Staged) for c in k.present().values()]
-        is_tested = any(group.detection != _NEVER for group in groups)
-        if not is_tested and not any(each.detected_at_end for each in classes):
-            advice = "no case is ever detected. Add `detection`, or let it follow `infected`."
-            yield from (Unused(("model", "outcomes", name), advice) for name in following)
+    if following and not anywhere & {"detection", "kernel"} and not detects_anybody(model):
+        advice = "no case is ever detected. Add `detection`, or let it follow `infected`."
+        yield from (Unused(("model", "outcomes", name), advice) for name in following)

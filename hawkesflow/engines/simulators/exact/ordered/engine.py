@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkesflow.engines.numerics.curve import BEFORE
 from hawkesflow.engines.numerics.group_tables import group_tables
-from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, INFECTED
+from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, INFECTED, TRACED
 from hawkesflow.engines.numerics.rule_tables import DETECTION
 from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.result import INSTANT
@@ -14,14 +14,20 @@ from hawkesflow.engines.simulators.consequences import follower_of, for_one_call
 from hawkesflow.engines.simulators.exact.ordered.calendar import new_calendar
 from hawkesflow.engines.simulators.exact.ordered.listed_cases import ARRIVAL, ListedCases
 from hawkesflow.engines.simulators.exact.ordered.lives import CASE, JOINED, LifeTables
-from hawkesflow.engines.simulators.exact.ordered.loop import Arrivals, OrderedRuns, run_in_order
+from hawkesflow.engines.simulators.exact.ordered.loop import (
+    Arrivals,
+    OrderedRuns,
+    run_in_order,
+    run_with_team,
+)
 from hawkesflow.engines.simulators.exact.ordered.tables import (
     bin_width,
     lives_of,
     profiles_of,
     targets_of,
 )
-from hawkesflow.engines.simulators.exact.plain.branching import STACK_FULL, TOO_MANY, Tree
+from hawkesflow.engines.simulators.exact.ordered.team import factors_with_tracing, with_team
+from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_FULL, TOO_MANY
 from hawkesflow.engines.simulators.exact.plain.life_tables import day_lookup
 from hawkesflow.engines.simulators.group_runs import (
     Counts,
@@ -41,7 +47,10 @@ _MOST_WAITING = 2**28
 
 
 class OrderedEngine:
-    """Simulates every case in a population. `size` is about how many there will be."""
+    """Simulates every case in a population. `size` is about how many there will be.
+
+    Tracing begins after `given_until`, and finds infectors for the imports before it.
+    """
 
     name = "exact"
     warnings: tuple[str, ...] = ()
@@ -55,13 +64,20 @@ class OrderedEngine:
         most: float,
         size: float,
         listed: ListedCases | None = None,
+        given_until: float = -math.inf,
     ) -> None:
         tables, end = group_tables(model), float(days[-1])
+        self._team = None
+        if model.tracing:
+            tables, self._team = with_team(tables, start, end, given_until)
         self._tables, self._days, self._most, self._listed = tables, days, most, listed
         self._room, self._width = int(min(size, most)) + 2**14, bin_width(tables, span)
         self._bins = int((end + INSTANT - start) / self._width) + 1
         step = outcome_step(tables, start, days)
-        self._followers = follower_of(tables, start, days, step, happen_on_nodes(tables))
+        follower, control = follower_of(tables, start, days, step, happen_on_nodes(tables))
+        if model.tracing:
+            control = control._replace(factors=factors_with_tracing(tables))
+        self._followers = follower, control
         cells = self._bins // 2 + 1
         unvaccinated = np.ones((0, tables.count))
         if tables.is_vaccinated:
@@ -99,39 +115,56 @@ class OrderedEngine:
         for replicate in np.flatnonzero(runs.outcomes == TOO_MANY):
             counts[replicate, ..., self._days + INSTANT >= runs.latest[replicate]] = np.nan
         days = rule_days(self._followers[1], runs.followed.called, self._days - self._world.start)
-        return all_counts(model, counts, runs.followed.outcomes, days), runs.latest
+        outcomes = runs.followed.outcomes
+        if model.tracing:
+            # Its counts follow the outcomes, but are known on the very instant.
+            outcomes[:, -2:] = counts[:, TRACED:JOINED]
+            counts[:, TRACED] = counts[:, JOINED]
+        return all_counts(model, counts, outcomes, days), runs.latest
 
-    def tree(self, key: Keys) -> Tree | None:
-        """The cases of one run, unless it passes the limit."""
+    def tree(self, key: Keys) -> np.recarray | None:
+        """The cases of one run, as `CASE` has them, unless it passes the limit."""
         runs = self._run(key, np.empty(0, CASE))
         if runs.outcomes[0] == TOO_MANY:
             return None
-        self._run(key, cases := np.empty(int(runs.tallies[0, INFECTED].sum()), CASE))
-        return Tree._make(cases[name] for name in Tree._fields)
+        self._run(key, cases := np.zeros(int(runs.tallies[0, INFECTED].sum()), CASE))
+        return cases.view(np.recarray)
 
     def _run(self, keys: Keys, tree: Array) -> OrderedRuns:
         """With as much room as it takes."""
-        world, tables = self._world, self._tables
-        arrivals, most = self._arrivals, self._most
+        world, tables, arrivals, team = self._world, self._tables, self._arrivals, self._team
         if self._listed is not None:
             listed = self._listed.arrivals(keys).compress(self._listed.days < world.end, axis=1)
             arrivals = arrivals._replace(listed=listed)
-        has_notes = world.has_rules or len(tree) > 0 or self._listed is not None
+        has_notes = bool(world.has_rules or len(tree) or team or self._listed)
         rules_test = tables.is_tested and bool((tables.rule_factors[:, DETECTION] != 1).any())
-        while True:
+        follower, control, followed = for_one_call(*self._followers, len(keys))
+        rows, run = (6, run_with_team) if team else (4, run_in_order)
+        tallies = np.zeros((len(keys), rows, tables.count, len(self._days) + 1))
+        runs = OrderedRuns(tallies, np.empty(len(keys)), np.full(len(keys), FINISHED), followed)
+        scratch = np.zeros(tables.count), np.zeros((len(arrivals.importers), 3)), np.zeros(3)
+        done = 0
+        while done < len(keys):
             room = min(self._room, _MOST_WAITING)
-            calendar = new_calendar(world.start, self._width, self._bins, room, has_notes)
-            follower, control, followed = for_one_call(*self._followers, len(keys))
-            tallies = np.zeros((len(keys), JOINED + 1, tables.count, len(self._days) + 1))
-            runs = OrderedRuns(
-                tallies, np.empty(len(keys)), np.empty(len(keys), np.int64), followed
+            done = run(
+                world,
+                arrivals,
+                new_calendar(world.start, self._width, self._bins, room, has_notes),
+                new_immunity(arrivals.flows),
+                follower,
+                control,
+                team.with_room(room) if team else None,
+                keys,
+                done,
+                self._most,
+                tree,
+                np.empty(room if rules_test or team else 0, bool),
+                scratch,
+                runs,
             )
-            state = calendar, new_immunity(self._arrivals.flows), follower, control
-            is_found = np.empty(room * rules_test, bool)
-            scratch = np.zeros(tables.count), np.zeros((len(arrivals.importers), 3)), np.zeros(3)
-            run_in_order(world, arrivals, *state, keys, most, tree, is_found, scratch, runs)
-            if not (runs.outcomes == STACK_FULL).any():
-                return runs
-            if room == _MOST_WAITING:
-                raise RunError("a run has too many infections waiting. Use engine: cohort")
-            self._room = 4 * room
+            if done < len(keys) and runs.outcomes[done] == STACK_FULL:
+                if room == _MOST_WAITING:
+                    mend = "Lower max_infections" if team else "Use engine: cohort"
+                    raise RunError(f"a run has too many infections waiting. {mend}")
+                self._room, tallies[done] = 4 * room, 0.0
+        return runs

@@ -1,4 +1,4 @@
-"""One case after another, in time order: whether a candidate takes, and the life that follows.
+"""The life of a new case: its stages, its tests and its candidate infections.
 
 A case's candidate infections are drawn as in `branching`, and each is aimed at a group. When its
 time comes, it takes with the chance S/size. What rules will do is not known in advance, so
@@ -15,45 +15,27 @@ from hawkesflow.engines.numerics.compiled import inlined, inner, signed, unsigne
 from hawkesflow.engines.numerics.curve import BEFORE, integral_in, time_of_integral, value_in
 from hawkesflow.engines.numerics.lookup import Lookup, locate, value_at
 from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, INFECTED
-from hawkesflow.engines.numerics.rule_tables import (
-    CONTACTS,
-    DETECTION,
-    MODULATION,
-    Control,
-    scale_at,
-)
 from hawkesflow.engines.numerics.streams import Key, derive, exponential, uniform
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.exact.ordered.calendar import (
     IS_FULL,
-    NONE,
     EventCalendar,
     Note,
     add,
-    take,
 )
 from hawkesflow.engines.simulators.exact.ordered.tables import Lives, Profiles, Targets, piece_at
-from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_FULL, TOO_MANY
 from hawkesflow.engines.simulators.exact.plain.life_tables import EXPONENTIAL, NO_LAW, TRIANGLE
-from hawkesflow.engines.simulators.immunity import (
-    UNVACCINATED,
-    VACCINATED,
-    Immunity,
-    susceptible_in,
-)
 from hawkesflow.model.fields import Array
 
-# A label is the group, plus one of these times `KINDS`.
-CONTACT, IMPORT, FIRST_CASE, _TEST_EVENT, WHOLE_DAY, LISTED = range(6)
+# A label is the group, plus one of these times `KINDS`. The last two happen to a known case.
+CONTACT, IMPORT, FIRST_CASE, LISTED, WHOLE_DAY, TEST_EVENT, FINDING = range(7)
 KINDS = 1 << 16
-# `work_through` may also end with this.
-DAY_IS_OVER = -1
 # The last row of the tallies has the susceptible at the start, and what flows add to them.
-JOINED = ACTIVE + 1
+JOINED = -1
 
 # What a case's key is asked for. Stage s takes _STAGES + 2s for its length, and the next for its
 # candidates.
-_PERSON, TARGET, _TIMING, _CLASS, _TEST, _FACTOR, _LATER_TESTS, _STAGES = range(8)
+PERSON, TARGET, _TIMING, _CLASS, _TEST, _FACTOR, _LATER_TESTS, _STAGES = range(8)
 
 
 class LifeTables(NamedTuple):
@@ -77,23 +59,25 @@ class Record(NamedTuple):
     events: Array  # as `Follower` has them
     tree: Array  # of `CASE`, parents first; empty unless it is wanted
     counts: Array  # infections, candidates, and the time of the latest infection
-    is_found: NDArray[np.bool_]  # by case: by a test that a rule brought; empty if none can be
+    is_found: NDArray[np.bool_]  # by case: by a rule's test or with tracing; otherwise empty
 
 
-# The `kind` is the class, plus the group times the number of classes.
+# The `kind` is the class, plus the group times the number of classes. Only tracing fills in when
+# and by which route a case was `found`, and whether it `is_interviewed`.
 CASE = np.dtype(
     [
-        *((name, float) for name in ("time", "exit")),
+        *((name, float) for name in ("time", "exit", "found")),
         *((name, np.uint64) for name in ("key", "parent")),
         ("kind", np.int64),
-        ("detected", bool),
+        *((name, bool) for name in ("detected", "is_interviewed")),
+        ("route", np.uint8),
     ],
     align=True,
 )
 
 
 @inlined
-def _draw(laws: Lookup, formulas: Array, law: int, key: Key) -> float:
+def draw_from(laws: Lookup, formulas: Array, law: int, key: Key) -> float:
     row = unsigned(law)
     if formulas[row, 0] == EXPONENTIAL:
         return formulas[row, 1] * exponential(key)
@@ -107,7 +91,7 @@ def _draw(laws: Lookup, formulas: Array, law: int, key: Key) -> float:
 
 
 @inlined
-def _level(profiles: Profiles, profile: int, time: float) -> float:
+def level_at(profiles: Profiles, profile: int, time: float) -> float:
     if profiles.constant[unsigned(profile)] >= 0:
         return profiles.constant[unsigned(profile)]
     return value_in(profiles.curves, piece_at(profiles, profile, time), time)
@@ -151,22 +135,35 @@ def _pair_of(pairs: Array, first: int, count: int, key: Key) -> int:
 
 
 @inlined
-def _tally(
+def tally_event(
     world: LifeTables, record: Record, group: int, time: float, row: int, count: float
 ) -> None:
-    """Count an infection, or a case that stops being active: by detection, or under ACTIVE."""
+    """Count an event. Under ACTIVE, that is a case that ends without being detected."""
     if time < world.end:
         record.tallies[row, group, locate(world.days, time)] += count
         if len(record.events):
             node = max(math.ceil((time - world.start - INSTANT) * world.cells_per_day), 0)
             node = min(node, record.events.shape[2] - 1)
-            record.events[ACTIVE, group, node] += count if row == INFECTED else -count
+            if row <= ACTIVE:
+                record.events[ACTIVE, group, node] += count if row == INFECTED else -count
             if row != ACTIVE:
                 record.events[row, group, node] += count
 
 
 @inner
-def _plan_test(
+def detect(
+    world: LifeTables, record: Record, case: int, group: int, leaves: float, row: int, time: float
+) -> None:
+    """Its end was counted in advance, under `row`. That never comes, or else is counted no more."""
+    tally_event(world, record, group, max(leaves, time), row, -1.0)
+    tally_event(world, record, group, time, signed(DETECTED), 1.0)
+    record.is_found[case] = True
+    if case < len(record.tree):
+        record.tree[case].exit, record.tree[case].detected = min(leaves, time), True
+
+
+@inner
+def plan_test(
     profiles: Profiles,
     calendar: EventCalendar,
     own: Any,
@@ -183,7 +180,7 @@ def _plan_test(
 
 
 @inlined
-def _live(
+def live(
     world: LifeTables,
     calendar: EventCalendar,
     susceptible: Array,
@@ -194,10 +191,11 @@ def _live(
     parent: Key,
     mark: float,
     is_spent: bool,
-) -> None:
+) -> tuple[float, int, bool]:
     """Draw a new case's life and its candidates, and record it.
 
     A negative `mark` is drawn too. No test finds a case that `is_spent`.
+    Returns when it is to leave, under which row, and whether by a test.
     """
     lives, targets, profiles, case = (
         world.lives,
@@ -219,12 +217,12 @@ def _live(
     if mark >= 0:
         reach *= mark
     elif own.factor_law != NO_LAW:
-        reach *= _draw(laws, formulas, own.factor_law, derive(key, _FACTOR))
+        reach *= draw_from(laws, formulas, own.factor_law, derive(key, _FACTOR))
     for place in range(unsigned(lives.classes[kind].first), unsigned(lives.classes[kind].stop)):
         stage = lives.stages[place]
         length = stage.days
         if stage.law != NO_LAW:
-            length = _draw(laws, formulas, stage.law, derive(key, ask))
+            length = draw_from(laws, formulas, stage.law, derive(key, ask))
         followed = 1.0 if own.timing_law != NO_LAW else min(length, world.longest)
         mean = reach * stage.rate * followed
         if mean > 0 and clock < stop:
@@ -237,7 +235,7 @@ def _live(
                 number += 2
                 total += exponential(derive(stream, number))
                 if own.timing_law != NO_LAW:
-                    when = clock + _draw(laws, formulas, own.timing_law, derive(child, _TIMING))
+                    when = clock + draw_from(laws, formulas, own.timing_law, derive(child, _TIMING))
                 else:
                     when = clock + followed * uniform(child)
                 if not when < stop:
@@ -246,10 +244,10 @@ def _live(
                 target = unsigned(targets.pairs[pair].group)
                 other = targets.groups[target]
                 if not targets.is_constant:
-                    level = _level(profiles, own.modulation, when + INSTANT)
-                    level *= _level(profiles, targets.pairs[pair].modulation, when + INSTANT)
-                    level *= _level(profiles, other.susceptibility, when + INSTANT)
-                person = uniform(derive(child, _PERSON)) * other.size
+                    level = level_at(profiles, own.modulation, when + INSTANT)
+                    level *= level_at(profiles, targets.pairs[pair].modulation, when + INSTANT)
+                    level *= level_at(profiles, other.susceptibility, when + INSTANT)
+                person = uniform(derive(child, PERSON)) * other.size
                 may_take = other.wanes or person < susceptible[target, 0] + susceptible[target, 1]
                 if may_take and height < level * own.most_scale:
                     origin = (case * KINDS + targets.pairs[pair].layer) * KINDS + signed(group)
@@ -258,12 +256,13 @@ def _live(
         clock, ask = clock + length, ask + 2
     leaves, is_found = min(clock, tested), tested < clock or lives.classes[kind].is_detected
     row = DETECTED if is_found else ACTIVE
-    _tally(world, record, group, time, signed(INFECTED), 1.0)
-    _tally(world, record, group, leaves, row, 1.0)
+    tally_event(world, record, group, time, signed(INFECTED), 1.0)
+    tally_event(world, record, group, leaves, row, 1.0)
     if case < len(record.is_found):
-        record.is_found[case], label = False, _TEST_EVENT * KINDS + signed(group)
+        record.is_found[case], label = False, TEST_EVENT * KINDS + signed(group)
         note = key, time if is_spent else min(leaves, world.end), (case * KINDS + row) * KINDS
-        _plan_test(profiles, calendar, own, label, time, derive(key, _LATER_TESTS), note)
+        if own.most_testing > own.least_testing:
+            plan_test(profiles, calendar, own, label, time, derive(key, _LATER_TESTS), note)
     elif len(record.is_found):
         calendar.counters[IS_FULL] = 1
     if case < len(record.tree):
@@ -273,66 +272,4 @@ def _live(
     record.counts[0] += 1
     record.counts[1] += tried
     record.counts[2] = time
-
-
-@inner
-def work_through(
-    world: LifeTables,
-    calendar: EventCalendar,
-    state: Immunity,
-    control: Control,
-    record: Record,
-    most: float,
-) -> int:
-    """Try the present bin's candidates, until there are none or a whole day is over."""
-    while True:
-        place = take(calendar)
-        if place == NONE:
-            return STACK_FULL if calendar.counters[IS_FULL] else FINISHED
-        candidate = calendar.candidates[unsigned(place)]
-        time, key, label = candidate.time, candidate.key, candidate.label
-        kind, group = label // KINDS, unsigned(label % KINDS)
-        own, parent, number, origin = world.targets.groups[group], key, 0.0, signed(0)
-        if len(calendar.notes):
-            note = calendar.notes[unsigned(place)]
-            parent, number, origin = note.parent, note.number, note.origin
-        case, row, source = origin // KINDS**2, origin // KINDS % KINDS, origin % KINDS
-        person, elapsed = uniform(derive(key, _PERSON)), time - world.start
-        if kind == WHOLE_DAY:
-            return DAY_IS_OVER
-        if kind == _TEST_EVENT:
-            scale = scale_at(control, signed(DETECTION), signed(group), elapsed)
-            if person * (own.most_testing - own.least_testing) >= scale - own.least_testing:
-                _plan_test(
-                    world.profiles, calendar, own, label, time, key, (parent, number, origin)
-                )
-                continue
-            # Its end, which was counted in advance, never comes.
-            _tally(world, record, group, number, row, -1.0)
-            _tally(world, record, group, time, signed(DETECTED), 1.0)
-            record.is_found[case] = True
-            if case < len(record.tree):
-                record.tree[case].exit, record.tree[case].detected = time, True
-            continue
-        if kind == CONTACT and world.has_rules:
-            scale = scale_at(control, signed(MODULATION), source, elapsed)
-            if not number < scale * scale_at(control, CONTACTS + row, source, elapsed):
-                continue
-            if len(record.is_found) and record.is_found[case]:
-                continue
-        if kind == CONTACT or (kind != FIRST_CASE and own.depletes):
-            susceptible = susceptible_in(state, group)
-            person *= own.size if kind == CONTACT else susceptible
-            if not person < susceptible:
-                continue
-            if own.depletes:
-                is_dosed = person >= state.susceptible[group, UNVACCINATED]
-                state.susceptible[group, VACCINATED if is_dosed else UNVACCINATED] -= 1
-                state.newly[group, VACCINATED if is_dosed else UNVACCINATED] += 1
-        mark, is_spent = number if kind == LISTED else -1.0, kind == LISTED and origin > 0
-        _live(world, calendar, state.susceptible, record, group, time, key, parent, mark, is_spent)
-        if calendar.counters[IS_FULL]:
-            return STACK_FULL
-        # A towering spike in μ can make nearly all candidates fail, and that must end too.
-        if record.counts[0] > most or record.counts[1] >= 1000 * record.counts[0] + 1e8:
-            return TOO_MANY
+    return leaves, row, tested < clock

@@ -3,6 +3,7 @@
 Doses and waning act at the middle of every two bins.
 """
 
+from types import FunctionType
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ from hawkesflow.engines.simulators.exact.ordered.calendar import (
     clear,
     open_bin,
 )
+from hawkesflow.engines.simulators.exact.ordered.events import DAY_IS_OVER, work_through
 from hawkesflow.engines.simulators.exact.ordered.lives import (
-    DAY_IS_OVER,
     FIRST_CASE,
     IMPORT,
     JOINED,
@@ -35,10 +36,11 @@ from hawkesflow.engines.simulators.exact.ordered.lives import (
     WHOLE_DAY,
     LifeTables,
     Record,
-    work_through,
 )
 from hawkesflow.engines.simulators.exact.ordered.tables import Profiles
-from hawkesflow.engines.simulators.exact.plain.branching import FINISHED
+from hawkesflow.engines.simulators.exact.ordered.team import Team
+from hawkesflow.engines.simulators.exact.ordered.tracing import start_work
+from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_FULL
 from hawkesflow.engines.simulators.immunity import (
     Immunity,
     ImmunityFlows,
@@ -50,6 +52,9 @@ from hawkesflow.engines.simulators.immunity import (
     wane,
 )
 from hawkesflow.model.fields import Array
+
+# Compiled code cannot be interrupted, so a call ends after the run that passes so many infections.
+_INFECTIONS_A_CALL = 4e6
 
 
 class Arrivals(NamedTuple):
@@ -131,22 +136,23 @@ def _flow(
         joined[group, day] += susceptible_in(state, group)
 
 
-@in_place
-def run_in_order(
+def _run_in_order(
     world: LifeTables,
     arrivals: Arrivals,
     calendar: EventCalendar,
     state: Immunity,
     follower: Follower,
     control: Control,
+    team: Team | None,
     keys: Keys,
+    first: int,
     most: float,
     tree: Array,
     is_found: NDArray[np.bool_],
     scratch: tuple[Array, Array, Array],
     runs: OrderedRuns,
-) -> None:
-    """Simulate a replicate for each key.
+) -> int:
+    """Simulate a replicate for each key from the `first`, and return the next that is to be done.
 
     `scratch` has room for the first cases, the streams of `_add_imports` and the record's counts.
     """
@@ -157,13 +163,17 @@ def run_in_order(
         world.start,
     )
     (burst, streams, counts), shares = scratch, arrivals.shares
-    for replicate, root in enumerate(keys):
+    infections = 0.0
+    for replicate in range(first, len(keys)):
+        root = keys[replicate]
         record = Record(runs.tallies[replicate], follower.events, tree, counts, is_found)
         outcome, day, followed_to = signed(FINISHED), signed(0), signed(0)
         counts[0], counts[1], counts[2] = 0.0, 0.0, np.nan
         for row in range(len(streams)):
             streams[row, 0], streams[row, 1], streams[row, 2] = 0.0, 0.0, -np.inf
         clear(calendar)
+        if team is not None:
+            start_work(team)
         random, joined = replicate >= 0, record.tallies[JOINED]
         begin(people, arrivals.first_cases, flows.normal, state, derive(root, 0), burst, random)
         for group, count in enumerate(burst):
@@ -192,7 +202,7 @@ def run_in_order(
                 open_bin(calendar, number)
                 outcome = signed(DAY_IS_OVER)
             while outcome == DAY_IS_OVER:
-                outcome = work_through(world, calendar, state, control, record, most)
+                outcome = work_through(world, calendar, state, control, team, record, most)
                 if outcome == DAY_IS_OVER:
                     stop = round(day * world.cells_per_day) + 1
                     end_day(follower, control, root, day, followed_to, stop)
@@ -207,3 +217,13 @@ def run_in_order(
         runs.latest[replicate], runs.outcomes[replicate] = counts[2], outcome
         if len(follower.events):
             end_run(follower, control, root, followed_to, runs.followed, replicate)
+        infections += counts[0]
+        if outcome == STACK_FULL or infections > _INFECTIONS_A_CALL:
+            return replicate + (outcome != STACK_FULL)
+    return len(keys)
+
+
+# A cached function takes one set of types, so the loop with a team is a copy under its own name.
+_with_team = FunctionType(_run_in_order.__code__, globals())
+_with_team.__qualname__ = "_run_with_team"
+run_in_order, run_with_team = in_place(_run_in_order), in_place(_with_team)
