@@ -146,8 +146,8 @@ def check_rules(
             raise problem_at((*place, "per"), problem)
         if rule.each_group and not groups:
             raise problem_at((*place, "each_group"), "the model has no groups. Remove it")
-        if rule.scale.tracing and (problem := _tracing_problem(rule, tracing)):
-            raise problem_at((*place, "scale", "tracing"), problem)
+        if rule.scale.tracing and (reason := _tracing_problem(rule, tracing)):
+            raise problem_at((*place, "scale", "tracing"), reason)
         for part, known in ("contacts", settings), ("groups", groups):
             for label in getattr(rule.scale, part):
                 if label not in known:

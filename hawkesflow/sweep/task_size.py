@@ -118,8 +118,8 @@ def _typical_size(experiment: Experiment) -> float:
     if work.family == "tracing":
         # No solver knows whether tracing holds, so plan for a large outbreak.
         model = experiment.grid.scenario((0,) * len(experiment.grid.axes))
-        people = (each.population and each.population.size for each in model.members())
-        return min(sum(filter(None, people)) or math.inf, most, _TRACED_INFECTIONS)
+        people = (each.population.size or 0 for each in model.members() if each.population)
+        return min(sum(people) or math.inf, most, _TRACED_INFECTIONS)
     for point in experiment.grid.spread(16):
         try:
             result = solve(experiment.grid.model(point), work.start, [work.end], ["mean"])

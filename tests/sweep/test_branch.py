@@ -331,3 +331,20 @@ def test_a_shift_within_the_data_says_from_when_it_rests_on_a_projection(run, fo
     late, sure = (run(**spec, name=f"to{end}", time={"end": end}) for end in (known + 1, known))
     assert f"infections after day {known} rest on a projection" in late.attrs["warnings"][-1]
     assert "projection" not in str(sure.attrs.get("warnings"))
+
+
+@pytest.mark.parametrize("backward", [0, 0.6])
+def test_tracing_from_a_branch_finds_those_who_were_infected_before_it(tmp_path, backward):
+    model = MODEL | {"modulation": 2, "detection": 0.1, "immigrants": {"count": 100}}
+    chances = {"probability": 0.8, "backward": backward}
+    spec = {"name": "traced", "from": stored(tmp_path, model), "branch": 30, "time": {"end": 45}}
+    spec |= {"model": {"tracing": chances | {"delay": 1}}, "simulate": {"replicates": 400}}
+    branched = hf.run(spec, tmp_path, workers=0, progress=False).load()
+    assert not branched.traced.sel(day=30).any()
+    assert (branched.infected.sel(day=30) == branched.infected.sel(day=30)[0]).all()
+    later = {k: {"type": "switch", "day": 30, "before": 0, "after": v} for k, v in chances.items()}
+    whole = hf.simulate(model | {"tracing": later | {"delay": 1}}, 0, 45, 400, 1)
+    for name in ("infected", "traced"):
+        new = [each[name].sel(day=[30, 33, 45]).diff("day") for each in (branched, whole)]
+        error = np.sqrt(sum(each.var("replicate") for each in new) / 400)
+        assert (abs((new[0] - new[1]).mean("replicate")) < 4 * error).all(), name

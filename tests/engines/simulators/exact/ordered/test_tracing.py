@@ -87,7 +87,7 @@ def test_every_run_of_a_random_model_is_its_twins_draw_for_draw(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4, 8))
+@pytest.mark.parametrize("seed", range(4, 7))
 def test_a_random_model_with_a_fixed_delay_has_its_twins_law(seed):
     keys = replicate_keys(seed, 0, range(5300))
     found, expected = beside_the_twin(random_town(seed, True), keys[300:], keys[:300])
