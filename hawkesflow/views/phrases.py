@@ -17,6 +17,12 @@ from hawkesflow.store.variables.names import parse_name
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
 _SETS_A_DAY = re.compile(r"\.(start|end|peak|day|points\.\d+\.0)$")
+# Endings that are surely plural. An s is not enough: think of rabies, sepsis and ards.
+_PLURAL = re.compile(
+    r"(case|death|[st]ion|visit|test|bed|patient|day|dose|call|stay|report|onset|discharge|contact"
+    r"|absence|fatalitie|recoverie|positive|survivor|burial|transfer|interview)s\b|\bpeople\b",
+    re.IGNORECASE,
+)
 
 
 def rough(value: float, digits: int = 3) -> str:
@@ -76,8 +82,14 @@ def day_words(data: xr.Dataset | xr.DataArray, day: float, short: bool = False) 
 
 
 def noun(name: str) -> str:
-    """What a variable counts, such as `infections` or `current admissions`."""
-    return count_named(parse_name(name).subject).noun
+    """What a variable counts, as a plural whatever its name: `deaths`, `current icu cases`."""
+    words = count_named(parse_name(name).subject).noun
+    return words if _PLURAL.search(words) else f"{words} cases"
+
+
+def spoken(name: str) -> str:
+    """The name of something that is not counted, such as a rule."""
+    return name.replace("_", " ")
 
 
 def listed(items: Sequence[str]) -> str:

@@ -131,6 +131,15 @@ def test_numbers_have_the_digits_that_are_known(text, expected):
     assert text == expected
 
 
+def test_what_is_counted_is_a_plural_whatever_its_name():
+    plurals = ["deaths", "icu_admissions", "deaths_in_care", "beds_current", "closure_days"]
+    assert not any(phrases.noun(name).endswith("cases") for name in plurals)
+    assert phrases.noun("cases_mean") == "cases"
+    assert phrases.noun("icu_current") == "current icu cases"
+    for name in ("icu", "severe", "sepsis", "rabies", "ards", "ricoveri"):
+        assert phrases.noun(name) == f"{name} cases"
+
+
 def test_groups_are_compared_for_their_size(town):
     young, old = town.infected_by_group.sel(doses=0, day=60).mean("replicate").values / [4, 6]
     first = sweep_findings(Selection.of(town, "doses=0 and group=young,old"))[0]
