@@ -35,7 +35,8 @@ def test_beds_are_drawn_and_counted_against_a_capacity(town):
     (beds,) = (s for s in sweep_sections(Selection.of(town), capacity) if "Beds" in s.title)
     chart = next(iter(beds.plots.values()))()
     assert [mark.y[0] for mark in of_kind(chart, "level")] == [capacity]
-    assert beds.table.iloc[:, -1].tolist() == [f"{(p > capacity).mean():.0%}" for p in peaks]
+    ((_, table),) = beds.tables.values()
+    assert table.iloc[:, -1].tolist() == [f"{(p > capacity).mean():.0%}" for p in peaks]
     assert [mark.label for mark in of_kind(chart, "moment")] == [
         "School contacts start to fall, 21 Jan 2021"
     ]

@@ -62,7 +62,9 @@ def estimate_sections(selection: Selection, results: Results) -> list[Section]:
     if "Backtest" in sections:
         _add_scores(sections["Backtest"], selection)
     ordered = list(sections.values())
-    ordered.insert(1 + ("Backtest" in sections), table_of(selection, results))
+    # Whoever looks for one region should not have to pass the charts of all.
+    place = 0 if len(results) > 1 else 1 + ("Backtest" in sections)
+    ordered.insert(place, table_of(selection, results))
     if len(results) > 1:
         ordered.append(_each_group(selection, results))
     return ordered + view.sections(selection, results)

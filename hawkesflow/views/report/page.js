@@ -1,4 +1,4 @@
-// Show the plot that a section's menus choose. Each is drawn when it is first wanted.
+// Show the plot and the table that a section's menus choose. A plot is drawn when it is first wanted.
 for (const section of document.querySelectorAll("section:has(.plots)")) {
   const plots = JSON.parse(section.querySelector("script").textContent);
   const menus = [...section.querySelectorAll("select")];
@@ -8,6 +8,9 @@ for (const section of document.querySelectorAll("section:has(.plots)")) {
     const key = menus.map((menu) => menu.value).join(",");
     for (const [other, holder] of holders) {
       holder.hidden = other !== key;
+    }
+    for (const part of section.querySelectorAll("[data-choice]")) {
+      part.hidden = part.dataset.choice !== key;
     }
     if (!holders.has(key)) {
       holders.set(key, section.querySelector(".plots").appendChild(document.createElement("div")));

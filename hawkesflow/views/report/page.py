@@ -28,7 +28,8 @@ Plots = dict[tuple[str, ...], Callable[[], Any]]
 class Section:
     """A part of a page. `plots` maps a choice for each of the `controls` to what draws it.
 
-    The first `keys` columns of the table say what a row is about, and are not rounded.
+    `table` holds whatever is chosen. One that depends on the choice goes in `tables`, with a
+    caption. Their first `keys` columns say what a row is about, and are not rounded.
     """
 
     title: str
@@ -39,6 +40,7 @@ class Section:
     keys: int = 1
     code: str = ""
     skipped: str = ""
+    tables: dict[tuple[str, ...], tuple[str, pd.DataFrame]] = field(default_factory=dict)
 
 
 def write_page(
@@ -64,7 +66,7 @@ def write_page(
             cautions=cautions,
             sections=[_prepared(section) for section in sections],
             style=style_sheet(),
-            scripts=[*libraries, browser.asset("charts.js"), _asset("page.js")],
+            scripts=[*libraries, browser.chart_script(), _asset("page.js")],
             version=hawkesflow.__version__,
         )
         draft.write_text(page, encoding="utf-8")
@@ -102,15 +104,17 @@ def _template(name: str) -> jinja2.Template:
 
 def _prepared(section: Section) -> dict[str, Any]:
     options = [list(dict.fromkeys(choices)) for choices in zip(*section.plots, strict=True)]
-    figures = {
-        ",".join(
-            str(each.index(choice)) for each, choice in zip(options, key, strict=True)
-        ): browser.as_json(draw())
-        for key, draw in section.plots.items()
-    }
+
+    def code(key: tuple[str, ...]) -> str:
+        return ",".join(str(each.index(one)) for each, one in zip(options, key, strict=True))
+
     return vars(section) | {
         "controls": list(zip(section.controls, options, strict=False)),
-        "figures": figures,
+        "figures": {code(key): browser.as_json(draw()) for key, draw in section.plots.items()},
+        "tables": [
+            (code(key), caption, _cells(table, section.keys))
+            for key, (caption, table) in section.tables.items()
+        ],
         "table": None if section.table is None else _cells(section.table, section.keys),
     }
 

@@ -25,14 +25,14 @@ from hawkesflow.views.phrases import (
     noun,
     people,
     rough,
-    scenario_words,
     share_text,
+    spoken,
 )
 from hawkesflow.views.plots.fans import Look, fan_chart
 from hawkesflow.views.plots.groups import attack_rate_chart, contact_chart, contact_settings
 from hawkesflow.views.plots.landmarks import capacity_of, checked_capacity
 from hawkesflow.views.plots.maps import heat_map
-from hawkesflow.views.plots.scenarios import MOST_LINES, grid_axes, holding, point_of
+from hawkesflow.views.plots.scenarios import MOST_LINES, grid_axes, held_words, holding, point_of
 from hawkesflow.views.report.page import Plots, Section
 
 View = tuple[Selection, str | None]
@@ -61,15 +61,17 @@ def capacities(selection: Selection, given: Capacity) -> dict[str, float | None]
 
 
 def beds_section(views: dict[str, View], limits: dict[str, float | None]) -> Section:
-    plots: Plots = {}
+    section = Section("Beds and other levels", controls=("Show", "Compare"))
+    # A level with a capacity comes first.
+    limits = dict(sorted(limits.items(), key=lambda pair: pair[1] is None))
     for name, capacity in list(limits.items())[:_MOST_OUTCOMES]:
         for label, (view, by) in views.items():
-            look, view = Look(capacity=capacity, context=True), view.thinned("day", _MOST_DAYS)
-            plots[capital(noun(name)), label] = partial(fan_chart, view, name, by, look)
-    section = Section("Beds and other levels", controls=("Show", "Compare"), plots=plots)
-    if limits:
-        name = max(limits, key=lambda each: limits[each] is not None)
-        section.table = _peaks(*next(iter(views.values())), name, limits[name])
+            choice, look = (capital(noun(name)), label), Look(capacity=capacity, context=True)
+            drawn = view.thinned("day", _MOST_DAYS)
+            section.plots[choice] = partial(fan_chart, drawn, name, by, look)
+            held = held_words(view, by)
+            caption = f"The peak of {noun(name)}" + f", at {held}" * bool(held) + "."
+            section.tables[choice] = caption, _peaks(view, by, name, capacity)
     return section
 
 
@@ -113,7 +115,7 @@ def rules_section(views: dict[str, View]) -> Section:
         watched = rule.get("watch", "")
         if not count_in(first.dataset, watched).is_level:
             watched = (WEEKLY if rule.get("window") in (None, 7) else DAILY) + watched
-        shown = {f"What {noun(own)} watches": watched, capital(noun(days)): days}
+        shown = {f"What {spoken(own)} watches": watched, capital(noun(days)): days}
         # Beds have a section of their own, with the same threshold.
         for title, name in ((t, n) for t, n in shown.items() if n not in levels_of(first.dataset)):
             for label, (view, by) in views.items() if first.offers(name) else ():
@@ -150,7 +152,7 @@ def group_sections(selection: Selection) -> list[Section]:
             curves[title, "Curves"] = partial(fan_chart, base, timed, "group", Look(context=True))
     totals = Section("By group", controls=("Show",), plots=rates)
     if names:
-        totals.table, totals.text = _group_table(base, names, grid)
+        totals.table, totals.text = _group_table(base, names)
     settings = list(contact_settings(selection))
     choices = {"All settings": None} | dict(
         zip(settings, settings, strict=True) if settings[1:] else ()
@@ -174,9 +176,7 @@ def _by_group(base: Selection, stem: str) -> str | None:
     return solved if array.size > _MOST_RUN_VALUES and base.has(solved) else str(array.name)
 
 
-def _group_table(
-    base: Selection, names: dict[str, str], grid: list[str]
-) -> tuple[pd.DataFrame, str]:
+def _group_table(base: Selection, names: dict[str, str]) -> tuple[pd.DataFrame, str]:
     last = base.on_headline_day()
 
     def by_group(selection: Selection, name: str) -> np.ndarray:
@@ -194,7 +194,7 @@ def _group_table(
         else:
             columns[f"{capital(noun(stem))} {per}"] = by_group(last, name)
     table = table.assign(**{title: list(map(rough, each)) for title, each in columns.items()})
-    scenario = scenario_words(base.dataset, point_of(base, grid))
+    scenario = held_words(base, "group")
     text = f"Up to {day_words(base.dataset, last.coordinate('day').item())}."
     text += f" The table is for {scenario}." * bool(scenario)
     if len(table) > _MOST_ROWS:
