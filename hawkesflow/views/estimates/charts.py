@@ -70,7 +70,7 @@ def charts_of(
     """A backtest's charts; then the one result's, or the small charts of several."""
     shown = {group: on_chosen_days(selection, each) for group, each in results.items()}
     if len(shown) > 1:
-        return backtest_charts(selection) | overview_charts(shown, dates)
+        return backtest_charts(selection) | overview_charts(shown, dates, log)
     (result,) = shown.values()
     own = evidence_charts(result, dates, log) | joint_fit_charts(result, dates)
     return backtest_charts(selection) | own
@@ -102,10 +102,12 @@ def pictures_of(data: xr.Dataset, dates: bool, log: bool = False) -> dict[str, P
     return pictures
 
 
-def overview_charts(results: Mapping[str, xr.Dataset], dates: bool = True) -> Charts:
+def overview_charts(
+    results: Mapping[str, xr.Dataset], dates: bool = True, log: bool = False
+) -> Charts:
     """Small charts of every group's counts, each on its own scale, and of its R, on one."""
     shown = dict(list(results.items())[:MOST_GROUPS])
-    each = {group: pictures_of(result, dates) for group, result in shown.items()}
+    each = {group: pictures_of(result, dates, log) for group, result in shown.items()}
     first = next(iter(each.values()))
     # A week's sum is easier to read in a small chart than its days are.
     counts = [name for name in first if name.split(":")[0] in ("counts", "deaths")]

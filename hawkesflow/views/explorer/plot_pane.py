@@ -28,7 +28,7 @@ class PlotPane(ReactiveHTML):
 
     _template = '<div id="holder" style="width: 100%; min-height: 300px"></div>'
     _scripts: ClassVar[dict[str, Any]] = {
-        "render": browser.asset("charts.js") + _DRAW,
+        "render": browser.chart_script() + _DRAW,
         "remove": "state.views?.forEach((view) => view.remove());",
     }
 

@@ -149,5 +149,7 @@ def ticks_of(names: Sequence[str], most: int) -> list[tuple[int, str]]:
 def _above_zero(mark: Mark, floor: float) -> Mark:
     """On a log axis a band runs down to the frame, and a line has a gap at zero."""
     if mark.kind == "band":
-        return replace(mark, y=mark.y.clip(floor), high=mark.high.clip(floor))
-    return mark if mark.kind == "lane" else replace(mark, y=np.where(mark.y > 0, mark.y, np.nan))
+        return replace(mark, y=mark.y.clip(floor), high=mark.high.clip(floor), unclipped=mark)
+    if mark.kind == "lane":
+        return mark
+    return replace(mark, y=np.where(mark.y > 0, mark.y, np.nan), unclipped=mark)

@@ -20,7 +20,7 @@ from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.store.variables.names import DAILY, PERIODS, SIMULATED, parse_name, split_period
 from hawkesflow.text import capital
-from hawkesflow.views.phrases import day_words, listed, noun, rough
+from hawkesflow.views.phrases import day_words, listed, rough, spoken
 from hawkesflow.views.plots import marks
 from hawkesflow.views.plots.marks import Mark
 
@@ -108,13 +108,18 @@ def rules_in_force(lines: Lines, x: xr.DataArray) -> tuple[list[Mark], str]:
     pairs = [(colour, curve[name].values[1:]) for name in names for colour, curve in lines]
     if not pairs:
         return [], ""
-    rules = [noun(name.removeprefix(_IN_FORCE)) for name in names]
+    rules = [spoken(name.removeprefix(_IN_FORCE)) for name in names]
     is_mixed = any((np.abs(shares - 0.5) < 0.49).mean() > 0.02 for _, shares in pairs)
     darker = " (darker: in more of the runs)" * is_mixed
+    share = " in about {share} of the runs" * is_mixed
+    says = [f"{capital(rule)} in force{share}" for rule in rules for _ in lines]
     if len(pairs) == 1:
         note = f"Shaded: {rules[0]} in force{darker}."
-        return marks.periods(x, pairs[0][1], marks.ORANGE), note
-    bars = [marks.periods(x, shares, colour, lane) for lane, (colour, shares) in enumerate(pairs)]
+        return marks.periods(x, pairs[0][1], marks.ORANGE, says[0]), note
+    bars = [
+        marks.periods(x, shares, colour, says[lane], lane)
+        for lane, (colour, shares) in enumerate(pairs)
+    ]
     order = ", from the top" * (len(rules) > 1)
     note = f"Bars above{order}: {listed(rules)} in force{darker}."
     return [mark for each in bars for mark in each], note
@@ -135,7 +140,7 @@ def thresholds(selection: Selection, name: str, lines: Lines) -> list[Mark]:
                 if rule.get("per") != selection.per:
                     size = _people(selection, curve)
                     level *= (selection.per or size) / (rule.get("per") or size)
-                found.setdefault((noun(title), level), []).append(colour)
+                found.setdefault((spoken(title), level), []).append(colour)
     drawn = []
     for (title, level), colours in found.items():
         is_shared = len(colours) == len(lines)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from bokeh.palettes import Viridis256
@@ -26,6 +26,9 @@ class Mark:
 
     A level is a line across at `y`, and a moment an upright one at `x`. A lane is a thick line
     above the data, and `y` is its number from the top. `names` tell dots apart in tooltips.
+
+    For whoever reads the values: a strip or lane `says` what holds on its days, a scenario's line
+    is `at` a value of an axis, and `unclipped` is the mark before it was fitted to a log scale.
     """
 
     kind: Literal["line", "band", "dots", "strip", "level", "moment", "lane"]
@@ -38,6 +41,9 @@ class Mark:
     size: float = 1
     alpha: float = 1
     names: Sequence[str] = ()
+    says: str = ""
+    at: Any = None
+    unclipped: Mark | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,21 +129,25 @@ def shading(x: ArrayLike, where: np.ndarray) -> list[Mark]:
     ]
 
 
-def periods(x: ArrayLike, shares: ArrayLike, colour: str, lane: int | None = None) -> list[Mark]:
+def periods(
+    x: ArrayLike, shares: ArrayLike, colour: str, says: str, lane: int | None = None
+) -> list[Mark]:
     """Shade from each x to the next, the darker the greater its share, in fifths.
 
     With a `lane`, the shading is a bar above the data, so that several scenarios' can be compared.
+    In `says`, {share} stands for the share.
     """
     places, drawn = np.asarray(x), []
     fifths = np.round(5 * np.nan_to_num(np.asarray(shares, dtype=float)))
     for fifth in range(1, 6):
         ends = [places[[part.start, part.stop]] for part in _stretches(fifths == fifth)]
+        look: dict[str, Any] = {"colour": colour, "says": says.replace("{share}", f"{20 * fifth}%")}
         if lane is None:
-            drawn += [Mark("strip", each, colour=colour, alpha=0.04 * fifth) for each in ends]
+            drawn += [Mark("strip", each, alpha=0.04 * fifth, **look) for each in ends]
         elif ends:
             broken = np.concatenate([each[[0, 1, 1]] for each in ends])
             height = np.tile([lane, lane, np.nan], len(ends))
-            drawn.append(Mark("lane", broken, height, colour=colour, size=6, alpha=fifth / 5))
+            drawn.append(Mark("lane", broken, height, size=6, alpha=fifth / 5, **look))
     return drawn
 
 

@@ -81,6 +81,13 @@ def point_of(selection: Selection, axes: Sequence[str]) -> dict[str, Any]:
     return {axis: selection.dataset[axis].values[selection.along(axis)[0]] for axis in axes}
 
 
+def held_words(selection: Selection, *free: str | None) -> str:
+    """The scenario that a text is about, on every axis that could have been another."""
+    held = [a for a in selection.axes() if a not in free and selection.along(a).size == 1]
+    held = [a for a in held if selection.dataset.sizes[a] > 1]
+    return scenario_words(selection.dataset, point_of(selection, held))
+
+
 def with_widgets(
     arrangement: Arrangement, draw: Callable[[Selection], Any], most: int = _MOST_PANELS
 ) -> Moving | None:
@@ -171,10 +178,26 @@ def draw_lines(
             solved = [curve["_solver"] for _, _, curve in each]
             lines += [marks.line(x, one, marks.INK, "Solver's mean", "dashed") for one in solved]
         added, note = annotate([line[1:] for line in each]) if annotate else ([], "")
-        panels[name] = bands + lines + extra + added
+        panels[name] = _of_scenarios(bands + lines, each, arrangement.by) + extra
+        panels[name] += _of_scenarios(added, each, arrangement.by)
         notes.append(note)
     note = " ".join(filter(None, dict.fromkeys(notes)))
     return facets(panels, replace(frame, note=note, key=legend_title(arrangement)))
+
+
+def _of_scenarios(
+    drawn: list[marks.Mark], lines: list[tuple[str, str, xr.Dataset]], by: str | None
+) -> list[marks.Mark]:
+    """Tell each line, and each bar of a rule, whose it is."""
+    owners = {colour: (label, curve[by].values[()]) for label, colour, curve in lines if by}
+
+    def told(mark: marks.Mark) -> marks.Mark:
+        if mark.kind == "strip" or mark.colour not in owners:
+            return mark
+        label, value = owners[mark.colour]
+        return replace(mark, at=value, says=mark.says and f"{mark.says} ({label})")
+
+    return list(map(told, drawn))
 
 
 def _coincide(curves: xr.Dataset, by: str) -> bool:

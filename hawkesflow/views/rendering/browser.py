@@ -14,6 +14,7 @@ import numpy as np
 from hawkesflow.text import terminal_text
 from hawkesflow.views.plots.charts import Chart, Panels, Plot
 from hawkesflow.views.plots.marks import Cells, Mark, cell_text
+from hawkesflow.views.plots.readings import owners
 
 _MOST_WRITTEN = 256
 
@@ -30,6 +31,11 @@ def as_json(plot: Plot) -> dict[str, Any]:
 def bokeh_script(name: str) -> str:
     """`bokeh`, or `bokeh-api`, as the installed Bokeh has it."""
     return (files("bokeh") / f"server/static/js/{name}.min.js").read_text(encoding="utf-8")
+
+
+def chart_script() -> str:
+    """What defines `drawPlot`."""
+    return asset("readout.js") + asset("charts.js")
 
 
 def asset(name: str) -> str:
@@ -53,7 +59,10 @@ def _chart(chart: Chart) -> dict[str, Any]:
         "columns": _texts(categories),
         "reach": frame.reach,
         "rows": _texts(frame.rows),
-        "marks": [_mark(mark, list(distinct).index(mark.x.tobytes())) for mark in chart.marks],
+        "marks": [
+            _mark(mark.unclipped or mark, list(distinct).index(mark.x.tobytes())) | {"owner": owner}
+            for mark, owner in zip(chart.marks, owners(chart), strict=True)
+        ],
         "cells": chart.cells and _cells(chart.cells),
     }
 
@@ -65,8 +74,10 @@ def _places(x: np.ndarray, categories: list[str]) -> list[Any]:
 
 
 def _mark(mark: Mark, x: int) -> dict[str, Any]:
-    words = {"label": terminal_text(mark.label), "names": _texts(mark.names)}
-    return vars(mark) | words | {"x": x, "y": _numbers(mark.y), "high": _numbers(mark.high)}
+    look = {key: getattr(mark, key) for key in ("kind", "colour", "dash", "size", "alpha")}
+    words = {key: terminal_text(getattr(mark, key)) for key in ("label", "says")}
+    numbers = {"x": x, "y": _numbers(mark.y), "high": _numbers(mark.high)}
+    return look | words | numbers | {"names": _texts(mark.names)}
 
 
 def _cells(cells: Cells) -> dict[str, Any]:

@@ -11,11 +11,13 @@ window.drawPlot = (() => {
   const cut = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
   const extent = (values) =>
     values.reduce(([a, b], v) => [Math.min(a, v), Math.max(b, v)], [Infinity, -Infinity]);
-  const numberText = (value) =>
-    value === null ? "–" : value.toLocaleString("en", { maximumSignificantDigits: 4 });
-  const dateText = (time) => new Date(time).toLocaleDateString("en-GB", {
+  const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
+  const numberText = (value) => (value === null ? "–" : digits.format(value));
+  const dateText = new Intl.DateTimeFormat("en-GB", {
     weekday: "short", day: "numeric", month: "short", year: "numeric", timeZone: "UTC",
-  });
+  }).format;
+  const placeText = (chart, x) => chart.dated ? dateText(x)
+    : chart.columns[x] ?? `${chart.x.replace(/^Day .*/, "Day")} ${numberText(x)}`.trim();
 
   function add(parent, tag, className, text = "") {
     return parent.appendChild(
@@ -38,8 +40,10 @@ window.drawPlot = (() => {
         const button = add(holder, "button", "");
         const entry = { key: add(button, "span", "chart-key"), kinds: new Set(), renderers: [] };
         add(button, "span", "", mark.label);
+        button.ariaPressed = true;
         button.addEventListener("click", () => {
           const muted = button.classList.toggle("muted");
+          button.ariaPressed = !muted;
           entry.renderers.forEach((renderer) => { renderer.muted = muted; });
         });
         entries.set(mark.label, entry);
@@ -91,10 +95,12 @@ window.drawPlot = (() => {
     const xs = xRange(chart), ys = chart.cells ? extent(chart.cells.y) : chart.limits;
     const isNarrow = width < NARROW, isFlat = !chart.cells && !chart.rows.length;
     const height = isFlat ? Math.min(chart.height - 50, Math.max(0.8 * width, 190)) : chart.height;
+    // A finger that is dragged reads values or scrolls the page, and so cannot pan.
+    const hasTools = !isNarrow && !matchMedia("(pointer: coarse)").matches;
     const figure = Bokeh.Plotting.figure({
       sizing_mode: "stretch_width", height: Math.round(height), title: null, min_border_right: 14,
-      tools: isNarrow ? "" : "pan,box_zoom,wheel_zoom,reset,save", outline_line_color: null,
-      toolbar_location: isNarrow ? null : "right",
+      tools: hasTools ? "pan,box_zoom,wheel_zoom,reset,save" : "", outline_line_color: null,
+      toolbar_location: hasTools ? "right" : null,
       x_range: xs, x_axis_type: chart.dated ? "datetime" : chart.logX ? "log" : "linear",
       y_range: ys, y_axis_type: chart.log ? "log" : "linear",
       x_axis_label: chart.dated ? "" : plain(chart.x),
@@ -134,7 +140,10 @@ window.drawPlot = (() => {
   function drawMark(figure, chart, mark) {
     const { kind, colour, alpha, size } = mark;
     const stroke = { line_color: colour, line_width: size, line_dash: DASHES[mark.dash] };
-    const x = numbers(mark.x), y = numbers(mark.y);
+    // On a log axis a band runs down to the frame, and a line has a gap at zero.
+    const clipped = (values) => !chart.log ? numbers(values) : numbers(values).map((value) =>
+      kind === "band" ? Math.max(value, chart.limits[0]) : value > 0 ? value : NaN);
+    const x = numbers(mark.x), y = clipped(mark.y);
     if (kind === "level" || kind === "moment") {
       const [dimension, location] = kind === "level" ? ["width", y[0]] : ["height", x[0]];
       figure.add_layout(new Bokeh.Span({ dimension, location, ...stroke }));
@@ -145,14 +154,15 @@ window.drawPlot = (() => {
       }));
     } else if (kind === "band") {
       const fill = { fill_color: colour, fill_alpha: alpha, muted_fill_alpha: 0.03 };
-      return figure.varea({ x, y1: y, y2: numbers(mark.high), ...fill });
+      return figure.varea({ x, y1: y, y2: clipped(mark.high), ...fill });
     } else {
-      const along = (value) => chart.dated ? dateText(value) : chart.columns[value] ?? numberText(value);
+      const along = (value) => placeText(chart, value);
+      const period = (i) => mark.x.slice(i - (i % 3)).slice(0, 2).map(along).join(" until ");
       const tips = mark.x.map((at, i) => chart.rows.length
         ? [mark.names[i] ?? chart.rows[Math.round(mark.y[i])], numberText(at)]
-        : [mark.names[i] ?? along(at), numberText(mark.y[i])]);
+        : mark.says ? [period(i), "–"] : [mark.names[i] ?? along(at), numberText(mark.y[i])]);
       const source = { place: tips.map((tip) => tip[0]), value: tips.map((tip) => tip[1]) };
-      const common = { x, y, source, name: mark.label || chart.title };
+      const common = { x, y, source, name: mark.says || mark.label || chart.title };
       return kind === "dots"
         ? figure.scatter({ ...common, size, fill_color: colour, fill_alpha: alpha, line_width: 0 })
         : figure.line({ ...common, ...stroke, line_alpha: alpha, line_cap: "butt" });
@@ -164,7 +174,7 @@ window.drawPlot = (() => {
     for (const mark of chart.marks) {
       const renderer = drawMark(figure, chart, mark);
       if (renderer) entries.get(mark.label)?.renderers.push(renderer);
-      if (mark.kind === "line" || mark.kind === "dots") renderers.push(renderer);
+      if (["line", "dots", "lane"].includes(mark.kind)) renderers.push(renderer);
     }
     const tooltips = [["Curve", "$name"], ["At", "@place"], ["Value", "@value"]];
     figure.add_tools(new Bokeh.HoverTool({ renderers, tooltips, visible: false }));
@@ -230,7 +240,10 @@ window.drawPlot = (() => {
       const figure = frame(chart, width, isGrid);
       if (chart.cells) drawCells(figure, chart, width);
       else drawMarks(figure, chart, entries);
-      views.push(Bokeh.Plotting.show(figure, add(boxes[at], "div", "")));
+      const area = add(boxes[at], "div", "chart-area");
+      const words = { add, numberText, placeText: (x) => placeText(chart, x) };
+      const listen = addReadout(area, chart, figure, words);
+      views.push(Bokeh.Plotting.show(figure, area).then((view) => (listen(view), view)));
     }
     const drawn = await Promise.all(views);
     holder.classList.add("drawn");
