@@ -101,11 +101,27 @@ def _past_rates(
 @lru_cache(maxsize=256)
 def _past_counts(past: SharedPast, start: float, days: tuple[float, ...]) -> Counts:
     """On the days, then a day before the branch, and last on the branch."""
-    wanted = np.r_[days, max(past.day - 1, start), past.day]
-    distinct, places = np.unique(wanted, return_inverse=True)
+    distinct, places = np.unique(_days_of(past, start, days), return_inverse=True)
     values = solver.solve(past.given, start, distinct, ["mean"], tolerance=_TOLERANCE).values
     found = _by_group(past.given, values, "_mean")
     return {name: each[:, places] for name, each in found.items()}
+
+
+def _counted_level(past: SharedPast, start: float, days: tuple[float, ...], level: Count) -> Array:
+    """On the days of `_past_counts`. Its last gap from the model's own closes as people leave."""
+    known, values = past.levels[level.name]
+    means, end = _past_counts(past, start, days), min(known[-1], past.day)
+    wanted, own = _days_of(past, start, days), means[level.name]
+    at_end = own[0, -1] if end == past.day else _past_counts(past, start, (end,))[level.name][0, 0]
+    gap = (np.interp(end, known, values) - at_end) * _staying(means, level) ** abs(wanted - end)
+    modelled = (own + gap * (wanted > end)).clip(0)
+    return np.where(
+        (wanted >= known[0]) & (wanted <= end), np.interp(wanted, known, values), modelled
+    )
+
+
+def _days_of(past: SharedPast, start: float, days: tuple[float, ...]) -> Array:
+    return np.r_[days, max(past.day - 1, start), past.day]
 
 
 def _by_group(model: Model, values: dict[str, Array], suffix: str) -> Counts:
@@ -129,6 +145,8 @@ def _with_past(
     whole = (lambda counts: counts) if suffix else np.round
     # A rule that the spec adds has no days in the past.
     past = {name: whole(means.get(name, np.zeros((1, len(before) + 2)))) for name in own}
+    for name in own.keys() & model.past.levels:
+        past[name] = whole(_counted_level(model.past, start, before, model.counts[name]))
     ended = whole(means["infected"] - means["detected"] - means["active"])
     past["active"] = (past["infected"] - past["detected"] - ended).clip(0)
     joined = {}
