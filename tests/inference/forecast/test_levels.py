@@ -14,7 +14,7 @@ from hawkesflow.inference.forecast.levels.variables import over_capacity
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings
 from hawkesflow.query.forecasts import outlook
 from hawkesflow.query.forecasts.scores import flat_forecast
-from hawkesflow.views.plots.observations import pictures_of
+from hawkesflow.views.estimates.charts import pictures_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkesflow.HawkesflowWarning")
 
@@ -47,8 +47,10 @@ def stored(tmp_path_factory):
 def test_a_level_starts_from_its_last_count_and_goes_on_as_the_ward_did(rows, series):
     forecast = hf.forecast(ward_spec(rows, series))
     assert median(forecast, "icu_current_band_unchanged", LAST) == BEDS[LAST]
-    low, high = forecast["icu_current_weekly_unchanged"].sel(quantile=[0.025, 0.975], horizon=2)
-    assert low < BEDS[LAST + 14] < high < 2.5 * low
+    weekly = forecast["icu_current_weekly_unchanged"].sel(horizon=2)
+    low, middle, high = weekly.sel(quantile=[0.025, 0.5, 0.975]).values
+    assert low < BEDS[LAST + 14] < high
+    assert middle == pytest.approx(BEDS[LAST + 14], rel=0.15)
     assert median(forecast, "growth_rate", 50) == pytest.approx(0.04, abs=0.012)
 
 
@@ -105,7 +107,7 @@ def test_a_sweep_has_the_counted_beds_and_goes_on_as_the_forecast(stored, branch
     counted = np.arange(min(branch, LAST) + 1)
     assert_allclose(beds.sel(day=counted), np.tile(BEDS[counted], (20, 1)))
     days = LAST + np.array([1, 7, 14])
-    expected = median(forecast, "icu_current_band_unchanged", days)
+    expected = median(forecast, "icu_current_band", days)
     assert_allclose(beds.sel(day=days).median("draw"), expected, rtol=0.05)
 
 
