@@ -50,6 +50,10 @@ def command(
         if len(goal.aims) == 1 and (ties := (costs[is_met] == costs[choice.winner]).sum() - 1):
             spare = " This one has the most to spare." * bool(goal.constraints)
             say(f"It ties with {counted(ties, 'other')}.{spare}")
-    print_rows(list(table.columns), choice.rows.itertuples(index=False, name=None), form)
+    for note in choice.notes:
+        say(note)
+    origins = dict.fromkeys(goal.days, str(goal.origin) if goal.origin else None)
+    rows = selection_options.with_days_written(choice.rows, origins, form)
+    print_rows(list(rows.columns), rows.itertuples(index=False, name=None), form)
     if not choice.front.size:
         raise RunError(choice.refusal("scenario"))

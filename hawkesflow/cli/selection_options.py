@@ -1,6 +1,8 @@
 """The options that choose from a store, and the printing of what was chosen."""
 
 import math
+import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,6 +11,7 @@ from hawkesflow.cli.output import Format, print_rows
 from hawkesflow.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from hawkesflow.query.variables import Selection
@@ -20,7 +23,7 @@ Variables = Annotated[
     typer.Option(
         "--var",
         metavar="NAME",
-        help="Such as infected, or the measure max(active). May be repeated.",
+        help="Such as infected, or a measure: max(active), 'first(active > 500)'. May be repeated.",
     ),
 ]
 Conditions = Annotated[
@@ -66,7 +69,24 @@ def choose(
 
 
 def split_names(variables: list[str] | None) -> list[str]:
-    return [name.strip() for each in variables or () for name in each.split(",")]
+    """At commas, but not within a measure."""
+    return [name.strip() for each in variables or () for name in re.split(r",(?![^()]*\))", each)]
+
+
+def with_days_written(
+    rows: "pd.DataFrame", origins: Mapping[str, str | None], form: Format
+) -> "pd.DataFrame":
+    """For columns of days, with the date of day 0. Programs get the date beside the number."""
+    from hawkesflow.query.wording import when_text
+
+    rows = rows.copy(deep=False)
+    for name, origin in origins.items():
+        texts = [None if math.isnan(day) else when_text(day, origin) for day in rows[name]]
+        if form == Format.table:
+            rows[name] = texts
+        elif origin and f"{name}_date" not in rows:
+            rows.insert(list(rows.columns).index(name) + 1, f"{name}_date", texts)
+    return rows
 
 
 def print_dataset(
@@ -75,6 +95,7 @@ def print_dataset(
     """One row a point: coordinates first, values last. A table rounds values that are rough."""
     from itertools import chain
 
+    from hawkesflow.query.measures import is_day
     from hawkesflow.query.tables import frames
     from hawkesflow.query.wording import rounded
 
@@ -84,7 +105,8 @@ def print_dataset(
             f"That is {count:,} rows, too many for a table. Choose fewer with --where and --day, "
             "or add --format csv."
         )
-    parts = frames(data, dimensions)
+    origins = {str(name): each.attrs.get("origin") for name, each in data.items() if is_day(each)}
+    parts = (with_days_written(part, origins, form) for part in frames(data, dimensions))
     first = next(parts)
     rows = (
         row for part in chain([first], parts) for row in part.itertuples(index=False, name=None)

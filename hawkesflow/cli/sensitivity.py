@@ -7,6 +7,7 @@ import typer
 from hawkesflow.cli import selection_options
 from hawkesflow.cli.options import StoreArgument
 from hawkesflow.cli.output import Format
+from hawkesflow.text import say
 
 
 def command(
@@ -25,5 +26,7 @@ def command(
 
     selection = selection_options.choose(store, where, day)
     indices = as_dataset(sensitivity(selection, var or selection.main_variable(), level))
+    for note in selection.days_used([var] if var else []):
+        say(note)
     others = [name for name in row_dimensions(indices, selection.dataset) if name != "parameter"]
     selection_options.print_dataset(indices, form, [*others, "parameter"])

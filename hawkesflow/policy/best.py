@@ -10,8 +10,9 @@ import xarray as xr
 
 from hawkesflow.errors import InputError, RunError, warn_of
 from hawkesflow.policy.goal import Choice, Goal, Texts
-from hawkesflow.query.measures import draw_axes
-from hawkesflow.query.statistics import summarise
+from hawkesflow.query.measures import day_attrs, draw_axes
+from hawkesflow.query.passages import on_never, with_dates
+from hawkesflow.query.statistics import typical
 from hawkesflow.query.tables import frames
 from hawkesflow.query.variables import Selection, spec_of
 from hawkesflow.query.wording import axis_label, swept_label, value_text
@@ -39,7 +40,7 @@ def choose(selection: Selection, minimize: Texts, maximize: Texts, subject_to: T
         raise InputError("This store has no scenarios to choose from. Name the store of a sweep.")
     settings = [name for axis in axes for name in (axis, *parameters_of(dataset, axis))]
     numbers = [name for name in settings if dataset[name].dtype.kind in "iuf"]
-    goal = Goal.of(minimize, maximize, subject_to, numbers)
+    goal = Goal.of(minimize, maximize, subject_to, numbers).on_days_of(dataset)
     selection.checked().about(goal.measures, also=axes)
     figures = xr.Dataset(
         {name: _figure(selection, goal, name, axes) for name in goal.measures},
@@ -48,7 +49,7 @@ def choose(selection: Selection, minimize: Texts, maximize: Texts, subject_to: T
     table = pd.concat(frames(figures, axes), ignore_index=True)[[*settings, *goal.measures]]
     labels = {name: swept_label(dataset[name]) for name in settings}
     labels |= {name: axis_label(selection.read(name)) for name in goal.measures}
-    choice = Choice(goal, table, labels)
+    choice = Choice(goal, table, labels, selection.days_used(goal.measures))
     unknown = int(np.isinf(goal.violation(table)).sum())
     if unknown == len(table):
         raise RunError(f"No point has all of {', '.join(goal.measures)}. See `hawkesflow status`.")
@@ -68,7 +69,7 @@ def among_trials(
     if not (minimize or maximize):
         minimize, maximize = asked["minimize"], asked["maximize"]
     names, measures = dataset["parameter"].values.tolist(), dataset["measure"].values.tolist()
-    goal = Goal.of(minimize, maximize, subject_to or asked["subject_to"], names)
+    goal = Goal.of(minimize, maximize, subject_to or asked["subject_to"], names).on_days_of(dataset)
     if others := [name for name in goal.measures if name not in measures]:
         raise InputError(
             f"The trials kept only {', '.join(measures)}. For {others[0]}, put it in the spec's "
@@ -81,7 +82,17 @@ def among_trials(
         name: f"{name} ({path})" for name, path in zip(names, dataset["path"].values, strict=True)
     }
     labels |= dict(zip(measures, dataset["measure_title"].values, strict=True))
-    return Choice(goal, table[[*names, *goal.measures]], labels)
+    return Choice(goal, table[[*names, *goal.measures]], labels, days_searched(dataset, goal))
+
+
+def days_searched(search: xr.Dataset, goal: Goal) -> list[str]:
+    """A search of 1.1.0 does not say which days its measures cover."""
+    if "days" in search.attrs:
+        return [search.attrs["days"]]
+    return [
+        "This search's measures cover the whole course, also before the branch. For those from "
+        "the branch on, search again with --overwrite."
+    ] * ("branch" in search.attrs and goal.spans_days)
 
 
 def as_answer(choice: Choice) -> xr.Dataset:
@@ -90,13 +101,17 @@ def as_answer(choice: Choice) -> xr.Dataset:
         raise RunError(choice.refusal("scenario"))
     rows = choice.rows if len(choice.goal.aims) > 1 else choice.rows.iloc[:1]
     data = xr.Dataset({name: ("choice", rows[name].to_numpy()) for name in rows.columns})
-    data = data.set_coords(choice.settings)
+    for name in choice.goal.days:
+        data[name].attrs = day_attrs(choice.goal.origin)
+    data = with_dates(data.set_coords(choice.settings))
     return data if len(choice.goal.aims) > 1 else data.isel(choice=0)
 
 
 def on_late_peaks(scenario: Selection, goal: Goal) -> Iterator[str]:
     """A policy can look good by putting a peak off until after the last day."""
     for name, measure in goal.measures.items():
+        if measure.is_day and scenario.offers(name):
+            yield from (f"for {name} in the best scenario, {t}." for t in on_never(scenario, name))
         if measure.reduction != "max" or not scenario.offers(measure.variable):
             continue
         curves = scenario.curves_of(measure)
@@ -114,7 +129,7 @@ def on_late_peaks(scenario: Selection, goal: Goal) -> Iterator[str]:
 
 def _figure(selection: Selection, goal: Goal, name: str, axes: list[str]) -> xr.Variable:
     """A measure at each point. Of one by group, the worst of the chosen groups counts."""
-    values = summarise(selection, name, "mean")["mean"]
+    values = typical(selection, name)
     if "group" in values.dims and "group" not in axes:
         sign = goal.worst_sign(name)
         values = sign * (sign * values).max("group", skipna=False)

@@ -15,9 +15,8 @@ import xarray as xr
 
 from hawkesflow.cluster.pool import Pool, WorkerDied
 from hawkesflow.errors import RunError
-from hawkesflow.policy.problem import stored_name
+from hawkesflow.policy.problem import from_day, stored_name, with_model
 from hawkesflow.progress import Progress
-from hawkesflow.query.variables import Selection
 from hawkesflow.spec.experiment import Experiment
 from hawkesflow.spec.grid import Axis, Grid
 from hawkesflow.spec.measures import Measure
@@ -45,6 +44,7 @@ class TrialTask(NamedTuple):
     work: Work
     layout: Layout
     measures: Mapping[str, Measure] | None
+    first_day: float | None = None  # of those that they cover
 
 
 @dataclass
@@ -63,7 +63,7 @@ def perform(grid: Grid, task: TrialTask) -> Computed:
     compute(task.work, replace(grid, axes=task.axes), results)
     values = results.values
     if task.measures is not None:
-        values = _over_days(values, task.work, task.measures)
+        values = _over_days(values, grid, task, task.measures)
     status, errors = np.full(len(results.known), DONE, np.int8), dict[int, str]()
     status[list(results.capped)] = CAPPED
     for message, points in results.errors.items():
@@ -74,12 +74,16 @@ def perform(grid: Grid, task: TrialTask) -> Computed:
 
 
 def _over_days(
-    values: Mapping[str, np.ndarray], work: Work, measures: Mapping[str, Measure]
+    values: Mapping[str, np.ndarray], grid: Grid, task: TrialTask, measures: Mapping[str, Measure]
 ) -> dict[str, np.ndarray]:
     """Each run's value of those measures whose variables are here, just as a query gives it."""
     here = {name: each for name, each in measures.items() if stored_name(each) in values}
+    work = task.work
     arrays = data_variables(values, work.counts, axes=("_point",))
-    selection = Selection(xr.Dataset(arrays, {"day": work.days}, {COUNTS_ATTR: work.counts}), {})
+    dataset = xr.Dataset(arrays, {"day": work.days}, {COUNTS_ATTR: work.counts})
+    if any(each.reads_capacity for each in here.values()):
+        dataset = with_model(dataset, grid, work)
+    selection = from_day(dataset, task.first_day)
     return {
         name: selection.read(str(replace(each, percentile=None))).values
         for name, each in here.items()
@@ -97,12 +101,22 @@ def layout_of(sweep: Experiment) -> Layout:
 
 
 def tasks_of(
-    sweep: Experiment, layout: Layout, measures: Mapping[str, Measure] | None
+    sweep: Experiment,
+    layout: Layout,
+    measures: Mapping[str, Measure] | None,
+    first_day: float | None = None,
 ) -> list[TrialTask]:
     """A task for each block that has something which the measures read."""
     needed = measures and set(map(stored_name, measures.values()))
     return [
-        TrialTask(block, sweep.grid.cut(layout.windows(block)).axes, sweep.work, layout, measures)
+        TrialTask(
+            block,
+            sweep.grid.cut(layout.windows(block)).axes,
+            sweep.work,
+            layout,
+            measures,
+            first_day,
+        )
         for block in layout.blocks()
         if not needed or needed & {*layout.variables[block.kind]}
     ]
@@ -114,12 +128,16 @@ class Computer:
 
     pool: Pool
     stages: Progress
+    first_day: float | None = None
 
     def __call__(
         self, stage: str, sweep: Experiment, measures: Mapping[str, Measure] | None
     ) -> Computed:
         layout = layout_of(sweep)
-        tasks = {task.block: ("trial", task) for task in tasks_of(sweep, layout, measures)}
+        tasks = {
+            task.block: ("trial", task)
+            for task in tasks_of(sweep, layout, measures, self.first_day)
+        }
         whole, parts = Computed({}, np.full(layout.grid, DONE, np.int8)), {}
         self.stages.begin(stage, len(tasks))
         for ended in self.pool.feed(deque(tasks), tasks.__getitem__, len(tasks) < _WORTH_WORKERS):

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from hawkesflow.errors import InputError
-from hawkesflow.query.wording import number_text, value_text
+from hawkesflow.errors import InputError, warn_of
+from hawkesflow.query.wording import number_text, value_text, when_text
 from hawkesflow.spec.measures import Constraint, Measure, parse_constraint, parse_measure
+from hawkesflow.store.stacks import origin_of
 
 Texts = str | Sequence[str] | None
 
@@ -34,6 +37,8 @@ class Goal:
     aims: tuple[Aim, ...]
     constraints: tuple[Constraint, ...]
     measures: Mapping[str, Measure]
+    origin: dt.date | None = None
+    never: float = 1e9  # the day that stands for it where scenarios are ranked
 
     @classmethod
     def of(
@@ -59,6 +64,39 @@ class Goal:
             )
         return cls(tuple(aims), constraints, {str(each): each for each in measures})
 
+    def on_days_of(self, dataset: xr.Dataset) -> Self:
+        """With its limits' dates as days, and with never as the day after the last."""
+        if not self.days or "day" not in dataset.dims:
+            return self
+        origin, last, limits = origin_of(dataset), float(dataset["day"].values[-1]), []
+        for each in self.constraints:
+            if each.date and origin is None:
+                raise InputError(f"{each} needs dates. Give a day, or give the spec a time.origin.")
+            limit = (each.date - origin).days if each.date and origin else each.limit
+            limits.append(replace(each, limit=limit))
+            if each.measure.is_day and last < limit < np.inf:
+                end = when_text(last, origin)
+                warn_of([f"{each} is judged only up to {end}. Make time.end later."])
+        return replace(self, constraints=tuple(limits), origin=origin, never=last + 1)
+
+    @property
+    def days(self) -> list[str]:
+        """The measures that are days."""
+        return [name for name, each in self.measures.items() if each.is_day]
+
+    @property
+    def spans_days(self) -> bool:
+        """Whether it matters where the days begin."""
+        return any(each.reduction != "last" for each in self.measures.values())
+
+    def text(self, name: str, figure: float) -> str:
+        return when_text(figure, self.origin) if name in self.days else number_text(figure)
+
+    def figures(self, table: pd.DataFrame, name: str) -> np.ndarray:
+        """A column, in which never is a day like any other, but later."""
+        values = table[name].to_numpy(float)
+        return np.minimum(values, self.never) if name in self.days else values
+
     def __str__(self) -> str:
         limits = " and ".join(map(str, self.constraints))
         return " and ".join(map(str, self.aims)) + f" with {limits}" * bool(limits)
@@ -75,14 +113,17 @@ class Goal:
 
     def costs(self, table: pd.DataFrame) -> np.ndarray:
         """A column for each aim, in which lower is better."""
-        return np.column_stack([aim.sign * table[aim.name].to_numpy(float) for aim in self.aims])
+        return np.column_stack([aim.sign * self.figures(table, aim.name) for aim in self.aims])
 
     def excesses(self, table: pd.DataFrame) -> np.ndarray:
         """How far each constraint is passed, as a share of its limit. Up to 0, it is met."""
         found = np.empty((len(table), len(self.constraints)))
         for column, each in zip(found.T, self.constraints, strict=True):
-            over = table[str(each.measure)].to_numpy(float) - each.limit
-            column[:] = (over if each.is_upper else -over) / (abs(each.limit) or 1)
+            limit = each.limit
+            if each.measure.is_day:
+                limit = self.never if limit == np.inf else min(limit, self.never - 0.5)
+            over = self.figures(table, str(each.measure)) - limit
+            column[:] = (over if each.is_upper else -over) / (abs(limit) or 1)
             if "=" not in each.sign:
                 column[column == 0] = np.finfo(float).eps
         return found
@@ -118,6 +159,7 @@ class Choice:
     goal: Goal
     table: pd.DataFrame
     labels: Mapping[str, str]
+    notes: list[str] = field(default_factory=list)  # on the days that the measures cover
 
     @property
     def settings(self) -> list[str]:
@@ -164,9 +206,9 @@ class Choice:
         """Why there is no answer, if there is no front."""
         row = self.table.iloc[[self.winner]]
         misses = " and ".join(
-            f"{each.measure} is {number_text(row[str(each.measure)].item())}, for a limit of "
-            f"{number_text(each.limit)}"
-            for each in self.goal.misses(row)
+            f"{name} is {self.goal.text(name, row[name].item())}, for a limit of "
+            f"{self.goal.text(name, limit)}"
+            for name, limit in ((str(each.measure), each.limit) for each in self.goal.misses(row))
         )
         return (
             f"No {noun} of the {len(self.table):,} meets the constraints. The nearest miss is "

@@ -18,16 +18,15 @@ from hawkesflow.compiling import telling_of_compiling
 from hawkesflow.errors import InputError, RunError, warn_of
 from hawkesflow.inference.datasets import warn_of_idle_overwrite
 from hawkesflow.policy import winner
-from hawkesflow.policy.best import has_trials, on_late_peaks
+from hawkesflow.policy.best import days_searched, has_trials, on_late_peaks
 from hawkesflow.policy.generations import Computer, perform
-from hawkesflow.policy.problem import SearchProblem, problem_of
+from hawkesflow.policy.problem import SearchProblem, days_covered, from_day, problem_of, with_model
 from hawkesflow.policy.result import result_of, winner_curves
 from hawkesflow.policy.search import search
 from hawkesflow.policy.summary import with_figures
 from hawkesflow.policy.trials import Trials, journal_for, journals, read_journal
 from hawkesflow.progress import Progress
 from hawkesflow.query.tables import flag_texts
-from hawkesflow.query.variables import Selection
 from hawkesflow.spec.loader import Source, load
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.reader import open as open_store
@@ -104,6 +103,7 @@ def find_best(problem: SearchProblem, store: Folder | None, options: Options) ->
         if options.progress:
             say(f"{problem.experiment.name} is complete already: nothing to compute.")
         warn_of(result.attrs["warnings"])
+        warn_of(() if "days" in result.attrs else days_searched(result, problem.goal))
     else:
         publish(result, store, overwrite=options.overwrite)
     # The journal outlives the search until the store is safe.
@@ -142,7 +142,7 @@ def _searched(problem: SearchProblem, journal: Folder | None, options: Options) 
         Pool(options.where, replace(problem.experiment.grid, axes=()), perform) as pool,
         Progress(problem.experiment.name, options.progress) as stages,
     ):
-        computer = Computer(pool, stages)
+        computer = Computer(pool, stages, problem.first_day)
         trials, settings = Trials(problem, computer, journal, known), problem.settings
         shape = len(problem.levers), len(problem.goal.aims)
         was_cut_short = search(trials.judge, *shape, settings.most_trials, settings.seed)
@@ -152,15 +152,18 @@ def _searched(problem: SearchProblem, journal: Folder | None, options: Options) 
         checked = winner.check(trials, choice)
         row = np.array(list(trials.figures)[choice.winner])
         curves, notes = winner_curves(problem, row, computer)
+    whole = with_model(curves, problem.experiment.grid, problem.experiment.work)
     notes = [
         *checked.notes,
         *winner.on_search(trials, choice, was_cut_short),
-        *on_late_peaks(Selection.of(curves), problem.goal),
+        *on_late_peaks(from_day(whole, problem.first_day), problem.goal),
         *notes,
     ]
     warn_of(notes)
     notes += problem.experiment.source_attrs.get("warnings", ())
-    attrs = {"verdict": with_figures(choice, checked), "warnings": notes}
+    days = days_covered(problem, curves)
+    attrs = {"verdict": " ".join([with_figures(choice, checked), *days]), "warnings": notes}
+    attrs |= {"days": days[0]} if days else {}
     attrs["fingerprint"] = _fingerprint(problem)
     attrs["numbers_versions"] = json.dumps(recipe_of(problem.experiment)["numbers"])
     return result_of(trials, choice, checked, curves, attrs)
@@ -169,7 +172,13 @@ def _searched(problem: SearchProblem, journal: Folder | None, options: Options) 
 def _fingerprint(problem: SearchProblem) -> str:
     """Of all that was asked for. A finished search stays finished under a later release."""
     asked = {"numbers": None, "optimize": problem.settings.model_dump(mode="json")}
-    return fingerprint(recipe_of(problem.experiment) | asked)
+    return fingerprint(recipe_of(problem.experiment) | asked | _capacities(problem))
+
+
+def _capacities(problem: SearchProblem) -> dict[str, Any]:
+    """A recipe leaves them out, since they change no curve. A measure may read them, though."""
+    is_read = any(each.reads_capacity for each in problem.measures.values())
+    return {"model": json.dumps(problem.experiment.grid.base, default=str)} if is_read else {}
 
 
 def _trials_fingerprint(problem: SearchProblem) -> str:
@@ -177,4 +186,7 @@ def _trials_fingerprint(problem: SearchProblem) -> str:
     blank = np.zeros((1, len(problem.levers)))
     worst = [problem.goal.worst_sign(name) for name in problem.measures if BY_GROUP in name]
     asked = {"paths": problem.paths, "measures": list(map(str, problem.measures.values()))}
+    if problem.first_day is not None and problem.goal.spans_days:
+        asked["first_day"] = [str(problem.first_day)]
+    asked |= _capacities(problem)
     return fingerprint(recipe_of(problem.sweep(blank, problem.work)) | asked | {"worst": worst})

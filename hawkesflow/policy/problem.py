@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from hawkesflow.errors import InputError
 from hawkesflow.model.process import Model
 from hawkesflow.policy.goal import Goal
 from hawkesflow.policy.search import first_points
+from hawkesflow.query.spans import SLACK, span_text
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import axis_label
 from hawkesflow.spec.document import Document
@@ -55,6 +57,7 @@ class SearchProblem:
     measures: Mapping[str, Measure]
     titles: Mapping[str, str]
     work: Work
+    first_day: float | None = None  # from which the measures are taken, if that leaves any out
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -101,11 +104,16 @@ def problem_of(document: Document) -> SearchProblem:
     except InputError as error:
         raise document.error(("optimize", "minimize"), f": {error}") from None
     levers = _levers(document, experiment, settings)
-    blank = Selection.of(_blank_result(experiment))
+    first_day = _first_day(document, experiment, settings)
+    blank = from_day(_blank_result(experiment), first_day)
+    try:
+        goal = goal.on_days_of(blank.dataset)
+    except InputError as error:
+        raise document.error(("optimize", "subject_to"), f": {error}") from None
     measures = _measures(document, settings, goal, blank)
     titles = {name: axis_label(blank.read(name)) for name in measures}
     work = _trial_work(experiment.work, measures)
-    problem = SearchProblem(experiment, settings, levers, goal, measures, titles, work)
+    problem = SearchProblem(experiment, settings, levers, goal, measures, titles, work, first_day)
     _require_a_model(document, problem)
     return problem
 
@@ -113,6 +121,33 @@ def problem_of(document: Document) -> SearchProblem:
 def stored_name(measure: Measure) -> str:
     """The stored variable that a measure is worked out from."""
     return split_period(measure.variable)[1]
+
+
+def from_day(curves: xr.Dataset, first_day: float | None) -> Selection:
+    """A trial's curves, whose measures begin on that day."""
+    return Selection(curves if first_day is None else curves.assign_attrs(branch=first_day), {})
+
+
+def with_model(curves: xr.Dataset, grid: Grid, work: Work) -> xr.Dataset:
+    """A trial's curves, with what says their capacities."""
+    named = {"group": list(work.groups)} if "group" in curves.dims else {}
+    return curves.assign_coords(named).assign_attrs(model=json.dumps(grid.base, default=str))
+
+
+def days_covered(problem: SearchProblem, curves: xr.Dataset) -> list[str]:
+    """A sentence on them, if there is a past that they might have left out."""
+    has_past = problem.experiment.grid.branch is not None or problem.first_day is not None
+    days = from_day(curves, problem.first_day).ahead().coordinate("day")
+    return [f"The measures cover {span_text(days)}."] * (has_past and problem.goal.spans_days)
+
+
+def _first_day(document: Document, experiment: Experiment, settings: Optimize) -> float | None:
+    day, days = settings.first_day, experiment.work.days
+    if day is not None and day > days[-1]:
+        raise document.error(("optimize", "first_day"), "is after the last day. Make it earlier.")
+    if day is None and experiment.grid.branch is not None:
+        day = experiment.grid.branch.day
+    return day if day is not None and day - SLACK > days[0] else None
 
 
 def _value(lever: Lever, share: float) -> float:
@@ -175,16 +210,16 @@ def _blank_result(experiment: Experiment) -> xr.Dataset:
         every = {"summary": (), "keep": tuple(work.counts), "by_group": None}
         work = replace(work, simulate=work.simulate.model_copy(update=every))
     axes = {axis.name: (axis.name, [0], axis.attrs) for axis in experiment.grid.axes}
+    sizes = {"day": len(work.days), "group": len(work.groups)}
     zeros = {
-        name: np.zeros(
-            [len(work.days) if d == "day" else 1 for d in (*axes, *stored_form(name).dims)]
-        )
+        name: np.zeros([sizes.get(d, 1) for d in (*axes, *stored_form(name).dims)])
         for names in work.variables().values()
         for name in names
     }
     variables = data_variables(zeros, work.counts, axes=tuple(axes))
     days = day_coordinates(work.days, experiment.origin)
-    return xr.Dataset(variables, axes | days, {COUNTS_ATTR: work.counts})
+    blank = xr.Dataset(variables, axes | days, {COUNTS_ATTR: work.counts})
+    return with_model(blank, experiment.grid, work)
 
 
 def _measures(
@@ -206,6 +241,9 @@ def _measures(
                 raise InputError(f"{name} has a value for each quantile. Name a variable of runs.")
             if "group" in values.dims:
                 goal.worst_sign(name)
+            is_searched = any("capacity" in split(p.set) for p in settings.parameters.values())
+            if goal.measures[name].reads_capacity and is_searched:
+                raise InputError("a capacity cannot be searched for. It is the peak, max(...).")
         except InputError as error:
             problem = str(error).replace("This store has", "This spec gives")
             raise document.error(written[name], f": {problem}") from None

@@ -11,7 +11,7 @@ from hawkesflow.policy.goal import Choice
 from hawkesflow.policy.winner import MOST_CHECKED, Check
 from hawkesflow.query.tables import flag_texts
 from hawkesflow.query.variables import Selection, spec_of
-from hawkesflow.query.wording import number_text, value_text
+from hawkesflow.query.wording import value_text
 from hawkesflow.spec.sections.optimize import Optimize
 from hawkesflow.text import counted
 
@@ -34,7 +34,7 @@ def with_figures(choice: Choice, checked: Check) -> str:
 
     def listed(figures: np.ndarray) -> str:
         pairs = zip(choice.goal.measures, figures, strict=True)
-        return " and ".join(f"{name} is {number_text(figure)}" for name, figure in pairs)
+        return " and ".join(f"{name} is {choice.goal.text(name, figure)}" for name, figure in pairs)
 
     if not choice.front.size:
         return verdict(choice)
@@ -74,7 +74,7 @@ def figure_table(result: xr.Dataset) -> tuple[str, pd.DataFrame]:
     goal, names = choice.goal, result["measure"].values.tolist()
     wanted = [
         [("lowest" if aim.sign > 0 else "highest") for aim in goal.aims if aim.name == name]
-        + [f"{c.sign} {value_text(c.limit)}" for c in goal.constraints if str(c.measure) == name]
+        + [str(c).removeprefix(f"{name} ") for c in goal.constraints if str(c.measure) == name]
         for name in names
     ]
     table = {"Measure": names, "Wanted": [", ".join(each) for each in wanted]}
@@ -91,6 +91,8 @@ def figure_table(result: xr.Dataset) -> tuple[str, pd.DataFrame]:
         table["A week late"] = result["late_measures"].values
     if "trial_checked" in result:
         table["In the search"] = choice.table[names].iloc[choice.winner].to_numpy()
+    for title in list(table)[2:] if goal.days else ():
+        table[title] = list(map(goal.text, names, table[title]))
     return caption, pd.DataFrame(table)
 
 
@@ -105,4 +107,6 @@ def front_table(result: xr.Dataset) -> tuple[str, pd.DataFrame]:
         caption += ", on fresh runs"
     notes = np.where(rows == choice.winner, "compromise", "").astype(object)
     notes[choice.goal.violation(table) > 0] += " misses a limit"
+    for name in choice.goal.days:
+        table[name] = [choice.goal.text(name, day) for day in table[name]]
     return f"{caption}.", table.assign(Note=[each.strip() for each in notes])

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from hawkesflow.engines.passage import day_quantile
 from hawkesflow.policy.generations import Computer
 from hawkesflow.policy.goal import Choice
 from hawkesflow.policy.problem import SearchProblem
-from hawkesflow.query.wording import number_text
 from hawkesflow.spec.work import Work
 from hawkesflow.store.checksums import seal, unseal
 from hawkesflow.store.folder import Folder
@@ -50,7 +50,9 @@ class TrialRuns:
     def figure(self, name: str, values: np.ndarray) -> np.ndarray:
         """The mean or the quantile over draws and runs, in the worst group."""
         percentile = self.problem.measures[name].percentile
-        if percentile is None:
+        if self.problem.measures[name].is_day:
+            by_group = day_quantile(values, 0.5 if percentile is None else percentile / 100, (1, 2))
+        elif percentile is None:
             by_group = values.mean(axis=(1, 2))
         else:
             by_group = np.quantile(values, percentile / 100, axis=(1, 2))
@@ -116,8 +118,10 @@ class Trials:
             runs = TrialRuns.of(
                 problem, np.array(wanted), problem.work, self.computer, self._stage()
             )
+            is_day = np.array([each.is_day for each in problem.measures.values()])
             for at, (row, figures) in enumerate(zip(wanted, runs.figures().tolist(), strict=True)):
-                if at in runs.errors or not all(map(math.isfinite, figures)):
+                is_known = np.isfinite(figures) | (is_day & np.isinf(figures))
+                if at in runs.errors or not is_known.all():
                     faults[row] = runs.errors.get(at, _CAPPED)
                 else:
                     self.known[row] = figures
@@ -134,6 +138,6 @@ class Trials:
         text = f"{len(self.figures):,} of at most {self.problem.settings.most_trials:,} trials"
         if self.figures and len(self.problem.goal.aims) == 1:
             choice, name = self.choice(), self.problem.goal.aims[0].name
-            best = number_text(choice.table[name].iloc[choice.winner])
+            best = choice.goal.text(name, choice.table[name].iloc[choice.winner])
             text += f", {name} is {best}" if choice.front.size else ", none within the limits"
         return f"{text}; this generation's tasks"

@@ -9,14 +9,17 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkesflow.engines.passage import day_quantile
 from hawkesflow.policy.goal import Choice
 from hawkesflow.policy.problem import SearchProblem
 from hawkesflow.policy.trials import TrialRuns, Trials
-from hawkesflow.query.wording import number_text, value_text
+from hawkesflow.query.wording import value_text
 from hawkesflow.spec.sections.optimize import Lever
 from hawkesflow.spec.work import Work
 
@@ -117,7 +120,8 @@ def _interval(runs: TrialRuns, trial: int) -> np.ndarray:
             runs.figure(name, own[:, :, random.integers(count, size=count)])[0]
             for _ in range(_RESAMPLES)
         ]
-        ends.append(np.quantile(again, [0.025, 0.975]) if count > 1 else [np.nan] * 2)
+        quantile: Any = day_quantile if runs.problem.measures[name].is_day else np.quantile
+        ends.append(quantile(np.array(again), [0.025, 0.975]) if count > 1 else [np.nan] * 2)
     return np.array(ends).T
 
 
@@ -129,9 +133,10 @@ def _on_fresh_misses(
         at = names.index(str(each.measure))
         low, high = (np.nan, np.nan) if interval is None else interval[:, at]
         verdict = "narrowly" if low <= each.limit <= high else "clearly"
-        within = f" (95%: {number_text(low)} to {number_text(high)})" * bool(np.isfinite(low))
+        text = partial(problem.goal.text, names[at])
+        within = f" (95%: {text(low)} to {text(high)})" * bool(np.isfinite(low))
         yield (
-            f"on fresh runs the winner {verdict} misses {each}, with {number_text(figures[at])}"
+            f"on fresh runs the winner {verdict} misses {each}, with {text(figures[at])}"
             f"{within}. A search goes as near to a limit as its own runs allow. To be safe, "
             "tighten the limit by that much, or raise simulate.replicates."
         )

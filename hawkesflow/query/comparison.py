@@ -8,8 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from hawkesflow.engines.passage import day_quantile
 from hawkesflow.errors import InputError
+from hawkesflow.query.chunks import in_blocks
 from hawkesflow.query.conditions import Where
+from hawkesflow.query.measures import is_day
+from hawkesflow.query.passages import never_counts
 from hawkesflow.query.statistics import (
     critical_value,
     half_width,
@@ -53,6 +57,11 @@ def compare(
     base = selection.at(**fixed).checked().read(name)
     base = base.isel({axis: 0 for axis in fixed if axis in base.dims}, drop=True)
     runs = ["replicate"] if "replicate" in values.dims else []
+    if is_day(values):
+        if counts := never_counts(selection, name, over):
+            own = never_counts(selection.at(**fixed), name, over)["never"]
+            counts["never_baseline"] = own.squeeze([*{*fixed} & {*own.dims}], drop=True)
+        return _days_later(values, base, [*axes, *runs], level) | counts
     result = _paired(values.mean(axes, skipna=False), base.mean(axes, skipna=False), level)
     if any(values.sizes[axis] > 1 for axis in axes):
         by_draw = _paired(values.mean(runs, skipna=False), base.mean(runs, skipna=False), level)
@@ -63,6 +72,30 @@ def compare(
             result |= between if median else between | {key: result[key]}
     order = [key + end for key in ("difference", "ratio") for end in _ENDS]
     return {key: result[key].drop_attrs(deep=False) for key in order if key in result}
+
+
+def _days_later(days: xr.DataArray, base: xr.DataArray, over: list[str], level: float) -> Columns:
+    """How much later each run passes than its baseline: the median pair, and the middle `level`.
+
+    A pair in which one never passes is infinitely far apart. One in which neither does is level.
+    """
+    critical_value(level)  # It refuses a level that is none.
+    both_never = (days == np.inf) & (base == np.inf)
+    later = (days.where(~both_never, 0) - base.where(~both_never, 0)).drop_attrs(deep=False)
+    if not over:
+        return {"difference": later}
+    shares = zip(_ENDS, (0.5, (1 - level) / 2, (1 + level) / 2), strict=True)
+    return {
+        f"difference{end}": xr.apply_ufunc(
+            day_quantile,
+            in_blocks(later, *over),
+            kwargs={"share": share, "axis": tuple(range(-len(over), 0))},
+            input_core_dims=[over],
+            dask="parallelized",
+            output_dtypes=[float],
+        )
+        for end, share in shares
+    }
 
 
 def extreme_draws(

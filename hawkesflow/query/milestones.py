@@ -28,7 +28,7 @@ def peak(selection: Selection, name: str) -> Columns:
     """
     name = selection.resolve(name)
     name = DAILY + name if is_cumulative(selection.dataset, name) else name
-    curves = needs(selection.read(name), "day", "A peak")
+    curves = needs(selection.ahead().read(name), "day", "A peak")
     days = _output_days(curves, "A peak")
     if prefix := split_period(name)[0]:
         # A run's first days have no such count, which hides nothing.
@@ -52,7 +52,7 @@ def day_below(selection: Selection, name: str, threshold: float) -> xr.DataArray
     A curve that is below from its start to its end gives its first day; one that never comes
     down gives NaN.
     """
-    curves = needs(selection.read(name), "day", "The day of a fall")
+    curves = needs(selection.ahead().read(name), "day", "The day of a fall")
     days = _output_days(curves, "The day of a fall")
 
     def first_fall(values: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from hawkesflow.errors import InputError, warn_of
 from hawkesflow.query import milestones, statistics
 from hawkesflow.query.comparison import averted, compare, extreme_draws
 from hawkesflow.query.conditions import Where
+from hawkesflow.query.measures import is_day
+from hawkesflow.query.passages import never_counts
 from hawkesflow.query.populations import levels_of, outcomes_of
 from hawkesflow.query.tables import Columns, as_dataset, flag_texts
 from hawkesflow.query.variables import Selection
@@ -52,22 +54,34 @@ def answer(selection: Selection, names: Sequence[str], question: Question) -> xr
         stem = name.removesuffix(SIMULATED) + "_sim" * is_simulated
         if selection.measure(name):
             stem = name = str(array.name)
-            each = each if wanted else {name: next(iter(each.values()))}
+            each = each if wanted or is_day(array) else {name: next(iter(each.values()))}
         for column, values in each.items():
             columns[column if column.startswith(name) else f"{stem}_{column}"] = values
     return as_dataset(columns)
 
 
-def _all_averted(selection: Selection, wanted: list[str], question: Question) -> xr.Dataset:
-    """A row for infections, each outcome and each peak of beds; on the chosen days, if any."""
+def days_used(selection: Selection, names: Sequence[str], question: Question) -> list[str]:
+    """Which days the answer covers, if the store has a past that it may leave out."""
+    wanted = [part.strip() for each in question.statistics for part in each.split(",")]
+    if question.baseline and question.over and not names:
+        names = _avertable(selection)
+    found = {"peak": "The peak", "below": "The day of the fall"}
+    return selection.days_used(names, [found[w] for w, _ in map(_parts, wanted) if w in found])
+
+
+def _avertable(selection: Selection) -> list[str]:
+    """Infections, each outcome and each peak of beds; on the chosen days, if any."""
     totals = dict.fromkeys(["infected", *outcomes_of(selection.dataset)], "last")
     reductions = totals | dict.fromkeys(levels_of(selection.dataset), "max")
-    names = [
+    return [
         name if "day" in selection.chosen else f"{reduction}({name})"
         for name, reduction in reductions.items()
         if selection.offers(name)
     ] or [selection.main_variable()]
-    wanted = wanted or ["averted", "ratio"]
+
+
+def _all_averted(selection: Selection, wanted: list[str], question: Question) -> xr.Dataset:
+    names, wanted = _avertable(selection), wanted or ["averted", "ratio"]
     _warn_of_unused(selection, names, wanted)
     rows = [as_dataset(_about(selection, name, wanted, question)) for name in names]
     key = "variable" + "_result" * ("variable" in selection.dataset.coords)
@@ -125,10 +139,10 @@ def _about(selection: Selection, name: str, wanted: list[str], question: Questio
         return _peak(selection, name, plain, question.level)
     if not wanted:
         array = selection.read(name)
-        plain = ["mean"]
+        plain = ["median", "q5", "q95"] if is_day(array) else ["mean"]
         is_pooled = statistics.pooled_axes(selection, name, question.over)
         if "replicate" not in array.dims and not is_pooled:
-            return {str(array.name): array}
+            return {str(array.name): array} | never_counts(selection, name, question.over)
     level, over = question.level, question.over
     parts = [statistics.summarise(selection, name, plain, level, over)] if plain else []
     parts += [_special(selection, name, each, question) for each in special]
@@ -137,7 +151,7 @@ def _about(selection: Selection, name: str, wanted: list[str], question: Questio
         special
     ):
         raise InputError(f"{' and '.join(wanted)} do not fit in one table. Ask for them in turn.")
-    return columns
+    return columns | ({} if "runs" in words else never_counts(selection, name, over))
 
 
 def _special(selection: Selection, name: str, statistic: str, question: Question) -> Columns:
@@ -181,6 +195,10 @@ def _compared(selection: Selection, name: str, words: set[str], question: Questi
     if others := words - {*_COMPARING, "ci"}:
         raise InputError(f"--baseline gives a difference and a ratio, not {', '.join(others)}.")
     compared = compare(selection, name, question.baseline, question.level, question.over)
+    if is_day(selection.read(name)):
+        if others := words - {"difference", "ci"}:
+            raise InputError(f"{name} is a day, which has no {min(others)}. Ask for difference.")
+        return compared
     compared = averted(compared) | compared
     warn_of(list(extreme_draws(selection, name, question.baseline, question.over)))
     if "ci" in words and "ratio_low" not in compared:

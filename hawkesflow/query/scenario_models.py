@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,11 +10,11 @@ import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.model.process import Kernel, Model
-from hawkesflow.query.variables import Selection, spec_of
+from hawkesflow.query.stored_model import base_model, origin_of, setting_axes, settings_of
+from hawkesflow.query.stored_model import model_at as model_at
+from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import scenario_text
-from hawkesflow.spec.axes import label_of
 from hawkesflow.spec.paths import PathError, get_path, split, with_settings
-from hawkesflow.store.attributes import json_attribute
 
 
 class ScenarioKernels(NamedTuple):
@@ -32,7 +30,7 @@ def kernel_grid(selection: Selection) -> xr.DataArray:
     Each point has a mapping from its distinct kernels to the first group that has each.
     """
     dataset = selection.dataset
-    base = _base_model(dataset)
+    base = base_model(dataset)
     if base is None:
         raise InputError("This dataset does not record its model, so its kernel is not known.")
     origin = origin_of(dataset)
@@ -41,7 +39,7 @@ def kernel_grid(selection: Selection) -> xr.DataArray:
             {path: value for path, value in each.items() if _sets_a_kernel(split(path))}
             for each in _settings(selection, axis)
         ]
-        for axis in _grid_axes(dataset)
+        for axis in setting_axes(dataset)
     }
     settings = {axis: each for axis, each in settings.items() if any(each)}
     kernels = np.empty([len(each) for each in settings.values()], dtype=object)
@@ -71,7 +69,7 @@ def _own_kernels(model: Model) -> dict[Kernel, str]:
 
 def kernels_of(selection: Selection, most: int = 8) -> ScenarioKernels:
     """The distinct kernels of the chosen scenarios by name; if they are many, an even choice."""
-    for axis in _grid_axes(selection.dataset):
+    for axis in setting_axes(selection.dataset):
         selection = selection.thinned(axis, most)
     grid = kernel_grid(selection)
     found: dict[Kernel, tuple[str, Any]] = {}
@@ -94,8 +92,8 @@ def kernels_of(selection: Selection, most: int = 8) -> ScenarioKernels:
 
 def reference_position(selection: Selection, axis: str) -> int:
     """Where along an axis the model is nearest to what the spec wrote; failing that, the middle."""
-    at, base = selection.along(axis), _base_model(selection.dataset)
-    if base is not None and axis in _grid_axes(selection.dataset):
+    at, base = selection.along(axis), base_model(selection.dataset)
+    if base is not None and axis in setting_axes(selection.dataset):
         with suppress(PathError, KeyError, TypeError, ValueError):
             values = selection.coordinate(axis)
             if values.dtype.kind in "iuf":
@@ -109,44 +107,6 @@ def reference_position(selection: Selection, axis: str) -> int:
     return int(at[0 if is_labelled else at.size // 2])
 
 
-def model_at(dataset: xr.Dataset, point: Mapping[str, Any]) -> dict[str, Any]:
-    """The model as the spec writes it, at some values of its grid axes; empty if not recorded."""
-    settings: dict[str, Any] = {}
-    for axis in (axis for axis in _grid_axes(dataset) if axis in point):
-        at = np.flatnonzero(np.atleast_1d(dataset[axis].values) == point[axis])
-        settings |= _settings(Selection(dataset, {axis: at}), axis)[0]
-    try:
-        return with_settings(_base_model(dataset) or {}, settings, origin_of(dataset))
-    except (PathError, ValueError):
-        return {}
-
-
-def origin_of(dataset: xr.Dataset) -> dt.date | None:
-    """The date of day 0, as the spec gives it."""
-    origin = (spec_of(dataset).get("time") or {}).get("origin")
-    return origin and dt.date.fromisoformat(origin)
-
-
-def _base_model(dataset: xr.Dataset) -> dict[str, Any] | None:
-    return json_attribute(dataset, "model") or spec_of(dataset).get("model")
-
-
-def _grid_axes(dataset: xr.Dataset) -> list[str]:
-    axes = spec_of(dataset).get("sweep") or {}
-    return [
-        name
-        for name, axis in axes.items()
-        if name in dataset.coords and (axis.get("set") or axis.get("cases"))
-    ]
-
-
 def _settings(selection: Selection, name: str) -> list[dict[str, Any]]:
-    """What each chosen value of a grid axis sets in the model."""
-    axis = spec_of(selection.dataset)["sweep"][name]
     labels = np.atleast_1d(selection.coordinate(name).values).tolist()
-    if axis.get("cases"):
-        return [axis["cases"][label] or {} for label in labels]
-    values = axis.get("values")
-    if isinstance(values, list):
-        values = {label_of(value): value for value in values}
-    return [{axis["set"]: (values or {}).get(label, label)} for label in labels]
+    return settings_of(selection.dataset, name, labels)

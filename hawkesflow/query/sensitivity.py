@@ -12,9 +12,9 @@ import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.query.chunks import in_blocks
-from hawkesflow.query.measures import draw_axes
+from hawkesflow.query.measures import draw_axes, is_day
 from hawkesflow.query.new_counts import period_starts
-from hawkesflow.query.statistics import critical_value
+from hawkesflow.query.statistics import critical_value, typical
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.variables.names import split_period
@@ -23,6 +23,7 @@ SOBOL = ("first", "first_low", "first_high", "total", "total_low", "total_high")
 MORRIS = ("mu", "sigma", "mu_star", "mu_star_low", "mu_star_high")
 # Rounding alone moves a constant by less than this share of its size.
 _NOISE = 1e-12
+_NEVER = "There it is never passed. Make time.end later, or ask for the peak."
 
 
 def indexed_axis(dataset: xr.Dataset) -> str | None:
@@ -55,6 +56,9 @@ def sensitivity(selection: Selection, name: str, level: float) -> Columns:
     if design["n"] < 2:
         raise InputError("Indices need a design with `n` of 2 or more.")
     z = critical_value(level)
+    why = selection.unfinished()
+    if is_day(array):
+        array, why = typical(selection, name), why or _NEVER
     if "replicate" in array.dims:
         array = array.mean("replicate", skipna=False)
     if selection.measure(name):
@@ -71,7 +75,7 @@ def sensitivity(selection: Selection, name: str, level: float) -> Columns:
         estimate = partial(_morris, inputs=inputs, levels=design.get("levels", 4), level=level)
     names = SOBOL if is_sobol else MORRIS
     indices = xr.apply_ufunc(
-        partial(_of_complete_rows, estimate, f"{array.name}", selection.unfinished()),
+        partial(_of_complete_rows, estimate, f"{array.name}", why),
         in_blocks(array, axis),
         input_core_dims=[[axis]],
         output_core_dims=[["_index", "parameter"]],

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hawkesflow.engines.passage import day_quantile
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.query.chunks import in_blocks
-from hawkesflow.query.measures import draw_axes
+from hawkesflow.query.measures import DAY_ATTRS, draw_axes, is_day
 from hawkesflow.query.populations import has_groups
 from hawkesflow.query.selection import did_you_mean
 from hawkesflow.query.tables import Columns
@@ -74,6 +75,12 @@ def summarise(
     return _stored_statistics(selection, array, wanted, level)
 
 
+def typical(selection: Selection, name: str) -> xr.DataArray:
+    """One figure a scenario: the mean of its runs or, of days that may never come, the median."""
+    statistic = "median" if is_day(selection.read(name)) else "mean"
+    return summarise(selection, name, statistic)[statistic]
+
+
 def pooled_axes(selection: Selection, name: str, over: str | None) -> list[str]:
     """The axes that a question pools with the runs: `over`, and the draws of a measure."""
     array, measure = selection.read(name), selection.measure(name)
@@ -107,11 +114,12 @@ def pooled(array: xr.DataArray, axes: Sequence[str]) -> xr.DataArray:
 def summarise_runs(runs: xr.DataArray, statistics: Sequence[str], level: float = 0.95) -> Columns:
     """One variable a statistic; `ci` gives `ci_low` and `ci_high`, Student's interval."""
     shares = {name: share for name in statistics if (share := quantile_of(name)) is not None}
+    quantile: Any = day_quantile if is_day(runs) else np.quantile
     if shares:
         runs = in_blocks(runs, "replicate")
         # numpy's quantile is one partition for all shares; xarray's dask path sorts, far slower.
         quantiles = xr.apply_ufunc(
-            lambda block: np.moveaxis(np.quantile(block, list(shares.values()), axis=-1), 0, -1),
+            lambda block: np.moveaxis(quantile(block, list(shares.values()), axis=-1), 0, -1),
             runs,
             input_core_dims=[["replicate"]],
             output_core_dims=[["_share"]],
@@ -131,13 +139,14 @@ def summarise_runs(runs: xr.DataArray, statistics: Sequence[str], level: float =
             result |= {"ci_low": mean - half, "ci_high": mean + half}
         else:
             result[name] = quantiles.isel(_share=list(shares).index(name))
-    return {name: _like(value, runs) for name, value in result.items()}
+    return {name: _like(value, runs, name != "sd") for name, value in result.items()}
 
 
 def spread(runs: xr.DataArray) -> xr.DataArray:
     """The sample standard deviation, which one run does not have."""
     if runs.sizes["replicate"] < 2:
         return runs.isel(replicate=0, drop=True) * np.nan
+    runs = runs.where(runs != np.inf) if is_day(runs) else runs
     return runs.std("replicate", ddof=1, skipna=False, dtype=float)
 
 
@@ -205,6 +214,8 @@ def replicates_needed(
     if not 0 < precision < 1:
         raise InputError(f"The precision is {precision}. Give a share, such as 0.01 for ±1%.")
     array, wanted = selection.read(name), ["mean", "sd"]
+    if is_day(array):
+        raise InputError(f"{name} is a day, and has no precision as a share. Name a count.")
     # More runs do nothing for a fit's doubt, so a measure's draws are not pooled here.
     if "replicate" in array.dims:
         moments = summarise_runs(array, wanted)
@@ -219,7 +230,8 @@ def replicates_needed(
 def _usual(selection: Selection, name: str, over: str | None) -> list[str]:
     """Those of the usual statistics that can be had."""
     possible = []
-    for statistic in ("mean", "sd", "ci", "q5", "median", "q95"):
+    moments = () if is_day(selection.read(name)) else ("mean", "sd", "ci")
+    for statistic in (*moments, "q5", "median", "q95"):
         with suppress(InputError):
             summarise(selection, name, statistic, over=over)
             possible.append(statistic)
@@ -234,7 +246,8 @@ def _stored_statistics(
     stem, sd, quantiles = parts.subject, parts.beside("_sd"), parts.beside("_quantile")
     quantiles = _band_of(selection, str(mean.name)) or quantiles
     measure = selection.measure(str(mean.name))
-    if measure and measure.percentile is not None and (others := {*statistics} - {"mean"}):
+    own = {"mean", "median"} if is_day(mean) else {"mean"}
+    if measure and measure.percentile is not None and (others := {*statistics} - own):
         raise InputError(
             f"{measure} is one number a scenario, so it has no {min(others)}. "
             f"Leave q{measure.percentile:g} out, or the statistic."
@@ -242,7 +255,7 @@ def _stored_statistics(
     result = {}
     for name in statistics:
         share = quantile_of(name)
-        if name == "mean":
+        if name in own:
             result[name] = mean
         elif name == "sd" and selection.has(sd):
             result[name] = selection.read(sd)
@@ -284,7 +297,8 @@ def warn_of_unused_level(columns: Iterable[Any]) -> None:
         )
 
 
-def _like(value: xr.DataArray, source: xr.DataArray) -> xr.DataArray:
-    value = value.copy(deep=False)
-    value.attrs = {key: source.attrs[key] for key in ("long_name", "units") if key in source.attrs}
+def _like(value: xr.DataArray, source: xr.DataArray, is_a_place: bool) -> xr.DataArray:
+    """The mean of days is a day too, but their spread is not."""
+    value, keys = value.copy(deep=False), ("long_name", "units", *DAY_ATTRS * is_a_place)
+    value.attrs = {key: source.attrs[key] for key in keys if key in source.attrs}
     return value

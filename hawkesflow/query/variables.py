@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import HawkesflowWarning, InputError, warn_of
+from hawkesflow.query.capacity import capacities_at
 from hawkesflow.query.chunks import part_of
 from hawkesflow.query.conditions import Where
 from hawkesflow.query.measures import doubts_on, measured
@@ -24,13 +25,15 @@ from hawkesflow.query.populations import (
     levels_of,
 )
 from hawkesflow.query.selection import conditions_of, did_you_mean, positions, take
+from hawkesflow.query.spans import SLACK, is_of_draws, span_note, start_of
 from hawkesflow.query.wording import long_name
 from hawkesflow.spec.measures import Measure, is_measure, parse_measure
 from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of
-from hawkesflow.store.variables.kinds import kind_of
+from hawkesflow.store.variables.kinds import FORECAST, kind_of
 from hawkesflow.store.variables.meaning import count_in, is_cumulative, meaning, meaning_if_any
 from hawkesflow.store.variables.names import BY_GROUP, DAILY, OWN_ENDINGS, PERIODS, split_period
+from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.text import counted
 
 _UNFINISHED = {
@@ -45,16 +48,19 @@ class Selection:
     """Some scenarios and days of a dataset. It keeps the whole, which daily counts look back on.
 
     Once groups are chosen, a name means its variable by group. With `per`, counts are for so
-    many people.
+    many people. `has_start` says that the user chose where the days begin.
     """
 
     dataset: xr.Dataset
     chosen: dict[str, np.ndarray]
     per: float | None = None
+    has_start: bool = False
 
     @classmethod
     def of(cls, dataset: xr.Dataset, where: Where = None, day: Any = None) -> Selection:
-        return cls(dataset, positions(dataset, conditions_of(where, day)))
+        conditions = conditions_of(where, day)
+        signs = {each.operator for each in conditions if each.name in ("day", "date")}
+        return cls(dataset, positions(dataset, conditions), None, bool(signs & {"=", ">", ">="}))
 
     def at(self, /, **chosen: Any) -> Selection:
         """The same, but at other positions of the whole dataset along some dimensions."""
@@ -106,6 +112,26 @@ class Selection:
         nearest = -1 if wanted is None else np.abs(days - wanted).argmin()
         return self.at(day=self.along("day")[nearest])
 
+    def ahead(self, measure: Measure | None = None) -> Selection:
+        """From the branch on, unless earlier days were asked for: no scenario changes those."""
+        start = start_of(self.dataset, measure)
+        if start is None or self.has_start or "day" not in self.dataset.dims:
+            return self
+        later = self.along("day")[self.coordinate("day").values >= start - SLACK]
+        return self.at(day=later) if later.size else self
+
+    def days_used(self, names: Iterable[str], others: Iterable[str] = ()) -> list[str]:
+        """Where there is a past to leave out: which days these measures cover, and `others`."""
+        found: dict[str, Measure | None] = dict.fromkeys(others)
+        for name in names:
+            if (measure := self.measure(self.resolve(name))) and measure.reduction != "last":
+                found[name] = measure
+        found = {name: m for name, m in found.items() if start_of(self.dataset, m) is not None}
+        return [
+            span_note(self.dataset, list(found), each, self.ahead(each).coordinate("day"))
+            for each in list(found.values())[:1]
+        ]
+
     def coordinate(self, name: str) -> xr.DataArray:
         return take(self.dataset[name], self.chosen)
 
@@ -122,7 +148,7 @@ class Selection:
     def offers(self, name: str) -> bool:
         """Whether `resolve` finds a variable for this name."""
         measure = self.measure(name)
-        return any(map(self.has, self._meanings(measure.variable if measure else name)))
+        return any(map(self.has, self._meanings(self._measured(measure) if measure else name)))
 
     def measure(self, name: str) -> Measure | None:
         """The measure that a name spells. One that an export stored is a plain variable."""
@@ -138,7 +164,7 @@ class Selection:
     def resolve(self, name: str) -> str:
         """The variable that a name means: without runs, `infected` is a stored mean."""
         if measure := self.measure(name):
-            return str(replace(measure, variable=self.resolve(measure.variable)))
+            return str(replace(measure, variable=self.resolve(self._measured(measure))))
         if found := next(filter(self.has, self._meanings(name)), None):
             return found
         prefix, total = split_period(name)
@@ -158,16 +184,29 @@ class Selection:
         """
         name = self.resolve(name)
         if measure := self.measure(name):
-            found, has_gaps = (
-                meaning_if_any(self.dataset, measure.variable),
-                kind_of(self.dataset).is_estimate,
-            )
+            found = meaning_if_any(self.dataset, measure.variable)
             return measured(
-                measure, self.curves_of(measure), has_gaps, bool(found and found.is_total)
+                measure,
+                self.curves_of(measure),
+                has_gaps=kind_of(self.dataset).is_estimate,
+                is_total=bool(found and found.is_total),
+                has_past=start_of(self.dataset, measure) is not None,
+                capacity=self.capacity(measure.variable) if measure.reads_capacity else None,
             )
         if name not in self.dataset.data_vars:
             return self._new_counts(*split_period(name))
         return self._stored(name)
+
+    def capacity(self, name: str) -> xr.DataArray | None:
+        """What the model gives a level: by day, and by group and scenario where those differ."""
+        return capacities_at(self.dataset, self.resolve(name), self.chosen, self.per)
+
+    def _measured(self, measure: Measure) -> str:
+        """A forecast's quantiles are no curves, so a measure takes its draws if it can."""
+        name, stem = measure.variable, measure.variable.removesuffix(UNCHANGED)
+        draws = f"{stem}_draws{name.removeprefix(stem)}"
+        is_meant = kind_of(self.dataset) is FORECAST and (measure.is_day or not self.has(name))
+        return draws if is_meant and self.has(draws) else name
 
     def _stored(self, name: str) -> xr.DataArray:
         part = part_of(self.dataset[name], self.chosen)
@@ -183,12 +222,18 @@ class Selection:
         """A measure's variable, on the chosen days that count for it."""
         name = self.resolve(measure.variable)
         needs(self.read(name), "day", str(measure))
-        at = self.along("day")
+        at = self.ahead(measure).along("day")
         if name not in self.dataset.data_vars:
             at = at[period_starts(self.dataset["day"].values, split_period(name)[0])[at] >= 0]
         if not at.size:
             raise InputError(f"{name} has no value so near the start. Choose or record later days.")
-        return self.at(day=at[-1] if measure.reduction == "last" else at).read(name)
+        curves = self.at(day=at[-1] if measure.reduction == "last" else at).read(name)
+        if is_of_draws(self.dataset, measure):
+            if "last_day" in self.dataset.data_vars and not self.has_start:
+                curves = curves.where(curves["day"] >= self.read("last_day"))
+            if "draw" in curves.dims:
+                curves = curves.assign_coords(draw=curves["draw"].assign_attrs(design="draws"))
+        return curves
 
     def _new_counts(self, prefix: str, name: str) -> xr.DataArray:
         """The increase since an earlier output day, per day or week. The first days have none."""
@@ -241,12 +286,15 @@ class Selection:
             heeded |= {*map(str, self.dataset[stored].dims)}
             has_counts |= counts_people(self.dataset, stored)
             if measure and "day" in heeded:
-                days = self.coordinate("day").values
+                days = self.ahead(measure).coordinate("day").values
                 warn_of(doubts_on(measure, days, is_cumulative(self.dataset, variable)))
-                what = f"{measure} is the total of all {variable} so far"
+                what = f"{measure} is {'about ' * measure.is_day}the total of all {variable} so far"
+                each_run = replace(measure, percentile=None)
                 warn_of(
-                    f"{what}. For the most at one time, use max({level})."
-                    for level in (levels_of(self.dataset) if measure.reduction == "max" else ())
+                    f"{what}. For those at one time, use {replace(each_run, variable=level)}."
+                    for level in (
+                        levels_of(self.dataset) if measure.reduction in ("max", "first") else ()
+                    )
                     if count_in(self.dataset, level).of == variable
                 )
         if names and self.per is not None and not has_counts:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -97,6 +98,15 @@ def day_text(data: xr.Dataset | xr.DataArray) -> str:
     """`day 120 (2020-06-23)`, for data of one day."""
     date = f" ({value_text(data['date'].values.ravel()[0])})" if "date" in data.coords else ""
     return f"day {value_text(data['day'].values.ravel()[0])}{date}"
+
+
+def when_text(day: float, origin: dt.date | str | None) -> str:
+    """The day on which something happens: its date if day 0 has one, or `never`."""
+    if not np.isfinite(day):
+        return "never" if day > 0 else "–"
+    if origin is None:
+        return f"day {round(day, 2):g}"
+    return str(np.datetime64(origin, "D") + int(np.floor(day + 1e-9)))
 
 
 def period_name(result: xr.Dataset) -> str:

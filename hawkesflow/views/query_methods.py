@@ -9,6 +9,7 @@ import xarray as xr
 
 from hawkesflow.query import comparison, milestones, statistics
 from hawkesflow.query.conditions import Where
+from hawkesflow.query.passages import never_counts, with_dates
 from hawkesflow.query.selection import conditions_of, positions
 from hawkesflow.query.tables import Columns, as_dataset
 from hawkesflow.query.variables import Selection
@@ -20,6 +21,11 @@ def _answer(columns: Columns, level: float) -> xr.Dataset:
     if level != 0.95:
         statistics.warn_of_unused_level(columns)
     return as_dataset(columns)
+
+
+def _with_days(answer: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    """In a what-if, the attribute `days` says which of them an answer covers."""
+    return answer.assign_attrs(days=" ".join(notes)) if notes else answer
 
 
 class QueryMethods:
@@ -74,13 +80,15 @@ class QueryMethods:
 
         `over` names an axis, such as a fit's draws, whose points are pooled with the runs.
         With no `stat`, it gives those of mean, sd, ci, q5, median and q95 that the store allows.
+        For a `first(...)`, never is infinity, and the answer has dates and the count `never`.
         """
         selection = self._selection(where, day, var, per=per)
         answer = _answer(statistics.summarise(selection, var, stat, level, over), level)
         # hvplot takes variables with one label for the same, and would draw q5 in place of q95.
         for name, each in answer.items():
             each.attrs["long_name"] = f"{each.attrs.get('long_name', var)}, {name}"
-        return answer
+        counts = as_dataset(never_counts(selection, var, over))
+        return _with_days(with_dates(answer).assign(counts.data_vars), selection.days_used([var]))
 
     def peak(
         self,
@@ -91,7 +99,9 @@ class QueryMethods:
         per: float | None = None,
     ) -> xr.Dataset:
         """Each curve's `peak_day`, `peak_height` and `peak_at_end`; for totals, of daily counts."""
-        return as_dataset(milestones.peak(self._selection(where, day, var, per=per), var))
+        selection = self._selection(where, day, var, per=per)
+        found = as_dataset(milestones.peak(selection, var))
+        return _with_days(found, selection.days_used([], ["The peak"]))
 
     def chance_above(
         self,
@@ -109,7 +119,8 @@ class QueryMethods:
         For "max(active)", it is the chance that the active cases ever pass the threshold.
         """
         selection = self._selection(where, day, var, per=per)
-        return as_dataset(statistics.chance_above(selection, var, threshold, level, over))
+        found = as_dataset(statistics.chance_above(selection, var, threshold, level, over))
+        return _with_days(found, selection.days_used([var]))
 
     def day_below(
         self,
@@ -142,7 +153,8 @@ class QueryMethods:
         With `over="draw"`, they are paired by draw too, and the intervals hold the fit's doubt.
         """
         selection = self._selection(where, day, var, per=per)
-        return _answer(comparison.compare(selection, var, baseline, level, over), level)
+        found = _answer(comparison.compare(selection, var, baseline, level, over), level)
+        return _with_days(found, selection.days_used([var]))
 
     def replicates_needed(
         self,
@@ -163,7 +175,9 @@ class QueryMethods:
         """Sobol's `first` and `total`, or Morris's `mu`, `sigma` and `mu_star`, with intervals."""
         from hawkesflow.query.sensitivity import sensitivity
 
-        return as_dataset(sensitivity(Selection.of(self._dataset, where, day), var, level))
+        selection = Selection.of(self._dataset, where, day)
+        found = as_dataset(sensitivity(selection, var, level))
+        return _with_days(found, selection.days_used([var]))
 
     def best(
         self,
@@ -180,4 +194,5 @@ class QueryMethods:
         """
         from hawkesflow.policy.best import as_answer, choose
 
-        return as_answer(choose(Selection.of(self._dataset, where), minimize, maximize, subject_to))
+        choice = choose(Selection.of(self._dataset, where), minimize, maximize, subject_to)
+        return _with_days(as_answer(choice), choice.notes)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from hawkesflow.model.fields import Positive, problem_at
+from hawkesflow.model.fields import Day, Positive, problem_at, unless_given
 from hawkesflow.spec.measures import parse_constraint, parse_measure
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.sweep import SampledParameter
@@ -56,6 +56,9 @@ class Optimize(SpecSection):
     )
     subject_to: Annotated[tuple[Annotated[str, AfterValidator(_constraint)], ...], _ONE_OR_MORE] = (
         Field((), description="Limits such as 'q95(max(admissions_current)) <= 5000'.")
+    )
+    first_day: Day | None = unless_given(
+        "The day or date from which measures are taken. By default the branch, or else the start."
     )
     trials: Annotated[Whole, Field(ge=20, le=100_000)] | None = Field(
         None, description="The most scenarios to try. By default, 300 for each parameter."

@@ -13,7 +13,8 @@ import xarray as xr
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.query.comparison import compare
 from hawkesflow.query.conditions import Where, parse_conditions
-from hawkesflow.query.measures import draw_axes
+from hawkesflow.query.measures import draw_axes, is_day
+from hawkesflow.query.passages import on_never
 from hawkesflow.query.statistics import pooled, summarise, summarise_runs
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection, needs, replicates_of
@@ -28,7 +29,7 @@ from hawkesflow.store.variables.names import (
     split_period,
 )
 from hawkesflow.text import counted
-from hawkesflow.views.phrases import rough, scenario_words
+from hawkesflow.views.phrases import day_words, rough, scenario_words
 from hawkesflow.views.plots import landmarks, marks
 from hawkesflow.views.plots.charts import WIDE, Frame, layout, spans_decades
 from hawkesflow.views.plots.scenarios import (
@@ -143,6 +144,8 @@ def centre_and_band(
     if band == "mean" and not has_interval:
         advice = "it needs the runs of single scenarios. Name a simulated variable, or remove it."
         warn_of([f"band='mean' is not used: {advice}"])
+    if is_day(array) and "quantile" not in array.dims:
+        return _days_of_passing(arrangement, array, band)
     if "quantile" in array.dims:
         return _between_quantiles(array, arrangement.pooled, band)
     if samples := tuple(axis for axis in arrangement.pooled if axis in array.dims):
@@ -240,6 +243,29 @@ def _over_samples(
     if band:
         note += " Band: their spread (5% to 95%; darker, 25% to 75%)."
     return _curves(levels, {centre: "_centre"} | ends), note
+
+
+def _days_of_passing(
+    arrangement: Arrangement, days: xr.DataArray, band: str | None
+) -> tuple[xr.Dataset, str]:
+    """The median day, which is missing where it never comes. A band stops at the last day."""
+    selection = arrangement.selection
+    axes = [*{*arrangement.pooled, *draw_axes(days)} & {*map(str, days.dims)}]
+    known, note = selection.ahead().coordinate("day").values, ""
+    if axes or "replicate" in days.dims:
+        ends = {"q5": "_low", "q95": "_high"} if band else {}
+        levels = summarise_runs(pooled(days, axes) if axes else days, ["median", *ends])
+        curves = _curves(levels, {"median": "_centre"} | ends).compute()
+        note = "Line: the median day." + " Band: 5% to 95%, up to the last day." * bool(band)
+    else:
+        curves = xr.Dataset({"_centre": days}).compute()
+    is_never = curves["_centre"] == np.inf
+    curves = curves.clip(max=known[-1]).assign(_centre=curves["_centre"].where(~is_never))
+    if "date" in selection.dataset.coords:
+        note += f" Day {known[0]:g} is {day_words(selection.dataset, known[0], short=True)}."
+    note += " Left out: where it never comes." * bool(is_never.any())
+    note += "".join(f" In all, {each}." for each in on_never(selection, str(days.name)))
+    return curves, note.strip()
 
 
 def _between_quantiles(

@@ -71,7 +71,8 @@ def heat_map(
     values = cells["_centre"].values
     log = spans_decades(values) and x != "day" if log is None else log
     scale = colour_scale(values, log, axis_label(array).replace(", by group", ""))
-    note = note.replace("Line:", "Colour:") + " Grey: no value." * bool(np.isnan(values).any())
+    note = note.replace("Line:", "Colour:").replace("Left out:", "Grey:")
+    note += " Grey: no value." * bool(np.isnan(values).any() and "Grey:" not in note)
     x_title = time_axis(cells)[1] if x == "day" else axis_title(dataset, x)
     frame = Frame(_title(array), x_title, axis_title(dataset, y), (note + thinned).strip())
     if not smooth:

@@ -36,8 +36,8 @@ def choice_chart(choice: Choice, x: str | None = None, y: str | None = None) -> 
     if table[y].dtype.kind not in "iuf":
         raise InputError(f"{y} has labels, so it can only be `x`.")
     is_labelled = table[x].dtype.kind not in "iuf"
-    xs = table[x].map(str).to_numpy() if is_labelled else table[x].to_numpy(float)
-    ys = table[y].to_numpy(float)
+    xs = table[x].map(str).to_numpy() if is_labelled else goal.figures(table, x)
+    ys = goal.figures(table, y)
     violation = goal.violation(table)
     kinds = [
         (np.isfinite(violation) & (violation > 0), _PALE, "Past a limit"),
@@ -57,7 +57,9 @@ def choice_chart(choice: Choice, x: str | None = None, y: str | None = None) -> 
     word = "Compromise" if is_trade_off else "Best" if choice.front.size else "Nearest miss"
     drawn.append(marks.dots(xs[[choice.winner]], ys[[choice.winner]], marks.VERMILION, word, 12))
     limits = [each.limit for each in goal.constraints if str(each.measure) == y]
+    limits = [min(limit, goal.never) for limit in limits] if y in goal.days else limits
     note = f"{word}: {choice.scenario_text(choice.winner)}." + " Dotted: the limit." * bool(limits)
+    note += f" Day {goal.never:g} stands for never." * bool({x, y} & {*goal.days})
     title = "The trade-off" if is_trade_off else "The scenarios that were tried"
     log, log_x = spans_decades(ys), not is_labelled and spans_decades(xs)
     frame = Frame(title, choice.labels[x], choice.labels[y], note, log, log_x)
@@ -67,7 +69,10 @@ def choice_chart(choice: Choice, x: str | None = None, y: str | None = None) -> 
 def progress_chart(choice: Choice) -> Any:
     """The first aim of each trial in turn, and the best so far."""
     aim, trials = choice.goal.aims[0], choice.table.index.to_numpy()
-    values, is_met = choice.table[aim.name].to_numpy(), choice.goal.violation(choice.table) == 0
+    values, is_met = (
+        choice.goal.figures(choice.table, aim.name),
+        choice.goal.violation(choice.table) == 0,
+    )
     best = pd.Series(np.where(is_met, aim.sign * values, np.nan)).cummin().ffill() * aim.sign
     within = "Within the limits" if choice.goal.constraints else "Trials"
     drawn = [
