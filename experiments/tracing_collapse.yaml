@@ -1,0 +1,16 @@
+# The paper reads Italy's second wave as tracing that collapsed. For the ρ(t) that this run gives:
+#   hawkesflow export results/tracing-collapse.zarr --var infected --var detected -o collapse.csv
+#   hawkesflow invert tracing_collapse_inversion.yaml
+extends: tracing_model.yaml
+name: tracing-collapse
+description: Autumn brings more contacts, and cases outgrow a region's tracing team. How fast are cases found then?
+time: {end: 140, origin: 2030-07-01}
+model:
+  population: 5000000
+  immigrants: {count: 100, rate: 30}
+  modulation: {type: ramp, start: 60, end: 80, before: 0.9, after: 1.1}
+  tracing: {capacity: 300}
+sweep:
+  team: {values: {300 a day: 300, unlimited: null}, units: null}
+  delay: null
+simulate: {replicates: 1}
