@@ -4,13 +4,13 @@
 extends: tracing_model.yaml
 name: tracing-collapse
 description: Autumn brings more contacts, and cases outgrow a region's tracing team. How fast are cases found then?
-time: {end: 140, origin: 2030-07-01}
+time: {end: 130, origin: 2030-07-01}
 model:
   population: 5000000
-  immigrants: {count: 100, rate: 30}
-  modulation: {type: ramp, start: 60, end: 80, before: 0.9, after: 1.1}
-  tracing: {capacity: 300}
+  immigrants: {count: 300, rate: 100}
+  modulation: {type: ramp, start: 60, end: 80, before: 0.9, after: 1.2}
+  tracing: {capacity: 800}
 sweep:
-  team: {values: {300 a day: 300, unlimited: null}, units: null}
+  team: {values: {800 a day: 800, unlimited: null}, units: null}
   delay: null
 simulate: {replicates: 1}

@@ -106,7 +106,7 @@ def _print_headline(dataset: "xr.Dataset") -> None:
 
 
 def _headline_columns(day: "xr.Dataset") -> dict[str, "xr.DataArray"]:
-    from hawkesflow.query.populations import outcomes_of, rules_of
+    from hawkesflow.query.populations import outcomes_of, rules_of, tracing_of
 
     columns = {}
     for count in ("infected", "detected"):
@@ -121,7 +121,7 @@ def _headline_columns(day: "xr.Dataset") -> dict[str, "xr.DataArray"]:
         day = day.sel(quantile=0.5, method="nearest")
         day = day.rename({name: f"{name} {day['quantile'].item():g}" for name in names})
     # Of an outcome, one figure is enough here: the runs' if there are any.
-    for name in (*outcomes_of(day), *rules_of(day)):
+    for name in (*outcomes_of(day), *tracing_of(day), *rules_of(day)):
         if name in day and day.sizes["replicate"] <= _MOST_RUNS:
             columns[f"{name}_sim_mean"] = day[name].mean("replicate", skipna=False)
         elif stored := [each for each in (f"{name}_sim_mean", f"{name}_mean") if each in day]:

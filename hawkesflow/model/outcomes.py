@@ -4,13 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from hawkesflow.model.durations import Duration, Fixed
 from hawkesflow.model.fields import FROZEN, Part, problem_at, unless_given
-from hawkesflow.model.points import Points
-from hawkesflow.model.profiles import Constant, Profile, Ramp
+from hawkesflow.model.profiles import Constant, Profile, check_chance
 from hawkesflow.text import suggestion
 
 MOST_OUTCOMES = 50
@@ -53,12 +51,7 @@ class Outcome(Part):
 
     @model_validator(mode="after")
     def _is_a_chance(self) -> Self:
-        # Other profiles may pass 1 only outside the run, and are checked when its days are known.
-        if isinstance(self.probability, Constant | Ramp | Points):
-            days = np.append(self.probability.breaks(-np.inf, np.inf), (-1e9, 1e9))
-            if (highest := self.probability(days).max()) > 1 + 1e-12:
-                problem = f"must be at most 1, not {highest:g}. Write 3% as 0.03"
-                raise problem_at(("probability",), problem)
+        check_chance("probability", self.probability)
         return self
 
 

@@ -15,7 +15,13 @@ from hawkesflow.query.comparison import compare
 from hawkesflow.query.conditions import Where
 from hawkesflow.query.measures import draw_axes
 from hawkesflow.query.milestones import day_below
-from hawkesflow.query.populations import has_population, levels_of, outcomes_of, rules_of
+from hawkesflow.query.populations import (
+    has_population,
+    levels_of,
+    outcomes_of,
+    rules_of,
+    tracing_of,
+)
 from hawkesflow.query.statistics import pooled, summarise, summarise_runs
 from hawkesflow.query.tables import Columns, as_dataset, flag_texts, frames, row_dimensions
 from hawkesflow.query.variables import Selection, replicates_of
@@ -90,7 +96,7 @@ def _main_variables(selection: Selection, last: Selection) -> dict[str, tuple[Se
         for name in (f"{count}{source}" for count in ("infected", "detected")):
             if last.offers(name):
                 found[parse_name(last.resolve(name)).subject + _source(last, name)] = last, name
-    for name in (*outcomes_of(dataset), *rules_of(dataset)):
+    for name in (*outcomes_of(dataset), *tracing_of(dataset), *rules_of(dataset)):
         found[name + _source(last, name)] = last, name
     for name in levels_of(dataset) if "day" in dataset.dims else ():
         found[f"peak_{name}{_source(last, name)}"] = selection, f"max({name})"

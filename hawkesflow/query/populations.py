@@ -33,7 +33,13 @@ def has_population(dataset: xr.Dataset) -> bool:
 
 def outcomes_of(dataset: xr.Dataset) -> list[str]:
     """The totals besides cases that are counted, such as `deaths`, in the spec's order."""
-    return [name for name, count in _held(dataset) if not count.is_level and count.part != "rules"]
+    totals = ((name, count) for name, count in _held(dataset) if not count.is_level)
+    return [name for name, count in totals if count.part not in ("rules", "tracing")]
+
+
+def tracing_of(dataset: xr.Dataset) -> list[str]:
+    """The counts of contact tracing. Fewer is not better, as it is of outcomes."""
+    return [name for name, count in _held(dataset) if count.part == "tracing"]
 
 
 def levels_of(dataset: xr.Dataset) -> list[str]:

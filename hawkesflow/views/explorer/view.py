@@ -18,6 +18,7 @@ from hawkesflow.query.populations import (
     levels_of,
     outcomes_of,
     rate_ending,
+    tracing_of,
 )
 from hawkesflow.query.statistics import summarise
 from hawkesflow.query.tables import as_dataset
@@ -124,7 +125,13 @@ def showable(dataset: xr.Dataset) -> dict[str, str]:
     names = [n for n in names if n not in by_group]
     curves = [each for each in map(whole.read, names) if "day" in each.dims]
 
-    order = ["infected", "detected", *outcomes_of(dataset), *levels_of(dataset)]
+    order = [
+        "infected",
+        "detected",
+        *outcomes_of(dataset),
+        *levels_of(dataset),
+        *tracing_of(dataset),
+    ]
 
     def rank(array: xr.DataArray) -> tuple[bool, bool, int, str]:
         name = str(array.name).removeprefix(DAILY)

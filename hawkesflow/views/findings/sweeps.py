@@ -11,7 +11,13 @@ import numpy as np
 
 from hawkesflow.errors import InputError
 from hawkesflow.query.comparison import compare
-from hawkesflow.query.populations import has_population, levels_of, outcomes_of, rules_of
+from hawkesflow.query.populations import (
+    has_population,
+    levels_of,
+    outcomes_of,
+    rules_of,
+    tracing_of,
+)
 from hawkesflow.query.sensitivity import indexed_axis, sensitivity
 from hawkesflow.query.statistics import chance_above, pooled, summarise
 from hawkesflow.query.variables import Selection
@@ -281,7 +287,7 @@ def _peak(base: Selection, name: str) -> Iterator[str]:
 
 def _burden(base: Selection) -> Iterator[str]:
     dataset, parts = base.dataset, []
-    for name in [*outcomes_of(dataset)[-2:], *rules_of(dataset)[:1]]:
+    for name in [*outcomes_of(dataset)[-2:], *tracing_of(dataset), *rules_of(dataset)[:1]]:
         value, spread = _spread(base.on_headline_day(), name)
         parts += [f"{people(value)} {_counted(base, name)}{spread}"] * bool(np.isfinite(value))
     for name in levels_of(dataset)[:1]:

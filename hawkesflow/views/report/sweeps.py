@@ -11,7 +11,13 @@ from typing import Any
 
 from hawkesflow.errors import InputError
 from hawkesflow.model.counts import CASES
-from hawkesflow.query.populations import has_population, levels_of, outcomes_of, rules_of
+from hawkesflow.query.populations import (
+    has_population,
+    levels_of,
+    outcomes_of,
+    rules_of,
+    tracing_of,
+)
 from hawkesflow.query.sensitivity import indexed_axis, sensitivity
 from hawkesflow.query.statistics import summarise
 from hawkesflow.query.variables import Selection
@@ -86,7 +92,7 @@ def _counts(selection: Selection) -> list[str]:
     names = [name for name in ("infected", "detected") if selection.offers(name)]
     if len(names) == 2 and (_final(selection, "detected") == 0).all():
         names = ["infected"]
-    names += outcomes_of(selection.dataset)[:_MOST_OUTCOMES]
+    names += outcomes_of(selection.dataset)[:_MOST_OUTCOMES] + tracing_of(selection.dataset)
     others = ["active", "infected_quantile", *(f"{count}_sim_quantile" for count in CASES)]
     return names or [name for name in others if selection.offers(name)][:1]
 
