@@ -8,9 +8,9 @@ time: {end: 130, origin: 2030-07-01}
 model:
   population: 5000000
   immigrants: {count: 300, rate: 100}
-  modulation: {type: ramp, start: 60, end: 80, before: 0.9, after: 1.2}
-  tracing: {capacity: 800}
+  modulation: {type: ramp, start: 50, end: 70, before: 0.9, after: 1.3}
+  tracing: {capacity: 600}
 sweep:
-  team: {values: {800 a day: 800, unlimited: null}, units: null}
+  team: {values: {600 a day: 600, unlimited: null}, units: null}
   delay: null
 simulate: {replicates: 1}

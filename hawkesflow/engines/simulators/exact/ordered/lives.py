@@ -150,13 +150,14 @@ def tally_event(
                 record.events[row, group, node] += count
 
 
-@inner
+@inlined
 def detect(
     world: LifeTables, record: Record, case: int, group: int, leaves: float, row: int, time: float
 ) -> None:
     """Its end was counted in advance, under `row`. That never comes, or else is counted no more."""
-    tally_event(world, record, group, max(leaves, time), row, -1.0)
-    tally_event(world, record, group, time, signed(DETECTED), 1.0)
+    if time != leaves or row != DETECTED:
+        tally_event(world, record, group, max(leaves, time), row, -1.0)
+        tally_event(world, record, group, time, signed(DETECTED), 1.0)
     record.is_found[case] = True
     if case < len(record.tree):
         record.tree[case].exit, record.tree[case].detected = min(leaves, time), True

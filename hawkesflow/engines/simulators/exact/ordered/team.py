@@ -35,7 +35,7 @@ FILE = np.dtype(
 
 
 class Team(NamedTuple):
-    """Who traces. The last three fields change in a run."""
+    """Who traces. The last four fields change in a run."""
 
     first_profile: int
     first_factor: int  # of the rules
@@ -47,12 +47,13 @@ class Team(NamedTuple):
     given_until: float  # imports before this stand for infections by the run's own cases
     files: Array  # of `FILE`, by case
     today: Array  # the day, and the interviews on it
+    now: Array  # at an interview: the profiles under the rules, and the other numbers' factors
     sources: Indices  # by group: the last case to have met one of it in the given past
 
     def with_room(self, cases: int) -> "Team":
         """A copy that a thread can write to."""
-        files = np.empty(cases, FILE)
-        return self._replace(files=files, today=self.today.copy(), sources=self.sources.copy())
+        today, now, sources = self.today.copy(), self.now.copy(), self.sources.copy()
+        return self._replace(files=np.empty(cases, FILE), today=today, now=now, sources=sources)
 
 
 def with_team(
@@ -87,6 +88,7 @@ def with_team(
         float(given_until),
         np.empty(0, FILE),
         np.zeros(2),
+        np.zeros(len(_KEYS)),
         np.zeros(tables.count, np.int64),
     )
     return replace(tables, people=people, profiles=profiles), team

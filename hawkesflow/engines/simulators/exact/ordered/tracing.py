@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import inlined, inner, signed
+from hawkesflow.engines.numerics.compiled import inlined, signed
 from hawkesflow.engines.numerics.outcome_chain import TRACED, UNTRACED
 from hawkesflow.engines.numerics.rule_tables import Control, scale_at
 from hawkesflow.engines.numerics.streams import Key, derive, uniform
@@ -46,7 +46,7 @@ def start_work(team: Team) -> None:
         team.sources[group] = NONE
 
 
-@inner
+@inlined
 def _plan_finding(calendar: EventCalendar, end: float, time: float, case: int, route: int) -> None:
     if time < end:
         note = np.uint64(0), 0.0, (case * KINDS + route) * KINDS
@@ -76,18 +76,7 @@ def open_file(
         _plan_finding(calendar, end, leaves, case, route)
 
 
-@inner
-def _number(
-    world: LifeTables, team: Team, control: Control, which: int, group: int, time: float
-) -> float:
-    """A profile's value under the rules in force. For the delay and the window, their factor."""
-    scale = scale_at(control, team.first_factor + which, group, time - world.start)
-    if which > CAPACITY:
-        return scale
-    return scale * level_at(world.profiles, team.first_profile + which, time + INSTANT)
-
-
-@inner
+@inlined
 def find(
     world: LifeTables,
     team: Team,
@@ -99,7 +88,7 @@ def find(
     time: float,
 ) -> None:
     """Isolate a case that was not known, and interview it if the day's capacity allows."""
-    files, today, own = team.files, team.today, team.files[case]
+    files, today, now, own = team.files, team.today, team.now, team.files[case]
     group, is_in_tree = signed(own.group), case < len(record.tree)
     detect(world, record, case, group, own.leaves, signed(own.row), time)
     if is_in_tree:
@@ -108,29 +97,31 @@ def find(
         tally_event(world, record, group, time, signed(TRACED), 1.0)
     if time < team.given_until + INSTANT:
         return
+    for which in range(len(now)):
+        now[which] = scale_at(control, team.first_factor + which, group, time - world.start)
+        if which <= CAPACITY:
+            now[which] *= level_at(world.profiles, team.first_profile + which, time + INSTANT)
     # A day ends with its own instant. A share of an interview is a chance of one.
     day = math.ceil(time - world.start - INSTANT)
     if day != today[0]:
         today[0], today[1] = day, uniform(derive(own.key, _ROUNDING))
-    if not today[1] < _number(world, team, control, signed(CAPACITY), group, time):
+    if not today[1] < now[CAPACITY]:
         tally_event(world, record, group, time, signed(UNTRACED), 1.0)
         return
     today[1] += 1
     if is_in_tree:
         record.tree[case].is_interviewed = True
-    since = time - team.window * _number(world, team, control, signed(WINDOW), group, time)
-    slowness = _number(world, team, control, signed(DELAY), group, time)
+    since = time - team.window * now[WINDOW]
     for way in range(_FORWARD, _BACKWARD + 1):
         # A link goes by the one who was infected through it.
         link = signed(own.youngest) if way == _FORWARD else case
-        which = signed(PROBABILITY if way == _FORWARD else BACKWARD)
-        chance = _number(world, team, control, which, group, time)
-        while link != NONE and files[link].time > since - INSTANT:
+        chance = now[PROBABILITY] if way == _FORWARD else now[BACKWARD]
+        while chance > 0 and link != NONE and files[link].time > since - INSTANT:
             key, contact = files[link].key, link if way == _FORWARD else signed(own.parent)
             is_named = contact != NONE and uniform(derive(key, 2 * way)) < chance
             if is_named and not record.is_found[contact]:
                 delay = team.delay
                 if team.law != NO_LAW:
                     delay = draw_from(team.laws, team.formulas, team.law, derive(key, 2 * way + 1))
-                _plan_finding(calendar, world.end, time + slowness * delay, contact, way)
+                _plan_finding(calendar, world.end, time + now[DELAY] * delay, contact, way)
             link = signed(files[link].elder if way == _FORWARD else NONE)
