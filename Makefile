@@ -43,6 +43,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 bench: $(VENV)/.test $(VENV)/.bench
 	@$(BIN)/python benchmarks/engines.py
 	@$(BIN)/python benchmarks/populations.py
+	@$(BIN)/python benchmarks/tracing.py
 	@$(BIN)/python benchmarks/forecast_accuracy.py speed
 	@$(BIN)/python benchmarks/searches.py
 	@$(BIN)/python benchmarks/pages.py

@@ -7,7 +7,8 @@ aliases: {constant-modulation: constant-modulation, emergency-brake: emergency-b
   italy-model: italy-model, italy-second-wave: italy-second-wave, italy-second-wave-deconvolved: italy-second-wave-deconvolved,
   italy-sobol: italy-sobol, italy-trade-off: italy-trade-off, measles-town: measles-town, synthetic-fit: synthetic-fit,
   synthetic-forecast: synthetic-forecast, synthetic-inversion: synthetic-inversion, synthetic-model: synthetic-model,
-  synthetic-what-if: synthetic-what-if, two-waves: two-waves, vaccinate-first: vaccinate-first}
+  synthetic-what-if: synthetic-what-if, tracing-collapse: tracing-collapse, tracing-model: tracing-model,
+  tracing-team: tracing-team, two-waves: two-waves, vaccinate-first: vaccinate-first}
 entries:
   constant-modulation:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader
@@ -240,6 +241,43 @@ entries:
         delta: {}
         draw: {}
       provenance: {spec: experiments/synthetic_what_if.yaml}
+    user_parameters: {}
+  tracing-collapse:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: tracing-collapse, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Autumn brings more contacts, and cases outgrow a region's tracing team. How fast are
+        cases found then?
+      kind: sweep
+      axes:
+        team: {size: 2}
+      variables: [active, detected, infected, last_infection, population, susceptible, traced, untraced]
+      provenance: {spec: experiments/tracing_collapse.yaml}
+    user_parameters: {}
+  tracing-model:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: tracing-model, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Ten cases come to a town of 5,000. What do the size of the tracing team and its delay
+        change?
+      kind: sweep
+      axes:
+        team: {size: 4}
+        delay: {size: 3}
+      variables: [active, detected, infected, last_infection, population, susceptible, traced, untraced]
+      provenance: {spec: experiments/tracing_model.yaml}
+    user_parameters: {}
+  tracing-team:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: tracing-team, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: How large a team, and how short a delay, keep an outbreak under 300 infections in 90%
+        of runs?
+      kind: optimization
+      provenance: {spec: experiments/tracing_team.yaml}
     user_parameters: {}
   two-waves:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader

@@ -4,7 +4,7 @@
 extends: tracing_model.yaml
 name: tracing-collapse
 description: Autumn brings more contacts, and cases outgrow a region's tracing team. How fast are cases found then?
-time: {end: 130, origin: 2030-07-01}
+time: {end: 110, origin: 2030-07-01}
 model:
   population: 5000000
   immigrants: {count: 300, rate: 100}

@@ -5,9 +5,9 @@ sweep: null
 simulate: {replicates: 400}
 optimize:
   parameters:
-    team: {set: tracing.capacity, low: 2, high: 20, step: 1}
+    team: {set: tracing.capacity, low: 2, high: 10, step: 1}
     delay: {set: tracing.delay, low: 0, high: 3, step: 0.25}
   minimize: team
   maximize: delay
   subject_to: ["q90(last(infected)) <= 300"]
-  trials: 100
+  trials: 240

@@ -16,6 +16,7 @@ def test_the_catalog_has_every_experiment_as_it_is_now():
     assert CATALOG.read_text(encoding="utf-8") == catalog_text(), mend
     specs = {Path(entry.provenance["spec"]).stem for entry in entries(CATALOG)}
     own_files = {"italy_regions", "germany_autumn", "germany_two_weeks_earlier"}
+    own_files.add("tracing_collapse_inversion")  # It reads what another exports.
     assert specs == set(example_paths()) - own_files
 
 
