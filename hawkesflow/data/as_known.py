@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hawkesflow.data.counts import Counts, Reading, counts_of
 from hawkesflow.data.tables.column import Column, column_of
@@ -18,10 +19,16 @@ from hawkesflow.data.tables.timeline import show_day
 from hawkesflow.errors import InputError
 
 LONGEST_DELAY = 120
+# A pause is a gap between reports that is longer than a long weekend, and than so many usual gaps.
+_LONG_WEEKEND, _USUAL_GAPS = 4, 1.75
+_LEAST_HELD_BACK = 10  # events, below which a silence may be chance
 
 
 class KnownCounts(NamedTuple):
-    """`by_delay[i, k]` was added to span i k days after its end. It is NaN for days to come."""
+    """`by_delay[i, k]` was added to span i k days after its end.
+
+    It is NaN for days to come, and for those of a pause in publishing.
+    """
 
     counts: Counts
     by_delay: np.ndarray | None
@@ -60,10 +67,12 @@ class ReportHistory:
             return KnownCounts(counts, None)
         is_silence_news = self.source.leaves_out_zeros and table.span is not None
         today = table.span[1] if table.span and is_silence_news else np.nanmax(table.known)
-        return KnownCounts(counts, _by_delay(counts, column, today))
+        firsts = pd.Series(self.table.known).groupby(self.days).min()
+        return KnownCounts(counts, _by_delay(counts, column, today, firsts))
 
 
-def _by_delay(counts: Counts, column: Column, today: float) -> np.ndarray | None:
+def _by_delay(counts: Counts, column: Column, today: float, firsts: pd.Series) -> np.ndarray | None:
+    """`firsts` has the day of each day's first report."""
     assert column.added is not None
     zero = counts.origin.toordinal() if counts.origin and column.dated else 0
     day, known, value = column.added[["day", "known", "value"]].to_numpy(float).T
@@ -77,4 +86,21 @@ def _by_delay(counts: Counts, column: Column, today: float) -> np.ndarray | None
     # Whatever was spread back to a span counts as known from the start.
     added[:, 0] += counts.count - added.sum(axis=1)
     added[np.arange(added.shape[1]) > np.maximum(today - zero - counts.end, 0)[:, None]] = np.nan
+    published = np.fmax(known, firsts.reindex(day).to_numpy())[used] - zero
+    dates = counts.end[:, None] + np.arange(added.shape[1])
+    is_paused = np.isin(dates, _paused_days(published, np.abs(value[used]))) & (added == 0)
+    added[:, 1:][is_paused[:, 1:]] = np.nan
     return added
+
+
+def _paused_days(published: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The days within unusual gaps between reports, whose silence says nothing of delays."""
+    days = np.unique(published)
+    if len(gaps := np.diff(days)) < 2:
+        return np.zeros(0)
+    usual = np.quantile(gaps, 0.8, method="lower")
+    # An archive's first report holds all that came before it.
+    rate = sizes[published > days[0]].sum() / gaps.sum()
+    is_pause = gaps > max(_LONG_WEEKEND, _USUAL_GAPS * usual, usual + _LEAST_HELD_BACK / rate)
+    pauses = zip(days[:-1][is_pause], days[1:][is_pause], strict=True)
+    return np.array([day for before, after in pauses for day in np.arange(before + 1, after)])

@@ -1,7 +1,8 @@
 """What the last days' counts will be once everything has been reported.
 
 It is a chain ladder: each day of delay adds the share that it lately added to counts of the same
-weekday. The doubt is how far the same nowcast missed on earlier dates.
+weekday. The doubt is how far the same nowcast missed on earlier dates. Reports that a pause in
+publishing held back say nothing of either.
 """
 
 from typing import NamedTuple
@@ -66,7 +67,12 @@ def _triangle(begin: Array, end: Array, by_delay: Array) -> _Triangle:
     inner = np.s_[:, 1 : max(by_delay.shape[1] - 1, 2)]
     late = dates[inner][added[inner] != 0]
     telling = dates > (late.min() if len(late) else -np.inf)
-    dates = np.where(np.isnan(by_delay), np.inf, dates)
+    is_over = ~np.isnan(by_delay)
+    is_over |= dates <= dates[:, 1:].max(where=is_over[:, 1:], initial=-np.inf)
+    # A pause in publishing holds reports back, and the report that ends it has them all.
+    paused = np.unique(dates[np.isnan(by_delay) & is_over])
+    telling &= ~np.isin(dates, np.r_[paused, paused + 1])
+    dates = np.where(is_over, dates, np.inf)
     return _Triangle(end, end - begin, added, added.cumsum(axis=1), dates, telling)
 
 

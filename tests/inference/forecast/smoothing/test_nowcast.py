@@ -1,7 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from hawkesflow.data.as_known import ReportHistory
+from hawkesflow.data.read_counts import reading_of
 from hawkesflow.inference.forecast.smoothing.nowcast import complete
 
 DAYS, DELAYS = np.arange(120.0), np.arange(15)
@@ -56,3 +59,36 @@ def test_counts_that_are_revised_down_are_nowcast_down():
     cells = np.zeros(DATES.shape)
     cells[:, 0], cells[:, 2] = 1000, -200
     assert_allclose(completed(cells)[0][-4:], 800, rtol=0.01)
+
+
+def from_rows(rows, revised):
+    options = {"date": "date", "reported": "as_of", "revised": revised}
+    counts, by_delay = ReportHistory(*reading_of(rows, "n", options)).as_of(None)
+    return complete(counts.begin, counts.end, by_delay, 1000, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("paused", [range(10, 16), range(17, 23), [22], [5, 12, 13, 20]])
+def test_a_pause_in_weekly_snapshots_does_not_widen_the_nowcast(paused):
+    """A week's first count lacks 15%, and the next 5%."""
+    ends = pd.date_range("2030-01-05", periods=24, freq="7D")
+    rows = [
+        (ends[i], ends[j] + pd.Timedelta(days=4), round(5000 * (1 - 0.15 / 3 ** (j - i))))
+        for j in sorted({*range(24)} - {*paused})
+        for i in range(j + 1)
+    ]
+    expected, draws = from_rows(pd.DataFrame(rows, columns=["date", "as_of", "n"]), True)
+    assert_allclose(expected[-3:], 5000, rtol=0.02)
+    low, high = np.quantile(draws[-1], [0.025, 0.975])
+    assert 4300 < low < 5000 < high < 6600
+
+
+def test_days_of_reports_that_came_at_once_are_not_taken_for_delays():
+    cells = reports(0)
+    dates = np.where((DATES >= 100) & (DATES < 112), 112, DATES)
+    rows = pd.DataFrame({"date": DAYS.repeat(15), "as_of": dates.ravel(), "n": cells.ravel()})
+    rows = rows[rows["as_of"] < 120].groupby(["date", "as_of"], as_index=False).sum()
+    for name in ("date", "as_of"):
+        rows[name] = pd.Timestamp("2030-01-01") + pd.to_timedelta(rows[name], "D")
+    expected, draws = from_rows(rows, False)
+    assert_allclose(expected[-7:].sum(), cells[-7:].sum(), rtol=0.03)
+    assert draws[-1].std() < 2 * completed(cells)[1][-1].std()
