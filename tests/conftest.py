@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 pytest_plugins = [
     "fixtures.counts",
     "fixtures.forecasts",
+    "fixtures.hubs",
     "fixtures.models",
     "fixtures.servers",
     "fixtures.stores",

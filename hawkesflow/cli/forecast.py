@@ -58,6 +58,10 @@ def command(
         list[str] | None,
         Option(metavar="DATE", help="See only what was known then. START:STOP gives every week."),
     ] = None,
+    rounds: Annotated[
+        str | None,
+        Option(metavar="HUB", help="Backtest a hub's rounds, as known at their deadlines."),
+    ] = None,
     seed: Annotated[int | None, Option(help="The seed of the draws.")] = None,
     data: DataOption = None,
     settings: SetOption = None,
@@ -87,8 +91,9 @@ def command(
     options |= {"beds_delay_mean": beds_delay_mean, "beds_delay_sd": beds_delay_sd}
     options |= {"stay_mean": stay_mean, "stay_sd": stay_sd, "capacity": capacity or None}
     options |= {"weeks": weeks, "week_ends": week_ends, "seed": seed, "name": name}
+    options["rounds"] = rounds
     options["as_of"] = (as_of and [date for each in as_of for date in each.split(",")]) or None
-    is_backtest = re.search(r"[,:]|\.\.", ",".join(as_of or ())) is not None
+    is_backtest = bool(rounds or re.search(r"[,:]|\.\.", ",".join(as_of or ())))
     out = "results" if out is None and (is_spec(file) or is_backtest) else out
     study = open_forecast(file, options, out, data, parse_overrides(settings), overwrite)
     with warnings_last():
@@ -97,7 +102,8 @@ def command(
     if study.store is not None:
         say(f"Store: {study.store}")
         if "as_of" in result.dims:
-            say(f"To see how well it did: hawkesflow score {study.store}")
+            against = f" --against {rounds}" if rounds else ""
+            say(f"To see how well it did: hawkesflow score {study.store}{against}")
     raise_if_any_failed(result)
 
 

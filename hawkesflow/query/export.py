@@ -18,7 +18,7 @@ import xarray as xr
 from hawkesflow.catalog.entries import enter
 from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.query.chunks import in_blocks
-from hawkesflow.query.forecasts.hubverse import hub_table, write_table
+from hawkesflow.query.hubs.table import hub_table, write_table
 from hawkesflow.query.output_files import written
 from hawkesflow.query.populations import rate_ending
 from hawkesflow.query.tables import frames

@@ -19,6 +19,7 @@ _INNER_DIMENSIONS = (
     "weekday",
     "group",
     "horizon",
+    "sample",
 )
 
 

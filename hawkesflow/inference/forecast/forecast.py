@@ -13,6 +13,7 @@ from hawkesflow.data.counts import on_days
 from hawkesflow.data.tables.options import FileOrFrame
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.forecast import questions, short_form
+from hawkesflow.inference.forecast.hub_rounds import by_rounds
 from hawkesflow.inference.forecast.questions import GroupRows
 from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.results import answer, week_spans
@@ -54,6 +55,7 @@ def forecast(
     weeks: int | None = None,
     week_ends: str | None = None,
     as_of: Any = None,
+    rounds: PathLike | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     name: str | None = None,
@@ -86,7 +88,8 @@ def forecast(
 
     `by` names a column of groups, and `as_of` gives a backtest's dates. They become the dimensions
     `group` and `as_of`, and their tasks go where `workers`, `client` or `scheduler` say, as in
-    `run`. One that fails is warned of and marked in `status`.
+    `run`. One that fails is warned of and marked in `status`. `rounds` is a hub's folder: the
+    dates are then its rounds, and each forecast sees what a team had by the deadline.
 
     Returns quantiles of `rt`, `growth_rate`, `infections`, `cases_band` and `cases_weekly`. With
     `out`, they are also written as the store `out/NAME.zarr`.
@@ -161,6 +164,13 @@ def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, GroupRows | I
             groups[label] = questions.group_of(study, label, model, settings)
         except InputError as error:
             groups[label] = error
+    if settings.rounds is not None:
+        read = {label: each for label, each in groups.items() if isinstance(each, GroupRows)}
+        if not read and isinstance(first := groups[labels[0]], InputError):
+            raise first
+        histories = (history for each in read.values() for history in each.histories.values())
+        settings, deadlines = by_rounds(study, settings, histories)
+        groups |= {label: each._replace(deadlines=deadlines) for label, each in read.items()}
     return settings, model, groups
 
 
@@ -203,9 +213,8 @@ def _weekly_sums(series: KnownSeries, ends: np.ndarray) -> np.ndarray:
         return on_days(ends, readings.day, readings.level)
     if series.by_delay is not None:
         reported = np.abs(np.nansum(series.by_delay, axis=0)).cumsum()
-        counts = counts.only(
-            ~np.isnan(series.by_delay[:, np.argmax(reported >= _WHOLE * reported[-1])])
-        )
+        enough = np.argmax(reported >= _WHOLE * reported[-1])
+        counts = counts.only(np.isfinite(series.by_delay[:, enough:]).sum(axis=1) > 0)
     first, total = week_spans(counts, ends), np.r_[0, counts.count.cumsum()]
     sums = total[np.searchsorted(counts.end, ends, side="right")] - total[first]
     return np.where(first >= 0, sums, np.nan)

@@ -11,6 +11,7 @@ from hawkesflow.data.groups.labels import match_groups, why_unmatched
 from hawkesflow.errors import InputError
 from hawkesflow.inference.columns import SpecColumns
 from hawkesflow.inference.forecast import generation_times
+from hawkesflow.inference.forecast.hub_rounds import Deadline
 from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
 from hawkesflow.inference.forecast.results import ForecastQuestion, answer
 from hawkesflow.inference.forecast.trends import shared_trend
@@ -38,6 +39,7 @@ class GroupRows(NamedTuple):
     histories: dict[str, ReportHistory]
     disease: GivenDisease
     attrs: dict[str, Any]
+    deadlines: Mapping[int, Deadline] = {}  # by the day of a hub's round
 
 
 def forecast_model(study: Study, settings: Forecast) -> Model:
@@ -126,9 +128,12 @@ def _with_shared_doses(people: Population | None, model: Model) -> Population | 
 
 def series_as_of(group: GroupRows, day: int | None) -> dict[str, KnownSeries]:
     found, counts = {}, counts_of({"outcomes": group.disease.outcomes})
+    deadline = None if day is None else group.deadlines.get(day)
     for name, history in group.histories.items():
         with group.columns.errors_at(name):
-            found[name] = KnownSeries(*history.as_of(day))
+            found[name] = KnownSeries(
+                *history.as_of(deadline.day_for(history) if deadline else day)
+            )
         if counts[name].is_level:
             found[name] = KnownSeries(found[name].counts, level_of=counts[name].of)
     return found
@@ -191,5 +196,5 @@ def _fingerprint(question: ForecastQuestion) -> str:
         (name, each.counts.origin, each.counts.begin, each.counts.end, each.counts.count, each[1:2])
         for name, each in question.series.items()
     ]
-    settings = question.settings.model_dump(exclude={"as_of"})
+    settings = question.settings.model_dump(exclude={"as_of", "rounds"})
     return fingerprint(data, question.attrs["model"], settings, question.peers)

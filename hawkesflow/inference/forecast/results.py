@@ -47,7 +47,7 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
     ends = _week_ends(last_day, settings, first.origin)
     futures = Futures(series, disease, int(ends[-1] - last_day), DRAWS, settings.seed)
     draws, kept = futures.expected(peers), settings.draws_kept
-    values = {"week_last_day": ends} | future_values(draws, series, ends, disease)
+    values = {"week_last_day": ends} | future_values(draws, series, ends, disease, paths=True)
     for name, reports in draws.outcomes.items():
         own = _known(series[name].counts, reports, draws.days) if name in series else {}
         if kept and (reports.drift[:kept] != 1).any():
@@ -59,6 +59,7 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
     coordinates = day_coordinates(draws.days, first.origin) | {
         "quantile": ("quantile", QUANTILES, COORDINATES["quantile"]),
         "horizon": ("horizon", np.arange(len(ends)) + 1, COORDINATES["horizon"]),
+        "sample": ("sample", np.arange(DRAWS), COORDINATES["sample"]),
     }
     if kept:
         values["infections_draws"] = draws.infections[:kept]
@@ -103,32 +104,37 @@ def future_values(
     series: Mapping[str, KnownSeries],
     week_ends: Array,
     disease: GivenDisease,
+    paths: bool = False,
 ) -> dict[str, Array]:
-    """The variables that each future has, by the names of the expected one's."""
-    told, values = draws.days >= draws.first_day, {}
+    """The variables that each future has, by the names of the expected one's.
+
+    With `paths`, also every draw of the weeks, which hubs take as samples.
+    """
+    told, values, weeks = draws.days >= draws.first_day, {}, {}
     for name in ("rt", "growth_rate", "infections"):
         # Digits far below the draws' own scatter would only swell a backtest's store.
         values[name] = np.where(told, quantiles(getattr(draws, name)).astype(np.float32), np.nan)
     values["rt_above_1"] = np.where(told, (draws.rt > 1).mean(axis=0), np.nan)
     first = next(iter(series.values())).counts
     for name, reports in draws.outcomes.items():
-        own = _predicted(reports, series.get(name), first, draws.days, week_ends)
-        values |= {f"{name}_{ending}": each for ending, each in own.items()}
+        band, weeks[name] = _predicted(reports, series.get(name), first, draws.days, week_ends)
+        values[f"{name}_band"] = band
     counts, days = counts_of({"outcomes": disease.outcomes}), draws.days
     for name, level in draws.levels.items():
         shown = days > series[name].counts.end[0] - 1 if name in series else days > first.begin[0]
         values[f"{name}_band"] = _by_day(days, days[shown], level[:, shown])
-        values[f"{name}_weekly"] = quantiles(level[:, np.searchsorted(days, week_ends)])
+        weeks[name] = level[:, np.searchsorted(days, week_ends)]
         if capacity := disease.outcomes[outcome := counts[name].of].capacity:
             chances = over_capacity(level, capacity(days), days >= draws.last_day)
             values[f"{outcome}_over_capacity"] = chances
-    return values
+    values |= {f"{name}_weekly": quantiles(each) for name, each in weeks.items()}
+    return values | {f"{name}_weekly_draws": each for name, each in weeks.items() if paths}
 
 
 def _predicted(
     reports: Reports, series: KnownSeries | None, first: Counts, days: Array, week_ends: Array
-) -> dict[str, Array]:
-    """An outcome's variables in one future, by their endings."""
+) -> tuple[Array, Array]:
+    """An outcome's band in one future, and the draws of its weeks."""
     running = reports.reported.cumsum(axis=1)
 
     def between(begin: Array, end: Array) -> Array:
@@ -144,8 +150,7 @@ def _predicted(
         begun = counts.begin >= week_ends[0] - 7
         drawn = between(counts.begin[begun], counts.end[begun])
         weekly[:, 0] = (weekly[:, 0] + (known[:, begun] - drawn).sum(axis=1)).clip(0)
-    band = _by_day(days, edges[1:], between(edges[:-1], edges[1:]))
-    return {"band": band, "weekly": quantiles(weekly)}
+    return _by_day(days, edges[1:], between(edges[:-1], edges[1:])), weekly
 
 
 def _known(counts: Counts, reports: Reports, days: Array) -> dict[str, Array]:

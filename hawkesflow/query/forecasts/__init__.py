@@ -1,1 +1,1 @@
-"""Forecasts in words, their scores, and the forecast hubs' table."""
+"""Forecasts in words, and their scores."""

@@ -1,13 +1,17 @@
 """`hf.score`: how well a backtest's forecasts did, beside a flat forecast."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hawkesflow.errors import InputError, warn_of
+from hawkesflow.query.forecasts.subsets import scorable
+from hawkesflow.query.hubs.comparison import weeks_beside_models
+from hawkesflow.query.hubs.tasks import TargetChoice
+from hawkesflow.query.interval_scores import scores_of
 from hawkesflow.store.reader import open as open_store
 from hawkesflow.store.variables.kinds import FORECAST, kind_of
 from hawkesflow.store.variables.meaning import count_in
@@ -19,7 +23,13 @@ _FEW = 20
 
 
 def score(
-    backtest: xr.Dataset | str | os.PathLike[str], by: str | Sequence[str] = "horizon"
+    backtest: xr.Dataset | str | os.PathLike[str],
+    by: str | Sequence[str] = "horizon",
+    *,
+    against: str | os.PathLike[str] | None = None,
+    models: str | Sequence[str] = (),
+    target: TargetChoice = None,
+    task_ids: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Score the weekly forecasts of a backtest, or of its store, against what came.
 
@@ -28,22 +38,33 @@ def score(
     log(1 + x). `flat_wis` and `flat_log_wis` are those of a forecast that repeats the last week,
     and `ratio` and `log_ratio` are ours over them. `coverage_50` and `coverage_95` are the shares
     of weeks that those intervals held.
+
+    `against` is a hub's folder. Each of its `models` (by default all) then takes the flat
+    forecast's place, in columns such as `model_wis`, on the weeks that it forecast too. `as_of`
+    and `horizon` are the hub's, and `target` and `task_ids` are as in `export_hub`.
     """
-    return summed_up(scored_weeks(backtest), [by] if isinstance(by, str) else list(by))
+    models, by = ([each] if isinstance(each, str) else list(each) for each in (models, by))
+    weeks = scored_weeks(backtest, against, models, target, task_ids)
+    scores = summed_up(weeks, by)
+    scores.attrs = weeks.attrs
+    return scores
 
 
-def scored_weeks(backtest: xr.Dataset | str | os.PathLike[str]) -> pd.DataFrame:
-    """A row for each forecast of a week whose count is known."""
+def scored_weeks(
+    backtest: xr.Dataset | str | os.PathLike[str],
+    against: str | os.PathLike[str] | None = None,
+    models: Sequence[str] = (),
+    target: TargetChoice = None,
+    task_ids: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """A row for each forecast of a week whose count is known, and for each model of a hub."""
     dataset = backtest if isinstance(backtest, xr.Dataset) else open_store(backtest)
-    names = [n for n in dataset.attrs.get("series", ()) if f"{n}_weekly_observed" in dataset]
-    if kind_of(dataset) is not FORECAST or not names:
-        raise InputError(
-            "Only a backtest can be scored, since it knows what came. Make one with `hawkesflow "
-            "forecast --as-of START:STOP` (forecast.as_of in a spec)."
-        )
-    weeks = pd.concat([_scored(dataset, name) for name in names], ignore_index=True)
-    if weeks.empty:
-        raise InputError("No week that was forecast lies within the data. Use an earlier as_of.")
+    if against is not None:
+        weeks = weeks_beside_models(dataset, against, models, target, task_ids)
+    elif models or target or task_ids:
+        raise InputError("--model, --target and --task-id are for a hub. Add --against HUB.")
+    else:
+        weeks = _weeks_beside_flat(dataset)
     if (dates := weeks["as_of"].nunique()) < _FEW:
         warn_of(
             [f"forecasts from only {dates} of the {_FEW} or more dates that a fair score needs."]
@@ -52,27 +73,36 @@ def scored_weeks(backtest: xr.Dataset | str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def summed_up(weeks: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """The means of `scored_weeks`, for each outcome and each value of the columns `by`."""
-    known = [name for name in _LABELS if name in weeks]
+    """The means of `scored_weeks`, for each outcome, model and value of the columns `by`."""
+    known = [name for name in (*_LABELS, "model") if name in weeks]
     for name in (name for name in by if name not in known):
         raise InputError(f"The scores cannot be split by {name!r}. {suggestion(name, known)}")
-    rows = weeks.groupby(["outcome", *dict.fromkeys(by)], sort=False)
-    means = rows[[name for name in weeks if name not in (*known, "outcome")]].mean()
+    other, first = ("model", ["model"]) if "model" in weeks else ("flat", [])
+    rows = weeks.groupby(["outcome", *dict.fromkeys([*first, *by])], sort=False)
+    names = [f"{whose}{name}" for name in ("wis", "log_wis") for whose in ("", f"{other}_")]
+    names += [f"{whose}coverage_{percent}" for whose in ("", f"{other}_") for percent in (50, 95)]
+    means = rows[names].mean()
     means.insert(0, "forecasts", rows.size())
-    means.insert(3, "ratio", means["wis"] / means["flat_wis"])
-    means.insert(6, "log_ratio", means["log_wis"] / means["flat_log_wis"])
+    means.insert(3, "ratio", means["wis"] / means[f"{other}_wis"])
+    means.insert(6, "log_ratio", means["log_wis"] / means[f"{other}_log_wis"])
     order = {name: number for number, name in enumerate(weeks["outcome"].unique())}
     return means.reset_index().sort_values(
         "outcome", key=lambda names: names.map(order), kind="stable", ignore_index=True
     )
 
 
-def weighted_interval_score(
-    quantiles: np.ndarray, levels: np.ndarray, observed: np.ndarray
-) -> np.ndarray:
-    """The mean, over the last axis, of twice the pinball loss (1{y ≤ q} − τ)(q − y)."""
-    excess = quantiles - observed[..., None]
-    return 2 * (((excess >= 0) - levels) * excess).mean(axis=-1)
+def _weeks_beside_flat(dataset: xr.Dataset) -> pd.DataFrame:
+    names = [n for n in dataset.attrs.get("series", ()) if f"{n}_weekly_observed" in dataset]
+    if kind_of(dataset) is not FORECAST or not names:
+        raise InputError(
+            "Only a backtest can be scored, since it knows what came. Make one with `hawkesflow "
+            "forecast --as-of START:STOP` (forecast.as_of in a spec)."
+        )
+    dataset = scorable(dataset, names)
+    weeks = pd.concat([_scored(dataset, name) for name in names], ignore_index=True)
+    if weeks.empty:
+        raise InputError("No week that was forecast lies within the data. Use an earlier as_of.")
+    return weeks
 
 
 def _scored(dataset: xr.Dataset, name: str) -> pd.DataFrame:
@@ -89,21 +119,15 @@ def _scored(dataset: xr.Dataset, name: str) -> pd.DataFrame:
         flat_forecast(seen, days, horizons.max(), levels, is_level)[horizons - 1]
         for seen, days in past
     ]
-    weekly = dataset[f"{name}_weekly"].transpose(..., "quantile").values
+    weekly = dataset[f"{name}_weekly"].values
     ours, theirs = (np.reshape(each, (-1, len(levels))) for each in (weekly, flat))
     rows = came.to_dataframe("came").reset_index()
-    # A week of corrections can add up to less than nothing, which no forecast is meant to hold.
-    truth = rows["came"].where(rows["came"] >= 0).to_numpy()
     columns = {"outcome": name, "as_of": rows.get("as_of_date", rows["as_of"])}
     columns |= {label: rows[label] for label in _LABELS[1:] if label in rows}
-    for scale, change in (("wis", np.asarray), ("log_wis", np.log1p)):
-        for whose, each in (("", ours), ("flat_", theirs)):
-            columns[whose + scale] = weighted_interval_score(change(each), levels, change(truth))
     for whose, each in (("", ours), ("flat_", theirs)):
-        for percent, ends in ((50, (0.25, 0.75)), (95, (0.025, 0.975))):
-            low, high = (each[:, np.isclose(levels, end).argmax()] for end in ends)
-            columns[f"{whose}coverage_{percent}"] = (low <= truth) & (truth <= high)
-    return pd.DataFrame(columns).dropna()
+        scores = scores_of(each, levels, rows["came"].to_numpy())
+        columns |= {whose + key: values for key, values in scores.items()}
+    return pd.DataFrame(columns).dropna(subset=["wis", "flat_wis"])
 
 
 def flat_forecast(

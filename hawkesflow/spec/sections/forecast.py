@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import NonNegative, Part
 from hawkesflow.spec.messages import Keys
-from hawkesflow.spec.sections.values import LIST, NearDay, Seed, Whole
+from hawkesflow.spec.sections.values import LIST, NearDay, Seed, Text, Whole
 from hawkesflow.spec.sections.with_data import unused_with_data
 from hawkesflow.spec.unused_keys import SpecSection, Unused, value_at
 
@@ -71,6 +71,9 @@ class Forecast(SpecSection):
     )
     as_of: Annotated[tuple[Annotated[Dates, _RANGE], ...], Field(min_length=1), LIST[1]] | None = (
         Field(None, description="Dates or a range. Each forecast sees only what was known then.")
+    )
+    rounds: Text | None = Field(
+        None, description="A hub's folder. Forecast its rounds, as known at their deadlines."
     )
     mean_error: NonNegative = Field(
         0.0, description="Standard error of the generation time's mean."

@@ -185,6 +185,7 @@ FORECAST_ENDINGS = {
     "_period_days": _forecast(_DAY, "Days in the period of {name}", "days"),
     "_nowcast": _forecast(_LEVELS, "The period's {name}, once all are reported", ""),
     "_nowcast_7_days": _forecast(_LEVELS, "The last 7 days' {name}, once all are reported", ""),
+    "_weekly_draws": _forecast(("sample", "horizon"), "Draws of the week's {name}", ""),
     "_drift_draws": _forecast(_DRAWS, "Draws of the factor on the probability of {name}", "1"),
     "_over_capacity": _forecast(_DAY, "Chance that current {name} have passed capacity", "1"),
     "_capacity": _forecast(_DAY, "Capacity for current {name}", ""),
@@ -200,6 +201,7 @@ COORDINATES: dict[str, dict[str, str]] = {
     "as_of": {"long_name": "Day of the forecast"},
     "as_of_date": {"long_name": "Date of the forecast"},
     "horizon": {"long_name": "Weeks ahead"},
+    "sample": {"long_name": "Sample path"},
 }
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scoringrules
 from numpy.testing import assert_allclose
@@ -58,3 +59,36 @@ def test_the_command_splits_and_selects(backtest, capsys):
 def test_only_a_backtest_has_scores():
     with pytest.raises(hf.InputError, match="--as-of"):
         hf.score(forecast(regions()[:21], weeks=1))
+
+
+@pytest.mark.parametrize(
+    "cut",
+    [
+        lambda ds: ds.isel(day=slice(0, 40)),
+        lambda ds: ds.sel(day=slice(10, None)),
+        lambda ds: ds.isel(day=slice(None, None, 2)),
+        lambda ds: ds.isel(day=-1),
+        lambda ds: ds.sel(quantile=0.5),
+        lambda ds: ds.where(ds["day"] < 20),
+        lambda ds: ds.drop_vars("cases_observed"),
+        lambda ds: ds.isel(horizon=1, drop=True),
+    ],
+)
+def test_a_backtest_that_lacks_what_a_score_rests_on_is_refused(backtest, cut):
+    with pytest.raises(hf.InputError, match="Score the whole backtest"):
+        hf.score(cut(hf.open(backtest).drop_dims(["draw", "sample"])))
+
+
+def test_order_and_choices_of_weeks_change_no_score(backtest):
+    stack = hf.open(backtest).compute()
+    scores, back = hf.score(stack), slice(None, None, -1)
+    for same in (stack.transpose(), stack.isel(day=back, quantile=back), stack.sel(day=slice(42))):
+        pd.testing.assert_frame_equal(hf.score(same), scores)
+    pd.testing.assert_frame_equal(hf.score(stack.sel(horizon=2)), scores[1:].reset_index(drop=True))
+
+
+def test_an_interval_without_its_quantiles_has_no_coverage(backtest):
+    with pytest.warns(hf.HawkesflowWarning, match="3 of the 23 quantiles"):
+        scores = hf.score(hf.open(backtest).sel(quantile=[0.25, 0.5, 0.75]))
+    assert scores[["coverage_95", "flat_coverage_95"]].isna().all(axis=None)
+    assert scores["coverage_50"].equals(hf.score(backtest)["coverage_50"])

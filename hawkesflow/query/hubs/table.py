@@ -1,6 +1,6 @@
-"""Weekly forecasts as the hubverse's table of model output, and as a hub's files."""
+"""Weekly forecasts as the hubverse's table of model output, for no hub in particular."""
 
-import re
+import datetime
 from pathlib import Path
 
 import pandas as pd
@@ -8,14 +8,15 @@ import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.query.output_files import written
+from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.stacks import origin_of
 from hawkesflow.store.variables.kinds import FORECAST, kind_of
 from hawkesflow.store.variables.meaning import series_with
 from hawkesflow.text import spreadsheet_text, terminal_text
 
 
-def hub_table(forecast: xr.Dataset) -> pd.DataFrame:
-    """A row for each date, group, outcome, week and quantile. What failed has no rows."""
+def dated_origin(forecast: xr.Dataset) -> datetime.date:
+    """The date of day 0, if this is a forecast that a hub could take."""
     if kind_of(forecast) is not FORECAST or "week_last_day" not in forecast:
         raise InputError("Only a forecast has the hubs' table. Make one: `hawkesflow forecast`.")
     if (origin := origin_of(forecast)) is None:
@@ -23,6 +24,29 @@ def hub_table(forecast: xr.Dataset) -> pd.DataFrame:
             "The hubs' table needs dates, and this forecast has day numbers. Make it with "
             "time.origin, or export its variables with --var."
         )
+    return origin
+
+
+def weekly_outcomes(forecast: xr.Dataset) -> dict[str, tuple[str, str, str]]:
+    """By count, the names of the expected future's quantiles and samples, and of what came."""
+    return {
+        name: (f"{name}_weekly", f"{name}_weekly_draws", f"{name}_weekly_observed")
+        for name in series_with(forecast, "_weekly")
+    }
+
+
+def rows_chosen(forecast: xr.Dataset) -> dict[str, str]:
+    """The columns of the data that `where` held to one value."""
+    data = json_attribute(forecast, "spec").get("data", {})
+    own = data.get(forecast.attrs.get("series", [""])[0]) or {}
+    where = (data.get("where") or {}) | (own.get("where") or {})
+    values = {name: each if isinstance(each, list) else [each] for name, each in where.items()}
+    return {name.casefold(): str(each[0]) for name, each in values.items() if len(each) == 1}
+
+
+def hub_table(forecast: xr.Dataset) -> pd.DataFrame:
+    """A row for each date, group, outcome, week and quantile. What failed has no rows."""
+    origin, place = dated_origin(forecast), rows_chosen(forecast).get("location", "all")
 
     def dates(days: pd.Series) -> pd.Series:
         return (pd.Timestamp(origin) + pd.to_timedelta(days, "D")).dt.date
@@ -42,7 +66,7 @@ def hub_table(forecast: xr.Dataset) -> pd.DataFrame:
             "target": series,
             # Hubs count weeks from the round's date, which may be after the data's last day.
             "horizon": (-((today - rows["week_last_day"]) // 7)).astype("int32"),
-            "location": rows.get("group", "all"),
+            "location": rows.get("group", place),
             "target_end_date": dates(rows["week_last_day"]),
             "output_type": "quantile",
             "output_type_id": rows["quantile"],
@@ -61,19 +85,3 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         safe = {name: spreadsheet_text(terminal_text(name)) for name in table["location"].unique()}
         table = table.assign(location=table["location"].map(safe))
         table.to_csv(draft, index=False, float_format="%.15g", lineterminator="\n")
-
-
-def write_rounds(forecast: xr.Dataset, hub: Path, model: str, overwrite: bool) -> Path:
-    """A file for each date, where a hub keeps those of a model. Returns their folder."""
-    if not re.fullmatch(r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+", model):
-        raise InputError(f"--hub is {model!r}. Write it as TEAM-MODEL, such as mylab-hawkesflow.")
-    if hub.suffix.lower() in (".csv", ".parquet", ".nc", ".zip", ".zarr"):
-        raise InputError(f"With --hub, the target is the hub's folder, not a file like {hub}.")
-    folder = hub / "model-output" / model
-    rounds = hub_table(forecast).groupby("reference_date")
-    files = {folder / f"{date}-{model}.csv": table for date, table in rounds}
-    for path in (path for path in files if path.exists() and not overwrite):
-        raise InputError(f"{path} exists. Add --overwrite to replace it, or choose with --where.")
-    for path, table in files.items():
-        write_table(table, path)
-    return folder
