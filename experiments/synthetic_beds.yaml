@@ -9,7 +9,7 @@ model:
       probability: 0.01
       delay: {type: gamma, mean: 11, sd: 5}
       stay: {type: gamma, mean: 10, sd: 8}
-      capacity: 1200
+      capacity: 600
 data:
   path: synthetic_beds.csv
   credit: Synthetic data, made by hawkesflow

@@ -43,10 +43,11 @@ def in_use(level: Count) -> str:
 
 
 def last_count(forecast: xr.Dataset, name: str) -> tuple[float, float] | None:
-    """The day and the value of a level's last reading."""
+    """The day and the value of a level's last reading that was not set aside."""
     if f"{name}_observed" not in forecast:
         return None
-    known = forecast[f"{name}_observed"].dropna("day")
+    observed, used = forecast[f"{name}_observed"], forecast[f"{name}_band"].sel(quantile=0.5)
+    known = observed[observed.values == used.values]
     return (float(known["day"][-1]), float(known[-1])) if known.size else None
 
 

@@ -41,6 +41,7 @@ def stored(tmp_path_factory):
         pytest.param(ROWS.assign(beds=BEDS.where(ROWS["day"] % 7 == 6)), None, id="weekly"),
         pytest.param(ROWS.assign(beds=BEDS.mask(ROWS["day"].between(40, 60))), None, id="a gap"),
         pytest.param(ROWS.assign(beds=BEDS * (ROWS["day"] % 7 > 1)), None, id="zeros at weekends"),
+        pytest.param(ROWS.assign(beds=BEDS.where(ROWS["day"] == LAST)), None, id="one count"),
         pytest.param(ROWS, {"icu_current": "beds", "icu": "new"}, id="before its admissions"),
     ],
 )
@@ -57,6 +58,12 @@ def test_a_level_starts_from_its_last_count_and_goes_on_as_the_ward_did(rows, se
 def test_the_chance_of_a_bed_comes_from_the_data(stored):
     chance = 0.004 * stored[0]["icu_drift_draws"].sel(day=slice(20, 55)).mean("day")
     assert abs(chance.mean() - 0.04) < 3 * chance.std() < 0.01
+
+
+def test_more_beds_than_infections_are_warned_of(stored):
+    forecast = hf.forecast(ward_spec(ROWS.assign(cases=ROWS["cases"] // 50)))
+    assert any("Lower the first series' probability" in x for x in forecast.attrs["warnings"])
+    assert not stored[0].attrs["warnings"]
 
 
 @pytest.mark.parametrize("stay", [gamma(6, 4), {"type": "gamma", "shape": 2.25, "rate": 0.09}])

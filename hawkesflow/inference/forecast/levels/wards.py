@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hawkesflow.data.plausibility import total_as_level
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.levels.course import draw_level
 from hawkesflow.inference.forecast.levels.stays import EstimatedStay, estimated_stay
@@ -89,12 +90,25 @@ def ward_cautions(
         elif (gap := history.last - readings.day[-1]) > 14:
             yield f"{counts.place}: its last count is {gap} days older than the other series'."
         mean = estimate.law.expectation() if estimate else stay.expectation()
-        if not 1 / _FAR_OFF < mean / stay.expectation() < _FAR_OFF:
+        is_far_off = not 1 / _FAR_OFF < mean / stay.expectation() < _FAR_OFF
+        if is_far_off and not total_as_level(counts.end, counts.count):
             yield (
                 f"{counts.place}: needs a mean stay of {mean:.3g} days, where "
                 f"{stay.expectation():.3g} was given. Check that it counts those who are there on "
                 f"the day, and that `{outcome}` counts the same people as they come."
             )
+        if (chance := _last_chance(history.series.get(outcome) or history.series[name])) > 1:
+            yield (
+                f"{counts.place}: needs {chance:.2g} of `{outcome}` for each infection, so "
+                "a what-if would have too few. Lower the first series' probability: it is the "
+                "share of infections that are reported."
+            )
+
+
+def _last_chance(past: SeriesPast) -> float:
+    last = past.observed.spans.end[-1]
+    drift = 0.0 if past.log_drift is None else np.median(past.log_drift[last])
+    return float(past.observed.table[last].sum() * np.exp(drift)) - 1e-9
 
 
 def _estimate(stay: Law, admissions: SeriesPast, readings: Readings) -> EstimatedStay | None:

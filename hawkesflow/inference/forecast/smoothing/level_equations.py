@@ -55,8 +55,8 @@ class LevelEquations:
         places = reading, (ends[reading] - lag).clip(0)
         self._shares = sparse.csr_array((table.ravel(), places), (len(ends), len(days)))
         self._kept = shares_kept(ends, series.stay)
-        before = sparse.diags_array(self._kept) @ sparse.eye_array(len(ends), k=-1)
-        new = self._new = (self._shares - before @ self._shares).tocoo()
+        before = self._shares[np.arange(len(ends)) - 1] * self._kept[:, None]
+        new = self._new = (self._shares - before).tocoo()
         self._infections, self._level = infections, series.spans.events + _LEAST_LEVEL
         self._gaps = np.diff(ends, prepend=ends[0] - len(series.stay)).clip(
             max=series.stay.sum() + 7
