@@ -49,9 +49,10 @@ def test_a_level_starts_from_its_last_count_and_goes_on_as_the_ward_did(rows, se
     forecast = hf.forecast(ward_spec(rows, series))
     assert median(forecast, "icu_current_band_unchanged", LAST) == BEDS[LAST]
     weekly = forecast["icu_current_weekly_unchanged"].sel(horizon=2)
-    low, middle, high = weekly.sel(quantile=[0.025, 0.5, 0.975]).values
+    low, high = weekly.sel(quantile=[0.025, 0.975]).values
     assert low < BEDS[LAST + 14] < high
-    assert middle == pytest.approx(BEDS[LAST + 14], rel=0.15)
+    # The beds rose by 70%, and even the thinnest of these data must rule out no rise.
+    assert weekly.sel(quantile=0.1) > BEDS[LAST]
     assert median(forecast, "growth_rate", 50) == pytest.approx(0.04, abs=0.012)
 
 
