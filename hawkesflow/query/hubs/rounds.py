@@ -12,6 +12,7 @@ from hawkesflow.data.hubs.config import Hub, cell_text
 from hawkesflow.data.hubs.weeks import WEEK, RoundWeeks, nearest_rounds, weeks_of_rounds
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.query.hubs.table import dated_origin, weekly_outcomes
+from hawkesflow.store import stacks
 from hawkesflow.store.attributes import json_attribute
 
 
@@ -126,6 +127,10 @@ def _dated(forecast: xr.Dataset) -> Iterator[DatedForecast]:
         if np.isnan(days).all():
             continue
         last = float(one["last_day"].max()) if "last_day" in one else forecast.attrs["last_day"]
+        if not is_dated and stacks.is_stack(forecast):
+            # A group whose data end earlier is part of the same round, even if it is chosen alone.
+            every = stacks.records_of(forecast.drop_vars("group", errors="ignore"))
+            last = max(each["attrs"].get("last_day", last) for each in every)
         yield DatedForecast(
             as_of=origin + datetime.timedelta(int(one["as_of"])) if is_dated else None,
             data_end=origin + datetime.timedelta(last),

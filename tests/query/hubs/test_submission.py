@@ -81,6 +81,15 @@ def test_the_round_is_the_next_due_and_the_place_is_that_of_the_rows(one_place, 
         assert set(written(one_place, tmp_path, round="2021-04-03")["horizon"]) == {1}
 
 
+def test_a_place_with_older_data_answers_the_same_round_without_samples(tmp_path):
+    rows = coded().query("date <= '2021-03-27' or (region != '72' and date <= '2021-04-03')")
+    result, hub = forecast(rows, by="region", weeks=2, workers=0), make_hub(tmp_path)
+    late = written(result, hub).query("location == '72'")
+    assert (set(late["horizon"]), set(late["output_type"])) == ({-1, 0}, {"quantile"})
+    alone = written(result.sel(group="72"), hub, overwrite=True)
+    assert set(alone["reference_date"]) == {"2021-04-10"}
+
+
 def test_a_midweek_hub_counts_from_the_week_just_over_unless_its_files_differ(tmp_path):
     result = forecast(coded(), where={"region": "01"}, end="2021-04-04", weeks=2)
     with pytest.warns(hf.HawkesflowWarning, match="3 days before"):
