@@ -44,7 +44,7 @@ def command(
     """Print a store's values, or statistics of its runs. With no --var, its headline table."""
     from hawkesflow.query.headline import headline, headline_dimensions
     from hawkesflow.query.new_counts import per_period
-    from hawkesflow.query.questions import Question, answer, days_used
+    from hawkesflow.query.questions import Question, answer, notes_on
     from hawkesflow.query.statistics import warn_of_unused_level
     from hawkesflow.query.tables import row_dimensions
     from hawkesflow.query.variables import variable_names
@@ -87,7 +87,7 @@ def command(
         names = [per_period(prefix, name) for name in names or [selection.main_variable()]]
     question = Question(stat or (), baseline, level, over)
     result = answer(selection, names, question)
-    for note in days_used(selection, names, question):
+    for note in notes_on(selection, names, question):
         say(note)
     if is_given(context, "level"):
         warn_of_unused_level(result.data_vars if stat or baseline else ())

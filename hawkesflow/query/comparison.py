@@ -35,7 +35,7 @@ def compare(
     level: float,
     over: str | None = None,
     *,
-    median: bool = False,
+    median: bool = True,
 ) -> Columns:
     """The difference and the ratio of means against a baseline, with intervals for runs.
 
@@ -46,7 +46,8 @@ def compare(
 
     Pooled `over` a fit's draws, each draw meets its own baseline. The intervals are then the
     quantiles of the draws' differences and ratios, widened by the runs' error, which they share.
-    With `median`, the figures are the middle draw's, which a few extreme draws cannot move.
+    The figures are the middle draw's, which a few extreme draws cannot move out of that interval;
+    without `median`, they are the difference and the ratio of the means.
     """
     fixed = _baseline_positions(selection.dataset, baseline)
     selection = selection.showing(name, *fixed)
@@ -104,8 +105,8 @@ def extreme_draws(
     """A warning if the ratio of the means lies outside the middle half of the draws' ratios."""
     if math.prod(selection.along(axis).size for axis in pooled_axes(selection, name, over)) < 10:
         return
-    usual = compare(selection, name, baseline, 0.5, over, median=True)
-    mean = compare(selection, name, baseline, 0.5, over)["ratio"]
+    usual = compare(selection, name, baseline, 0.5, over)
+    mean = compare(selection, name, baseline, 0.5, over, median=False)["ratio"]
     both = xr.Dataset({"mean": mean, **usual})[["mean", "ratio", "ratio_low", "ratio_high"]]
     means, middle, low, high = (each.values.ravel() for each in both.compute().values())
     gaps = np.where((means < low) | (means > high), abs(means - middle), 0)
@@ -113,8 +114,7 @@ def extreme_draws(
         at = gaps.argmax()
         yield (
             f"a few extreme draws move the mean of {name}: a scenario's ratio is {means[at]:.2f}, "
-            f"but {middle[at]:.2f} in the median draw. Go by the interval, or by the report, which "
-            "gives medians."
+            f"but {middle[at]:.2f} in the median draw. Leave the statistic mean out, for that."
         )
 
 

@@ -13,6 +13,14 @@ from hawkesflow.query.measures import chance_dimensions, is_day
 from hawkesflow.query.tables import Columns
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import day_text
+from hawkesflow.spec.measures import Measure
+
+
+def over_capacity(selection: Selection, level: str, given: float | None = None) -> str | None:
+    """The measure of the day on which a level passes a given capacity, or else the model's."""
+    if given is None and not (selection.offers(level) and selection.capacity(level) is not None):
+        return None
+    return str(Measure("first", level, sign=">", threshold=given))
 
 
 def never_counts(selection: Selection, name: str, over: str | None = None) -> Columns:

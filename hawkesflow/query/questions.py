@@ -23,6 +23,7 @@ from hawkesflow.text import counted, suggestion
 # These take the place of the plain statistics. `above` and `replicates` need a number.
 _COMPARING = ("difference", "ratio", "averted")
 _SPECIAL = ("runs", "peak", "above", "below", "died-out", "replicates", *_COMPARING)
+_OF_COMPARISONS = {"ci", "mean", "median"}
 _EXAMPLES = {"above": "1e6", "below": "1", "replicates": "1%"}
 _NO_RUNS = "{} has no runs. Name a simulated variable, or remove it."
 
@@ -60,13 +61,22 @@ def answer(selection: Selection, names: Sequence[str], question: Question) -> xr
     return as_dataset(columns)
 
 
-def days_used(selection: Selection, names: Sequence[str], question: Question) -> list[str]:
-    """Which days the answer covers, if the store has a past that it may leave out."""
+def notes_on(selection: Selection, names: Sequence[str], question: Question) -> list[str]:
+    """What the columns do not say: which days the answer covers, and if it is a median."""
     wanted = [part.strip() for each in question.statistics for part in each.split(",")]
     if question.baseline and question.over and not names:
         names = _avertable(selection)
     found = {"peak": "The peak", "below": "The day of the fall"}
-    return selection.days_used(names, [found[w] for w, _ in map(_parts, wanted) if w in found])
+    notes = selection.days_used(names, [found[w] for w, _ in map(_parts, wanted) if w in found])
+    if question.baseline and any(is_day(selection.read(name)) for name in names):
+        notes.append(
+            "The difference is in days later, for the median pair of runs. It is inf where only "
+            "the baseline passes, -inf where only the scenario does, and 0 where neither does."
+        )
+    elif question.baseline and "mean" not in wanted:
+        axes = (a for name in names for a in statistics.pooled_axes(selection, name, question.over))
+        notes += [f"Figures are medians over {axis}. --stat mean gives means." for axis in {*axes}]
+    return notes
 
 
 def _avertable(selection: Selection) -> list[str]:
@@ -81,7 +91,8 @@ def _avertable(selection: Selection) -> list[str]:
 
 
 def _all_averted(selection: Selection, wanted: list[str], question: Question) -> xr.Dataset:
-    names, wanted = _avertable(selection), wanted or ["averted", "ratio"]
+    names, wanted = _avertable(selection), [*wanted]
+    wanted += ["averted", "ratio"] * ({*wanted} <= _OF_COMPARISONS)
     _warn_of_unused(selection, names, wanted)
     rows = [as_dataset(_about(selection, name, wanted, question)) for name in names]
     key = "variable" + "_result" * ("variable" in selection.dataset.coords)
@@ -130,13 +141,11 @@ def _about(selection: Selection, name: str, wanted: list[str], question: Questio
             raise InputError(f"There is no statistic {each!r}. {hint}")
     words = {_parts(each)[0] for each in special}
     if question.baseline or words & {*_COMPARING}:
-        return _compared(selection, name, words | ({*plain} - {"mean"}), question)
-    if question.over and words - {"above"}:
-        raise InputError(
-            "--over goes with mean, sd, quantiles, above and --baseline, and no other question."
-        )
+        return _compared(selection, name, words | {*plain}, question)
+    if question.over and words - {"above", "peak"}:
+        raise InputError("--over goes only with mean, sd, quantiles, above, peak and --baseline.")
     if "peak" in words and len(special) == 1:
-        return _peak(selection, name, plain, question.level)
+        return _peak(selection, name, plain, question)
     if not wanted:
         array = selection.read(name)
         plain = ["median", "q5", "q95"] if is_day(array) else ["mean"]
@@ -161,7 +170,7 @@ def _special(selection: Selection, name: str, statistic: str, question: Question
     if word == "died-out":
         return milestones.died_out(selection, level)
     if word == "peak":
-        return _peak(selection, name, [], level)
+        return _peak(selection, name, [], question)
     example = _EXAMPLES[word]
     text = text or ("" if word == "above" else example)
     try:
@@ -175,9 +184,11 @@ def _special(selection: Selection, name: str, statistic: str, question: Question
     return {"replicates_needed": statistics.replicates_needed(selection, name, number, level)}
 
 
-def _peak(selection: Selection, name: str, plain: list[str], level: float) -> Columns:
+def _peak(selection: Selection, name: str, plain: list[str], question: Question) -> Columns:
     """The mean of the runs' peaks, or other statistics of them."""
-    peaks = milestones.peak(selection, name)
+    peaks, level = milestones.peak(selection, name), question.level
+    if axes := statistics.pooled_axes(selection, name, question.over):
+        peaks = {key: statistics.pooled(each, axes) for key, each in peaks.items()}
     if "replicate" not in peaks["peak_day"].dims:
         if others := [each for each in plain if each != "mean"]:
             warn_of([f"--stat {','.join(others)} is not used: {_NO_RUNS.format(name)}"])
@@ -192,16 +203,22 @@ def _peak(selection: Selection, name: str, plain: list[str], level: float) -> Co
 def _compared(selection: Selection, name: str, words: set[str], question: Question) -> Columns:
     if not question.baseline:
         raise InputError("A difference or a ratio needs a baseline, as in --baseline delta=0.")
-    if others := words - {*_COMPARING, "ci"}:
+    if others := words - {*_COMPARING, *_OF_COMPARISONS}:
         raise InputError(f"--baseline gives a difference and a ratio, not {', '.join(others)}.")
-    compared = compare(selection, name, question.baseline, question.level, question.over)
+    if {"mean", "median"} <= words:
+        raise InputError("A comparison gives the mean or the median. Ask for them in turn.")
+    baseline, is_mean = question.baseline, "mean" in words
+    compared = compare(selection, name, baseline, question.level, question.over, median=not is_mean)
     if is_day(selection.read(name)):
-        if others := words - {"difference", "ci"}:
+        if others := words - {"difference", "ci", "median"}:
             raise InputError(f"{name} is a day, which has no {min(others)}. Ask for difference.")
         return compared
     compared = averted(compared) | compared
-    warn_of(list(extreme_draws(selection, name, question.baseline, question.over)))
+    if is_mean:
+        warn_of(list(extreme_draws(selection, name, baseline, question.over)))
+    elif "median" in words and not statistics.pooled_axes(selection, name, question.over):
+        warn_of(["--stat median is not used: with no draws to pool, means are compared."])
     if "ci" in words and "ratio_low" not in compared:
         warn_of([f"--stat ci is not used: {_NO_RUNS.format(name)}"])
-    kept = words - {"ci"} or {"difference", "ratio"}
+    kept = words - _OF_COMPARISONS or {"difference", "ratio"}
     return {key: values for key, values in compared.items() if key.split("_")[0] in kept}

@@ -85,7 +85,8 @@ class Hawkes(QueryMethods):
 
         `band` is "runs" (their spread), "mean" (its confidence interval) or None. `observed` is
         what `read_counts` returned, or a Series by date or day. `solver` adds the solver's mean,
-        and `capacity` a line at that level. `by="group"` tells groups apart.
+        and `capacity` a line in place of the outcome's own.
+        `by="group"` tells groups apart.
         With no `var`, a forecast, fit, inversion or estimate of R is drawn against its data.
         """
         from hawkesflow.views.estimates.charts import charts_of, chosen_results

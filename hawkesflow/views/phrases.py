@@ -12,6 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from hawkesflow.model.counts import count_named
+from hawkesflow.query.spans import start_of
+from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import value_text
 from hawkesflow.store.variables.names import parse_name
 
@@ -79,6 +81,13 @@ def day_words(data: xr.Dataset | xr.DataArray, day: float, short: bool = False) 
         return f"day {day:g}"
     month = date.month_name()
     return f"{date.day} {month[:3] if short else month} {date.year}"
+
+
+def since_words(selection: Selection) -> str:
+    """` from 12 October 2020 on`, for a peak or a chance that leaves a what-if's past out."""
+    if start_of(selection.dataset) is None:
+        return ""
+    return f" from {day_words(selection.dataset, selection.ahead().coordinate('day').values[0])} on"
 
 
 def noun(name: str) -> str:

@@ -147,13 +147,17 @@ class QueryMethods:
         level: float = 0.95,
         over: str | None = None,
         per: float | None = None,
+        mean: bool = False,
     ) -> xr.Dataset:
         """`difference` and `ratio` against a baseline such as "delta=0", paired run by run.
 
         With `over="draw"`, they are paired by draw too, and the intervals hold the fit's doubt.
+        The figures are then the median draw's, or with `mean` those of the means.
         """
         selection = self._selection(where, day, var, per=per)
-        found = _answer(comparison.compare(selection, var, baseline, level, over), level)
+        found = _answer(
+            comparison.compare(selection, var, baseline, level, over, median=not mean), level
+        )
         return _with_days(found, selection.days_used([var]))
 
     def replicates_needed(

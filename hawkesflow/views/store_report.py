@@ -53,7 +53,7 @@ def write_report(selection: Selection, path: Path, capacity: Capacity = None) ->
     else:
         selection = with_small_variables_loaded(selection)
         findings, sections = sweep_findings(selection), sweep_sections(selection, capacity)
-        # Whoever gives a capacity wants to know first whether it holds. The sentence that names
+        # Whoever has a capacity wants to know first whether it holds. The sentence that names
         # the baseline must stay, since the others are about its scenario.
         findings = [*capacity_findings(selection, given), *findings]
         sections = view_of(selection.dataset).sections(selection, {}) + sections

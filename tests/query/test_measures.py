@@ -88,7 +88,9 @@ def test_a_comparison_over_draws_is_paired_by_draw(drawn):
     means = drawn.mean("replicate", keep_attrs=True)
     last = means["infected"].values[..., -1]
     found = means.hawkes.compare("infected", "delta=0", day=19, over="draw", level=0.9).squeeze()
-    np.testing.assert_allclose(found["difference"], (last - last[0]).mean(1))
+    np.testing.assert_allclose(found["difference"], np.median(last - last[0], axis=1))
+    of_means = means.hawkes.compare("infected", "delta=0", day=19, over="draw", mean=True)
+    np.testing.assert_allclose(of_means["difference"].squeeze(), (last - last[0]).mean(1))
     for name, values in (("difference", last - last[0]), ("ratio", last / last[0])):
         ends = [found[f"{name}_low"], found[f"{name}_high"]]
         np.testing.assert_allclose(ends, np.quantile(values, [0.05, 0.95], axis=1), atol=1e-9)
@@ -102,10 +104,25 @@ def test_a_baseline_over_draws_lists_all_that_is_averted(drawn):
     found = found.squeeze("delta").compute()
     names = ["last(infected)", "last(deaths)", "max(beds_current)"]
     assert found["variable"].values.tolist() == names
-    peaks = drawn["beds_current"].values.max(-1).mean((1, 2))
-    assert found["averted"][2] == pytest.approx(peaks[0] - peaks[2])
+    peaks = drawn["beds_current"].values.max(-1).mean(-1)
+    assert found["averted"][2] == pytest.approx(np.median(peaks[0] - peaks[2]))
     assert (found["averted_low"] < found["averted"]).all()
     assert (found["averted"] < found["averted_high"]).all()
+
+
+def test_one_draw_that_runs_away_leaves_what_is_averted_inside_its_interval(drawn):
+    wild = drawn.assign(infected=drawn["infected"] * xr.where(drawn["draw"] == 0, 1e9, 1))
+    question = Question(baseline="delta=0", over="draw", level=0.9)
+    found = answer(Selection.of(wild, "delta=2"), [], question).isel(variable=0).compute()
+    assert found["averted_low"] < found["averted"] < found["averted_high"] < 1000
+
+
+def test_the_peak_over_draws_has_the_height_and_day_of_the_same_curves(drawn):
+    question = Question(["peak,median"], over="draw")
+    found = answer(Selection.of(drawn), ["beds_current"], question)
+    beds = drawn["beds_current"].values
+    np.testing.assert_allclose(found["peak_height_median"], np.median(beds.max(-1), (1, 2)))
+    np.testing.assert_allclose(found["peak_day_median"], np.median(beds.argmax(-1), (1, 2)))
 
 
 @pytest.mark.slow

@@ -100,11 +100,10 @@ def test_a_report_with_a_capacity_opens_with_the_chance_of_passing_it(town, tmp_
     limit = float(np.sort(peaks[0])[4])
     shares = [phrases.share_text(each) for each in (peaks > limit).mean(axis=1)]
     text = town.hawkes.report(tmp_path / "a.html", capacity=limit).read_text()
-    said = (
-        f"The chance that current admissions ever pass {limit:,g} is {shares[0]} with "
-        f"Doses = 0 a day; {shares[1]} with Doses = 1000 a day."
+    said = f"The chance that current admissions ever pass {limit:,g} is {shares[0]} with Doses = 0"
+    assert (
+        text.index(said) < text.index(f"; {shares[1]} with Doses = 1000") < text.index("The base")
     )
-    assert text.index(said) < text.index("The baseline (")
 
 
 @pytest.mark.slow

@@ -16,14 +16,16 @@ from hawkesflow.views.plots.marks import Mark
 CAPACITY = "Capacity"
 
 
-def capacity_line(x: xr.DataArray, capacity: xr.DataArray | None) -> list[Mark]:
+def capacity_line(
+    x: xr.DataArray, capacity: xr.DataArray | None, colour: str = marks.INK
+) -> list[Mark]:
     """For a capacity on the days of `x`."""
     if capacity is None or capacity.isnull().all():
         return []
     if capacity.min() == capacity.max():
         size = float(capacity.max())
-        return [marks.limit(size, f"{CAPACITY}, {rough(size, 6)}", marks.INK)]
-    return [marks.line(x, capacity.values, marks.INK, CAPACITY, "dashed")]
+        return [marks.limit(size, f"{CAPACITY}, {rough(size, 6)}", colour)]
+    return [marks.line(x, capacity.values, colour, CAPACITY, "dashed")]
 
 
 def passing_picture(

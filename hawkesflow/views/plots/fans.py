@@ -94,7 +94,7 @@ def fan_chart(selection: Selection, name: str, by: str | None, look: Look) -> An
     note = f"{note} {arrangement.note}".strip()
     y_label = axis_label(array).replace(", by group", "")
     frame = Frame(long_name(array), x_label, y_label, note, log=look.log)
-    annotate = partial(_annotations, selection, stored, x, look.context)
+    annotate = partial(_annotations, selection, stored, x, look)
     return draw_lines(curves, x, arrangement, frame, extra + _branch(selection, x), True, annotate)
 
 
@@ -106,10 +106,11 @@ def _branch(selection: Selection, x: xr.DataArray) -> list[marks.Mark]:
 
 
 def _annotations(
-    selection: Selection, name: str, x: xr.DataArray, context: bool, lines: landmarks.Lines
+    selection: Selection, name: str, x: xr.DataArray, look: Look, lines: landmarks.Lines
 ) -> tuple[list[marks.Mark], str]:
     drawn, note = landmarks.rules_in_force(lines, x)
-    dated, when = landmarks.measures(selection, lines, x) if context else ([], "")
+    dated, when = landmarks.measures(selection, lines, x) if look.context else ([], "")
+    drawn += [] if look.capacity else landmarks.capacities(selection, name, lines, x)
     return drawn + dated + landmarks.thresholds(selection, name, lines), f"{note} {when}".strip()
 
 

@@ -10,7 +10,8 @@ import xarray as xr
 
 from hawkesflow.errors import InputError
 from hawkesflow.query.populations import has_groups
-from hawkesflow.query.scenario_models import model_at, origin_of, reference_position
+from hawkesflow.query.scenario_models import reference_position
+from hawkesflow.query.stored_model import model_at, origin_of
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import axis_label, long_name
 from hawkesflow.store.axes import axes_of

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from hawkesflow.errors import InputError
 from hawkesflow.model.profiles import BaseProfile, Product, Profile
 from hawkesflow.query.populations import rules_of
-from hawkesflow.query.scenario_models import model_at, origin_of
+from hawkesflow.query.stored_model import model_at, origin_of
 from hawkesflow.query.variables import Selection, spec_of
 from hawkesflow.spec.measures import parse_constraint
 from hawkesflow.store.attributes import json_attribute
@@ -22,6 +22,7 @@ from hawkesflow.store.variables.names import DAILY, PERIODS, SIMULATED, parse_na
 from hawkesflow.text import capital
 from hawkesflow.views.phrases import day_words, listed, rough, spoken
 from hawkesflow.views.plots import marks
+from hawkesflow.views.plots.capacity import capacity_line
 from hawkesflow.views.plots.marks import Mark
 
 # A line's colour, and its curves with the coordinates of its scenario.
@@ -73,14 +74,32 @@ def checked_capacity(given: Any) -> float | None:
 
 
 def capacity_of(selection: Selection, name: str) -> float | None:
-    """The limit that the spec's search puts on the peak of a variable."""
+    """The limit that the spec's search puts on a variable's peak, if it has no capacity."""
     search = spec_of(selection.dataset).get("optimize") or {}
     for each in map(parse_constraint, search.get("subject_to", ())):
         is_same = parse_name(each.measure.variable).subject == parse_name(name).subject
         is_whole = not selection.is_split and not selection.per
         if is_same and is_whole and each.is_upper and each.measure.reduction == "max":
-            return each.limit
+            return each.limit if selection.capacity(name) is None else None
     return None
+
+
+def capacities(selection: Selection, name: str, lines: Lines, x: xr.DataArray) -> list[Mark]:
+    """Those that the model gives a level: in a line's own colour where they differ."""
+    if (declared := selection.capacity(name)) is None:
+        return []
+    found: dict[bytes, tuple[np.ndarray, list[str]]] = {}
+    for colour, curve in lines:
+        point = {axis: at for axis, at in _point(selection, curve).items() if axis in declared.dims}
+        for sizes in declared.sel(point).transpose(..., "day").values.reshape(-1, x.size):
+            found.setdefault(sizes.tobytes(), (sizes, []))[1].append(colour)
+    return [
+        mark
+        for sizes, colours in found.values()
+        for mark in capacity_line(
+            x, x.copy(data=sizes), marks.INK if len({*colours}) == len(lines) else colours[0]
+        )
+    ]
 
 
 def shares_in_force(

@@ -8,10 +8,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hawkesflow.engines.passage import day_quantile
 from hawkesflow.errors import InputError
+from hawkesflow.query.passages import over_capacity
 from hawkesflow.query.populations import has_groups, levels_of, outcomes_of, rules_of
-from hawkesflow.query.scenario_models import model_at
-from hawkesflow.query.statistics import pooled, summarise
+from hawkesflow.query.statistics import summarise
+from hawkesflow.query.stored_model import model_at
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.axes import is_sampled
 from hawkesflow.store.variables.meaning import count_in
@@ -26,6 +28,7 @@ from hawkesflow.views.phrases import (
     people,
     rough,
     share_text,
+    since_words,
     spoken,
 )
 from hawkesflow.views.plots.fans import Look, fan_chart
@@ -63,47 +66,57 @@ def capacities(selection: Selection, given: Capacity) -> dict[str, float | None]
 def beds_section(views: dict[str, View], limits: dict[str, float | None]) -> Section:
     section = Section("Beds and other levels", controls=("Show", "Compare"))
     # A level with a capacity comes first.
-    limits = dict(sorted(limits.items(), key=lambda pair: pair[1] is None))
+    first = next(iter(views.values()))[0]
+    limits = dict(sorted(limits.items(), key=lambda pair: not over_capacity(first, *pair)))
     for name, capacity in list(limits.items())[:_MOST_OUTCOMES]:
         for label, (view, by) in views.items():
             choice, look = (capital(noun(name)), label), Look(capacity=capacity, context=True)
             drawn = view.thinned("day", _MOST_DAYS)
             section.plots[choice] = partial(fan_chart, drawn, name, by, look)
             held = held_words(view, by)
-            caption = f"The peak of {noun(name)}" + f", at {held}" * bool(held) + "."
+            caption = (
+                f"The peak of {noun(name)}{since_words(view)}" + f", at {held}" * bool(held) + "."
+            )
             section.tables[choice] = caption, _peaks(view, by, name, capacity)
     return section
 
 
 def _peaks(view: Selection, by: str | None, name: str, capacity: float | None) -> pd.DataFrame:
-    """Each scenario's peak, and how often it passes the capacity."""
-    dataset, rows = view.dataset, []
+    """The height and the day of each curve's own peak, and the day that it passes capacity."""
+    dataset, rows, view = view.dataset, [], view.ahead()
     sampled = [axis for axis in view.axes() if is_sampled(dataset, axis)]
     for axis in sampled:
         view = view.thinned(axis, 500)
     for one in (
         [view.at(**{by: at}) for at in view.thinned(by, MOST_LINES).along(by)] if by else [view]
     ):
-        curves = one.read(name)
-        runs = (pooled(curves, sampled) if sampled else curves).compute()
-        peaks = runs.max("day", skipna=False).values.ravel()
-        mean = runs.mean([each for each in runs.dims if each != "day"], skipna=False).values
-        row = (
-            {axis_title(dataset, by): axis_value(dataset, by, point_of(one, [by])[by], False)}
-            if by
-            else {}
-        )
+        curves, days = one.read(name).transpose(..., "day"), one.coordinate("day").values
+        runs = curves.values.reshape(-1, days.size)
+        peaks, row = runs.max(axis=1), {}
+        if by:
+            row[axis_title(dataset, by)] = axis_value(dataset, by, point_of(one, [by])[by], False)
         row[f"Peak of {noun(name)}"] = people(np.median(peaks) if sampled else peaks.mean())
         if peaks.size > 1:
             row["5% to 95%"] = between(*np.quantile(peaks, [0.05, 0.95]))
-        day = runs["day"].values[np.nan_to_num(mean).argmax()]
-        row["Around"] = day_words(dataset, day, short=True) if np.isfinite(mean).all() else "–"
-        if capacity is not None and np.isfinite(peaks).all():
-            share = float((peaks > capacity).mean())
-            answer = share_text(share) if peaks.size > 1 else "yes" if share else "no"
-            row[f"{'Ever over' if peaks.size > 1 else 'Over'} {rough(capacity, 6)}"] = answer
+        row["Around"] = "–"
+        if np.isfinite(peaks).all():
+            day = float(day_quantile(days[runs.argmax(axis=1)], 0.5))
+            row["Around"] = day_words(dataset, day, short=True) + " or later" * (day == days[-1])
+        if measure := over_capacity(one, name, capacity):
+            limit = "capacity" if capacity is None else rough(capacity, 6)
+            row |= _passing(one, one.read(measure).values.ravel(), limit)
         rows.append(row)
     return pd.DataFrame(rows).fillna("–")
+
+
+def _passing(one: Selection, days: np.ndarray, limit: str) -> dict[str, str]:
+    if np.isnan(days).any():
+        return {}
+    share, median = float(np.isfinite(days).mean()), float(day_quantile(days, 0.5))
+    when = day_words(one.dataset, median, short=True) if np.isfinite(median) else "never"
+    if days.size == 1:
+        return {f"Over {limit}": "yes" if share else "no", "First over": when}
+    return {f"Ever over {limit}": share_text(share), "First over (median)": when}
 
 
 def rules_section(views: dict[str, View]) -> Section:
@@ -194,8 +207,15 @@ def _group_table(base: Selection, names: dict[str, str]) -> tuple[pd.DataFrame, 
         else:
             columns[f"{capital(noun(stem))} {per}"] = by_group(last, name)
     table = table.assign(**{title: list(map(rough, each)) for title, each in columns.items()})
+    for stem, name in names.items():
+        if measure := over_capacity(base, name):
+            days = base.read(measure).transpose("group", ...).values.reshape(len(table), -1)
+            cells = (next(iter(_passing(base, each, "").values()), "–") for each in days)
+            table[f"{capital(noun(stem))} over capacity"] = list(cells)
     scenario = held_words(base, "group")
     text = f"Up to {day_words(base.dataset, last.coordinate('day').item())}."
+    has_peaks = any(count_in(base.dataset, stem).is_level for stem in names)
+    text += f" Peaks are those{since_words(base)}." * bool(has_peaks and since_words(base))
     text += f" The table is for {scenario}." * bool(scenario)
     if len(table) > _MOST_ROWS:
         text += f" It has the {_MOST_ROWS} hardest hit of {len(table):,} groups."

@@ -58,8 +58,8 @@ def results_section(results: Headline, dataset: xr.Dataset, title: str = "Result
     # A search's verdict opens the report already.
     caption = results.caption.removeprefix(dataset.attrs.get("verdict", ""))
     caption += " Counts are the solver's means." * (is_solved and "infected_mean" in table)
-    if "date" in dataset.coords and (day := _DAY.search(caption)):
-        caption = caption.replace(day[0], day_words(dataset, float(day[1])))
+    if "date" in dataset.coords:
+        caption = _DAY.sub(lambda day: day_words(dataset, float(day[1])), caption)
     return Section(title, caption, table=cells.set_axis([h for h, _ in columns], axis=1), keys=keys)
 
 
