@@ -9,6 +9,7 @@ from hawkesflow.cli.hub_options import TargetOption, TaskIdOption, task_ids
 from hawkesflow.cli.options import StoreArgument
 from hawkesflow.cli.output import show
 from hawkesflow.errors import InputError
+from hawkesflow.text import say
 
 
 def command(
@@ -60,4 +61,6 @@ def command(
         return
     if target or round or task_id:
         raise InputError("--target, --round and --task-id are for a hub. Add --hub TEAM-MODEL.")
+    for note in selection.days_used(names):
+        say(note)
     show(export(selection.about(names), output, names, overwrite))

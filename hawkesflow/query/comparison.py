@@ -69,6 +69,11 @@ def compare(
         for key, each in by_draw.items():
             has_error = values.sizes.get("replicate", 1) > 1
             error = result[f"{key}_high"] - result[key] if has_error else 0.0
+            if has_error and median:
+                # One draw that runs away would decide the error of the means, too.
+                own = _paired(values, base, level)
+                usual = summarise_runs(pooled(own[f"{key}_high"] - own[key], axes), ["median"])
+                error = np.fmin(error, usual["median"])
             between = _between_draws(key, pooled(each, axes), error, level)
             result |= between if median else between | {key: result[key]}
     order = [key + end for key in ("difference", "ratio") for end in _ENDS]

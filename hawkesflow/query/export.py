@@ -20,6 +20,7 @@ from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.query.chunks import in_blocks
 from hawkesflow.query.hubs.table import hub_table, write_table
 from hawkesflow.query.output_files import written
+from hawkesflow.query.passages import never_counts, with_dates
 from hawkesflow.query.populations import rate_ending
 from hawkesflow.query.tables import frames
 from hawkesflow.query.variables import Selection
@@ -90,7 +91,12 @@ def _chosen(selection: Selection, variables: Sequence[str]) -> xr.Dataset:
         # A quantile over draws would be repeated for the status of each.
         if "status" in dataset and any({*dataset["status"].dims} <= {*a.dims} for a in arrays):
             arrays.append(selection.read("status"))
-        data = xr.Dataset({array.name: array for array in arrays}, attrs=dataset.attrs)
+        data = with_dates(xr.Dataset({array.name: array for array in arrays}, attrs=dataset.attrs))
+        for name in map(selection.resolve, variables):
+            if (measure := selection.measure(name)) and measure.percentile is not None:
+                data.update(
+                    {f"{name}_{key}": n for key, n in never_counts(selection, name).items()}
+                )
     if selection.per is not None:
         data = data.rename({name: f"{name}{rate_ending(each)}" for name, each in data.items()})
     # The spec describes the whole sweep, so the copy says that it is not that sweep's own store.

@@ -22,6 +22,7 @@ from hawkesflow.query.populations import (
     rules_of,
     tracing_of,
 )
+from hawkesflow.query.spans import span_text, start_of
 from hawkesflow.query.statistics import pooled, summarise, summarise_runs
 from hawkesflow.query.tables import Columns, as_dataset, flag_texts, frames, row_dimensions
 from hawkesflow.query.variables import Selection, replicates_of
@@ -72,14 +73,23 @@ def headline(selection: Selection, baseline: Where = None) -> Headline:
     most = min(_MOST_ROWS, _MOST_GROUP_ROWS // groups)
     when = " and group" * selection.is_split + when
     when += f", per {selection.per:,.10g} people" if selection.per else ""
+    span = _span(selection)
     if samples > 1 and (points > samples or groups > 1) and points // samples <= most:
         what = "draws" if sampled == draw_axes(dataset) else "parameter samples"
-        caption = f"Each scenario{when}: the median of {samples:,} {what}, 5% and 95%."
+        caption = f"Each scenario{when}: the median of {samples:,} {what}, 5% and 95%.{span}"
         return _over_samples(selection, last, sampled, caption)
     if points > most:
         when = when.replace(" and group", " and their groups")
-        return _across_points(selection, last, f"The range of the {points:,} scenarios{when}.")
-    return _by_scenario(selection, last, f"Each scenario{when}.", baseline)
+        caption = f"The range of the {points:,} scenarios{when}.{span}"
+        return _across_points(selection, last, caption)
+    return _by_scenario(selection, last, f"Each scenario{when}.{span}", baseline)
+
+
+def _span(selection: Selection) -> str:
+    dataset = selection.dataset
+    if start_of(dataset) is None or "day" not in dataset.dims or not levels_of(dataset):
+        return ""
+    return f" Peaks are those of {span_text(selection.ahead().coordinate('day'))}."
 
 
 def headline_dimensions(dataset: xr.Dataset) -> set[Any]:
@@ -144,7 +154,7 @@ def _by_scenario(selection: Selection, last: Selection, caption: str, baseline: 
     if baseline and last.offers("infected"):
         columns["infected_ratio"] = compare(last, "infected", baseline, 0.95)["ratio"]
     has_r = selection.has("reproduction_number") and not selection.is_split
-    if has_r and selection.along("day").size > 1:
+    if has_r and selection.ahead().along("day").size > 1:
         with warnings.catch_warnings(record=True) as coarse:
             warnings.simplefilter("always", HawkesflowWarning)
             fall = day_below(selection, "reproduction_number", 1.0)

@@ -47,14 +47,14 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
     ends = _week_ends(last_day, settings, first.origin)
     futures = Futures(series, disease, int(ends[-1] - last_day), DRAWS, settings.seed)
     draws, kept = futures.expected(peers), settings.draws_kept
-    values = {"week_last_day": ends} | future_values(draws, series, ends, disease, paths=True)
+    values = {"week_last_day": ends} | future_values(draws, series, ends, disease, kept, paths=True)
     for name, reports in draws.outcomes.items():
         own = _known(series[name].counts, reports, draws.days) if name in series else {}
         if kept and (reports.drift[:kept] != 1).any():
             own["drift_draws"] = reports.drift[:kept]
         values |= {f"{name}_{ending}": each for ending, each in own.items()}
     values |= known_of_wards(futures.wards, series, disease.outcomes, draws.days, QUANTILES)
-    unchanged = future_values(futures.unchanged(), series, ends, disease)
+    unchanged = future_values(futures.unchanged(), series, ends, disease, kept)
     values |= {name + UNCHANGED: each for name, each in unchanged.items()}
     coordinates = day_coordinates(draws.days, first.origin) | {
         "quantile": ("quantile", QUANTILES, COORDINATES["quantile"]),
@@ -104,6 +104,7 @@ def future_values(
     series: Mapping[str, KnownSeries],
     week_ends: Array,
     disease: GivenDisease,
+    kept: int = 0,
     paths: bool = False,
 ) -> dict[str, Array]:
     """The variables that each future has, by the names of the expected one's.
@@ -124,6 +125,8 @@ def future_values(
         shown = days > series[name].counts.end[0] - 1 if name in series else days > first.begin[0]
         values[f"{name}_band"] = _by_day(days, days[shown], level[:, shown])
         weeks[name] = level[:, np.searchsorted(days, week_ends)]
+        if kept:
+            values[f"{name}_draws"] = np.where(days >= draws.last_day, level[:kept], np.nan)
         if capacity := disease.outcomes[outcome := counts[name].of].capacity:
             chances = over_capacity(level, capacity(days), days >= draws.last_day)
             values[f"{outcome}_over_capacity"] = chances

@@ -187,6 +187,7 @@ FORECAST_ENDINGS = {
     "_nowcast_7_days": _forecast(_LEVELS, "The last 7 days' {name}, once all are reported", ""),
     "_weekly_draws": _forecast(("sample", "horizon"), "Draws of the week's {name}", ""),
     "_drift_draws": _forecast(_DRAWS, "Draws of the factor on the probability of {name}", "1"),
+    "_draws": _forecast(_DRAWS, "Draws of {title}", ""),
     "_over_capacity": _forecast(_DAY, "Chance that current {name} have passed capacity", "1"),
     "_capacity": _forecast(_DAY, "Capacity for current {name}", ""),
     "_stay": _forecast(("quantile",), "Mean stay of {name}", "days"),

@@ -37,6 +37,7 @@ from hawkesflow.views.phrases import (
     rough,
     scenario_words,
     share_text,
+    since_words,
 )
 from hawkesflow.views.plots.scenarios import grid_axes, holding, point_of
 
@@ -105,7 +106,7 @@ def _effects(selection: Selection, axis: str, name: str) -> list[_Effect]:
     view = holding(selection, axis).thinned(axis, _MOST_VALUES).on_headline_day()
     baseline = point_of(selection.at(**{axis: own}), [axis])
     over = next(iter(_sampled(selection)), None)
-    found = compare(view, name, baseline, 0.95, over, median=True)
+    found = compare(view, name, baseline, 0.95, over)
     columns = [found.get(f"ratio{end}", found["ratio"]) for end in ("", "_low", "_high")]
     rows = zip(view.along(axis), *(each.values.ravel() for each in columns), strict=True)
     effects = [_Effect(*row) for row in rows if row[0] != own and np.isfinite(row[1])]
@@ -147,7 +148,8 @@ def _outcome_comparison(selection: Selection, axis: str, main: str) -> Iterator[
     scenarios = (base.at(**{axis: effect.position}), base)
     for level in levels_of(dataset)[:1]:
         peak, usual = (_spread(each, f"max({level})")[0] for each in scenarios)
-        parts.append(f"a peak of {people(peak)} {_counted(base, level)} against {people(usual)}")
+        what = _counted(base, level) + since_words(base)
+        parts.append(f"a peak of {people(peak)} {what} against {people(usual)}")
     for rule in rules_of(dataset)[:1]:
         days, usual = (_spread(each.on_headline_day(), rule)[0] for each in scenarios)
         parts.append(f"{days:,.0f} {noun(rule)} against {usual:,.0f}")
@@ -270,19 +272,25 @@ def _total(base: Selection, name: str, grid: list[str]) -> Iterator[str]:
 
 
 def _peak(base: Selection, name: str) -> Iterator[str]:
+    base = base.ahead()
     days = base.coordinate("day").values
     if days.size < 3 or np.diff(days).max() > 7 or not base.offers(DAILY + name):
         return
     daily = base.read(DAILY + name)
-    curve = daily.mean([each for each in daily.dims if each != "day"], skipna=False).values
+    # The curve that the plot shows: draws have their median, which a few large ones cannot move.
+    centre = "median" if _sampled(base) else "mean"
+    runs = daily.transpose(..., "day").values.reshape(-1, days.size)
+    curve = getattr(np, centre)(runs, axis=0)
     if np.isnan(curve[1:]).any() or not curve[1:].any():
         return
     top = int(np.nanargmax(curve))
     what, when = f"{people(curve[top])} {_counted(base, name)}", day_words(daily, days[top])
     if top == days.size - 1:
         yield f"They are still rising on {when}, at {what} a day."
+    elif top == 0:
+        yield f"They are at their highest on {when}, at {what} a day."
     else:
-        yield f"The mean curve peaks on {when}, at {what} a day."
+        yield f"The {centre} curve peaks on {when}, at {what} a day."
 
 
 def _burden(base: Selection) -> Iterator[str]:
@@ -292,7 +300,8 @@ def _burden(base: Selection) -> Iterator[str]:
         parts += [f"{people(value)} {_counted(base, name)}{spread}"] * bool(np.isfinite(value))
     for name in levels_of(dataset)[:1]:
         value, spread = _spread(base, f"max({name})")
-        parts += [f"a peak of {people(value)} {_counted(base, name)}{spread}"] * bool(value >= 0)
+        peak = f"a peak of {people(value)} {_counted(base, name)}{since_words(base)}{spread}"
+        parts += [peak] * bool(value >= 0)
     if parts:
         # The sentence before has said what such ranges are.
         yield re.sub(r" in 9\d% of [a-z ]+|95% interval: ", "", f"That comes with {listed(parts)}.")

@@ -101,7 +101,9 @@ def _peaks(view: Selection, by: str | None, name: str, capacity: float | None) -
         row["Around"] = "–"
         if np.isfinite(peaks).all():
             day = float(day_quantile(days[runs.argmax(axis=1)], 0.5))
-            row["Around"] = day_words(dataset, day, short=True) + " or later" * (day == days[-1])
+            row["Around"] = day_words(dataset, day, short=True) + " or later" * bool(
+                day == days[-1]
+            )
         if measure := over_capacity(one, name, capacity):
             limit = "capacity" if capacity is None else rough(capacity, 6)
             row |= _passing(one, one.read(measure).values.ravel(), limit)
