@@ -164,6 +164,13 @@ class Selection:
     def resolve(self, name: str) -> str:
         """The variable that a name means: without runs, `infected` is a stored mean."""
         if measure := self.measure(name):
+            if is_of_draws(self.dataset, measure) and not self.offers(name):
+                kept = (n for n, each in self.dataset.items() if {"draw", "day"} <= {*each.dims})
+                raise InputError(
+                    f"{measure} needs draws of {measure.variable}, and this forecast has only "
+                    f"these: {', '.join(map(str, kept)) or 'none'}. Ask a sweep `from` it, or name "
+                    "a variable of quantiles, such as cases_band, for the day of each."
+                )
             return str(replace(measure, variable=self.resolve(self._measured(measure))))
         if found := next(filter(self.has, self._meanings(name)), None):
             return found
