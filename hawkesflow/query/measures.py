@@ -71,7 +71,8 @@ def measured(
         values = getattr(curves, measure.reduction)("day", skipna=has_gaps)
         title = f"{_WORDS[measure.reduction]} {what[0].lower()}{what[1:]}"
     if has_past and measure.reduction != "last":
-        title += f", from {day_text(curves.isel(day=[0]))}"
+        attrs["since"] = day_text(curves.isel(day=[0]))
+        title += f", from {attrs['since']}"
     if measure.percentile is not None:
         values = _percentile(measure, values)
         title += f", {measure.percentile:g}% quantile"

@@ -135,7 +135,7 @@ def axis_label(array: xr.DataArray) -> str:
     """The long name with its units."""
     units = array.attrs.get("units", "")
     units = {"1": "", "1/day": "per day", "cases/day": "cases per day"}.get(units, units)
-    name = long_name(array)
+    name = long_name(array).replace(f", from {array.attrs.get('since')}", "")
     # Deaths and beds are not cases, and the name says what they are.
     if not re.search("infections|count", name) or name.endswith("cases"):
         units = re.sub("^(cases|people)", "", units).strip()

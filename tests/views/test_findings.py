@@ -80,7 +80,7 @@ def test_one_extreme_draw_does_not_decide_a_what_if():
     earlier = np.r_[np.linspace(750, 850, 39), 5000]
     store = shifted([earlier, base, base], ["draw"], draw=draws)
     assert sweep_findings(Selection.of(store))[0].startswith("Seven days earlier: 20% fewer")
-    question = Question(baseline="delta=0", over="draw")
+    question = Question(["mean"], baseline="delta=0", over="draw")
     with pytest.warns(HawkesflowWarning, match="ratio is 0.91, but 0.80 in the median draw"):
         answer(Selection.of(store, day=120), ["infected"], question)
     with warnings.catch_warnings(action="error"):

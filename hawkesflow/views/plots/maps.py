@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import InputError
+from hawkesflow.query.measures import is_day
 from hawkesflow.query.variables import Selection, needs
 from hawkesflow.query.wording import axis_label, long_name
 from hawkesflow.store.axes import is_sampled, parameters_of
@@ -69,8 +70,9 @@ def heat_map(
     cells, note = centre_and_band(arrangement, name, None)
     cells = (cells.squeeze("day") if "day" in cells.dims and x != "day" else cells).compute()
     values = cells["_centre"].values
-    log = spans_decades(values) and x != "day" if log is None else log
-    scale = colour_scale(values, log, axis_label(array).replace(", by group", ""))
+    label = "Day" if is_day(array) else axis_label(array).replace(", by group", "")
+    log = spans_decades(values) and x != "day" and not is_day(array) if log is None else log
+    scale = colour_scale(values, log, label)
     note = note.replace("Line:", "Colour:").replace("Left out:", "Grey:")
     note += " Grey: no value." * bool(np.isnan(values).any() and "Grey:" not in note)
     x_title = time_axis(cells)[1] if x == "day" else axis_title(dataset, x)
