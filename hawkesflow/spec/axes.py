@@ -163,6 +163,7 @@ def _check_names(document: Document, axes: list[Axis]) -> None:
     """Names become folders, which some file systems do not tell apart by case."""
     # These two are taken only in a model that has them, which the experiment checks.
     names = {*VARIABLES, *COORDINATES, "parameter"} - {"population", "group"}
+    names.remove("sample")  # Only a forecast has it, and it is the usual name of a sampled axis.
     taken = dict.fromkeys(names, "a variable of the store")
     for axis in axes:
         keys: Keys = ("sweep", axis.name)
