@@ -7,6 +7,7 @@ import numpy as np
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import future
 from hawkesflow.inference.forecast.cautions import data_cautions, leap_cautions
+from hawkesflow.inference.forecast.levels.course import wandering
 from hawkesflow.inference.forecast.levels.wards import draw_levels, ward_cautions, wards_of
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.reporting import draw_reports
@@ -63,7 +64,8 @@ class Futures:
     def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
         """μ, each series' probability and the ways of reporting stay as they were last measured.
 
-        `scale` multiplies μ after that, as one number or one for each of `days`.
+        Only the chance of a bed goes on wandering. `scale` multiplies μ after that, as one
+        number or one for each of `days`.
         """
         spread = self._renewal.held(np.broadcast_to(scale, self.days.shape))
         return self._drawn(spread, is_unchanged=True)
@@ -74,7 +76,7 @@ class Futures:
 
     def _drawn(self, spread: Transmission, is_unchanged: bool) -> DrawnEpidemics:
         history, days, rng = self._history, self.days, self._stream(_OUTCOMES)
-        entries = {ward.outcome: name for name, ward in self.wards.items()}
+        entries = {ward.outcome: name for name, ward in self.wards.items() if ward.readings}
         outcomes = _outcomes(
             history, spread.infections, self._disease, days, rng, is_unchanged, entries
         )
@@ -118,7 +120,7 @@ def _outcomes(
 ) -> dict[str, Reports]:
     """The series, and then the model's other outcomes, which drift with what they follow.
 
-    `levels` has the name of each outcome's level. Its data give the drift if no others do.
+    `levels` names the outcomes' levels that are data. They give the drift if no others do.
     """
     names = [*(name for name in SOURCES if name in history.series), *in_order(disease.outcomes)]
     drifts: dict[str, Array] = {}  # on the log scale, by day of the event
@@ -135,6 +137,8 @@ def _outcomes(
             drift = none
         elif is_unchanged:
             drift = past.log_drift[np.arange(len(days)).clip(max=past.observed.spans.end[-1])]
+            if name in levels:
+                drift = drift + wandering(past, len(days), stream)
         else:
             drift = future.project_drift(past, np.log(undrifted + 1e-100), stream)
         own = none if past is None else _moved(drift, -lag) - inherited

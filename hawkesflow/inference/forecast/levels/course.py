@@ -5,13 +5,14 @@ import numpy as np
 from hawkesflow.inference.forecast.future import heavy_tails
 from hawkesflow.inference.forecast.levels.stays import level_noise
 from hawkesflow.inference.forecast.smoothing.delays import lagged
-from hawkesflow.inference.forecast.smoothing.history import opposite_pairs
+from hawkesflow.inference.forecast.smoothing.history import SeriesPast, opposite_pairs
 from hawkesflow.inference.forecast.smoothing.readings import Readings
 from hawkesflow.model.fields import Array
 
 _KEPT = 0.97  # of the noise beyond chance, from day to day
 _TAILS = 4.0  # degrees of freedom
 _MOST = 1e15
+_MONTH, _MONTHS = 28, 4  # days, and how many such spans tell how far a drift wanders
 
 
 def draw_level(
@@ -51,6 +52,22 @@ def draw_level(
             walk = _KEPT * walk + size * opposite_pairs((draws,), of_noise)
             levels[day] = np.round(levels[day] * np.exp(walk.clip(-3, 3)))
     return levels
+
+
+def wandering(past: SeriesPast, days: int, rng: np.random.Generator) -> Array:
+    """By day and draw, a walk of a log drift after the data, as wide as it has lately moved.
+
+    The chance of a bed moves with who is infected and who is tested, even if contacts do not.
+    """
+    assert past.log_drift is not None
+    first, last = past.observed.spans.end[[0, -1]]
+    usual = np.median(past.log_drift[max(first, last - _MONTHS * _MONTH) : last + 1, :100], axis=1)
+    span = min(_MONTH, len(usual) - 1)
+    variance = np.mean((usual[span:] - usual[: len(usual) - span]) ** 2) / max(span, 1)
+    draws = past.log_drift.shape[1]
+    size = np.sqrt(variance) * heavy_tails(_TAILS, draws, rng)
+    walk = size * opposite_pairs((days - last - 1, draws), rng).cumsum(axis=0)
+    return np.r_[np.zeros((last + 1, draws)), walk.clip(-3, 3)]
 
 
 def _through(
