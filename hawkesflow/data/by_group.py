@@ -1,19 +1,21 @@
 """A table's rows by group, as `by` asks: each value of a column gets a table of its own."""
 
 import datetime
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from hawkesflow.data.counts import Counts, Reading, load_counts
-from hawkesflow.data.tables.cells import fold
+from hawkesflow.data.tables.cells import each, fold
+from hawkesflow.data.tables.endings import doubts_of
 from hawkesflow.data.tables.header import Table, listing
 from hawkesflow.data.tables.loading import load_table
 from hawkesflow.data.tables.long_tables import choose_rows
 from hawkesflow.data.tables.options import Source
-from hawkesflow.data.tables.report_dates import timeline_of, with_report_dates
+from hawkesflow.data.tables.report_dates import with_report_dates
+from hawkesflow.data.tables.timeline import timeline_of
 from hawkesflow.errors import InputError
 from hawkesflow.text import say
 
@@ -41,19 +43,17 @@ def split(table: Table, source: Source, by: str) -> dict[str, Table]:
             "--by (by: in a spec) names the column of regions or other groups."
         )
     chosen = choose_rows(table, source.where, []) & ~np.isnan(days)
-    rows, labels = defaultdict(list), dict[str, str]()
-    for number, cell in enumerate(table.cells(at)):
-        rows[fold(cell)].append(number)
-        if chosen[number] and fold(cell):
-            labels.setdefault(fold(cell), cell)
+    keys, labels = each(fold, table.texts[:, at]), dict[str, str]()
+    for cell in pd.unique(table.texts[chosen & (keys != ""), at]):
+        labels.setdefault(fold(cell), cell)
     if not labels:
         raise InputError(f"{table.name}: column {by!r} is empty. Name the column of the groups.")
-    if blank := [table.rows[i].line for i in rows[""] if chosen[i]]:
+    if len(blank := table.lines[chosen & (keys == "")]):
         notes.append(f"lines {listing(blank, 4)} have no {by}, and are left out.")
-    last = (days if table.known is None else table.known)[chosen].max()
-    table = replace(
-        table, notes=tuple(notes), part_of=table.header[at], span=(days[chosen].min(), last)
-    )
+    doubts = doubts_of(table, timeline, chosen, source.count_rows, notes)
+    span = days[chosen].min(), (days if table.known is None else table.known)[chosen].max()
+    table = replace(table, notes=tuple(notes), part_of=table.header[at], span=span, doubts=doubts)
+    rows = pd.Series(keys).groupby(keys).indices
     return {label: table.only(rows[key]) for key, label in labels.items()}
 
 

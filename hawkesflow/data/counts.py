@@ -212,14 +212,26 @@ def _other_meanings(cumulative: bool) -> str:
 def _without_slips(
     column: Column, reading: Reading, origin: datetime.date | None, notes: list[str]
 ) -> Column:
-    """Refuse a date that is surely mistyped, unless it is outside the days asked for."""
+    """Set aside an end that is in doubt, unless the user gave one. Refuse a date that is surely
+    mistyped, unless it is outside the days asked for."""
+    if column.dated:
+        origin = origin or datetime.date.fromordinal(int(column.days[~stray_dates(column)[0]][0]))
+    zero = origin.toordinal() if origin and column.dated else 0
+    first = zero + as_day(reading.start, origin, "from", -np.inf)
+    last = zero + min(as_day(reading.end, origin, "to", np.inf), reading.until)
+    for day, reason in column.doubts:
+        if column.days[0] <= day < min(column.days[-1], last):
+            after = f"the counts after {show_day(day, column.dated)}"
+            if reading.end is None:
+                mend = "To keep them, give --to with a later date (to: in a spec)."
+                notes.append(f"{reason}, so {after} are set aside. {mend}")
+                column = column.only(column.days <= day)
+            else:
+                notes.append(f"{reason}, but --to keeps {after}. They may be too low.")
     stray, sentence, is_sure = stray_dates(column)
     if is_sure:
-        origin = origin or datetime.date.fromordinal(int(column.days[~stray][0]))
-        days = column.days[stray] - origin.toordinal()
-        first = as_day(reading.start, origin, "from", -np.inf)
-        last = min(as_day(reading.end, origin, "to", np.inf), reading.until)
-        if ((days >= first) & (days > reading.since) & (days <= last)).any():
+        days = column.days[stray]
+        if ((days >= first) & (days > zero + reading.since) & (days <= last)).any():
             raise InputError(
                 f"{column.place}: {sentence}. Correct the date, or leave it out with --from or "
                 "--to (from: and to: in a spec)."

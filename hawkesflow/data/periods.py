@@ -11,12 +11,14 @@ from statistics import median_low, mode
 import numpy as np
 
 from hawkesflow.data.schedules import days_covered, is_rare
+from hawkesflow.data.tables.cells import fold
 from hawkesflow.data.tables.column import Column, every_unit
 from hawkesflow.data.tables.header import listing
 from hawkesflow.data.tables.options import MONTH, SINCE_LAST, unused
 from hawkesflow.data.tables.timeline import show_day
 from hawkesflow.errors import InputError
 
+_START = r"start|begin|commenc|anfang|debut|ini[cz]io|^s ?date$|開始|开始|начал"
 _IF_DAYS = "If each is one day's count, give --period day (period: day in a spec)."
 
 
@@ -112,12 +114,14 @@ def _steady_period(column: Column, known: DeclaredPeriods) -> int | str | None:
 def _starts(column: Column, known: DeclaredPeriods) -> bool:
     if known.starts is not None:
         return known.starts
+    if column.starts is not None:
+        return column.starts
     if column.dated and not known.cumulative:
         # Months and quarters are named by their first day, while a total is as of its date.
         firsts = [datetime.date.fromordinal(int(day)).day == 1 for day in column.days]
         if np.mean(firsts) >= 0.7 and (len(firsts) > 1 or known.period == MONTH):
             return True
-    return bool(re.search("start|begin|commenc", column.time_title, re.IGNORECASE))
+    return bool(re.search(_START, fold(column.time_title)))
 
 
 def _steady(

@@ -10,15 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from hawkesflow.data.tables.cells import Row, Sheets, fold
+from hawkesflow.data.tables.cells import Row
 from hawkesflow.data.tables.downloads import fetch
 from hawkesflow.data.tables.formats import read_sheets
-from hawkesflow.data.tables.header import Table, choices, listing
+from hawkesflow.data.tables.header import Sheets, Table, listing, named_sheet
 from hawkesflow.data.tables.loading import name_of
 from hawkesflow.data.tables.long_tables import choose_rows
 from hawkesflow.data.tables.numbers import is_missing, is_number, settle_mark, to_number
 from hawkesflow.data.tables.options import FileOrFrame
-from hawkesflow.data.tables.records import frame_rows
+from hawkesflow.data.tables.records import frame_sheet
 from hawkesflow.errors import InputError
 
 # A matrix may have millions of cells. So many tell its decimal mark, and most are plain.
@@ -48,19 +48,17 @@ class Sheet:
     def rows(self, wanted: Iterable[str]) -> list[Row]:
         """The header, if any, and the body, all equally wide. `wanted` tell the code page."""
         if isinstance(self.path, pd.DataFrame):
-            return self._body({"": frame_rows(_with_named_index(self.path))})
+            return self._body({"": frame_sheet(_with_named_index(self.path))})
         words = (*wanted, *self.where, *re.findall(r"\w+", str(list(self.where.values()))))
         accented = tuple(word for word in words if not word.isascii())
         return fetch(self.path, lambda data: self._body(_sheets(data, self.name, accented)))
 
     def chosen(self, header: list[str], body: list[Row]) -> Table:
         """The rows that `where` keeps."""
-        table = Table(self.name, header, [row for row in body if row.cells != header])
+        table = Table.of(self.name, header, [row for row in body if row.cells != header])
         if not table.rows:
             raise InputError(f"{self.name}: has a header, but no rows under it. Add them.")
-        kept = choose_rows(table, self.where, self.notes)
-        table.rows = [row for row, is_kept in zip(table.rows, kept, strict=True) if is_kept]
-        return table
+        return table.only(choose_rows(table, self.where, self.notes))
 
     def numbers(
         self, table: Table, columns: Sequence[int], *, whole: bool = False
@@ -96,13 +94,8 @@ class Sheet:
 
     def _body(self, sheets: Sheets) -> list[Row]:
         name = name_of(self.path)
-        if self.sheet is not None:
-            titles = [title for title in sheets if fold(title) == fold(self.sheet)]
-            if not titles:
-                known = choices(self.sheet, sheets) if any(sheets) else "It is not a workbook."
-                raise InputError(f"{name}: has no sheet {self.sheet!r}. {known}")
-            sheets = {titles[0]: sheets[titles[0]]}
-        tables = {title: rows for title, rows in sheets.items() if any(map(has_numbers, rows))}
+        sheets = named_sheet(sheets, name, self.sheet)
+        tables = {t: each.rows for t, each in sheets.items() if any(map(has_numbers, each.rows))}
         if not tables:
             raise InputError(f"{self.name}: holds no numbers. Check that it is the right file.")
         if len(tables) > 1:

@@ -9,17 +9,18 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from hawkesflow.data.tables import line_lists
-from hawkesflow.data.tables.header import Table, choices, listing
+from hawkesflow.data.tables import endings, line_lists
+from hawkesflow.data.tables.cells import each
+from hawkesflow.data.tables.header import Doubt, Table, choices, listing
 from hawkesflow.data.tables.loading import load_table
 from hawkesflow.data.tables.long_tables import (
+    IF_LINE_LIST,
     add_up,
     choose_rows,
-    has_parts,
     matching,
-    refuse_repeats,
+    without_copies,
 )
-from hawkesflow.data.tables.numbers import is_missing, is_number, settle_mark, to_number
+from hawkesflow.data.tables.numbers import is_missing, is_number, settle_mark, to_number, to_numbers
 from hawkesflow.data.tables.options import MONTH, Source, unused
 from hawkesflow.data.tables.overlaps import names_a_total
 from hawkesflow.data.tables.report_dates import collapsed, with_report_dates
@@ -43,6 +44,8 @@ class Column:
     notes: tuple[str, ...] = ()
     choice: str = ""  # a sentence that names the columns, if the reader chose one
     added: pd.DataFrame | None = None  # with report dates: each `day`, `known` and `value` added
+    starts: bool | None = None  # whether each date begins its period, if another column shows it
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def weekly(self) -> bool:
@@ -109,20 +112,18 @@ def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False
 
     Of running `totals`, a later report always replaces the earlier.
     """
-    notes = list(table.notes)
+    notes, is_stacked = list(table.notes), bool(table.wide or table.by_delay)
     keep = choose_rows(table, source.where, notes)
-    if table.wide or table.is_by_delay:
+    if is_stacked:
         value: int | None = len(table.header) - 1
         keep &= _named_row(table, source, notes)
     else:
         value = table.index(source.column) if source.column else None
     timeline = read_timeline(table, source, value, keep, notes)
-    time_title, is_chosen = table.header[timeline.columns[0]], value is None
-    added = None
-    if source.revised is not None and (
-        source.count_rows or table.is_by_delay or table.known is None
-    ):
+    time_title, added, starts = table.header[timeline.columns[0]], None, None
+    if source.revised is not None and (source.count_rows or table.known is None):
         notes.append(unused("revised", "no column of counts has report dates"))
+    doubts = endings.doubts_of(table, timeline, keep, source.count_rows, notes)
     if source.count_rows:
         rows = line_lists.cases(table, timeline, keep, notes)
         if table.known is not None:
@@ -130,20 +131,41 @@ def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False
         values, title = rows.groupby("day").size(), f"rows by {time_title}"
         choice = f"counted the rows by column {time_title!r}" if not source.date else ""
     else:
+        is_chosen = value is None or (
+            not (source.date or table.wide) and has_rivals(table, timeline)
+        )
         value = _only_numbers(table, timeline, source) if value is None else value
+        title = (source.column if table.wide else None) or table.header[value]
+        choice = f"read column {title!r} by column {time_title!r}" if is_chosen else ""
         rows = _parse(table, timeline, value, keep, source, whole, notes)
-        labels, adding = _labels(table, timeline, value), source
-        if table.known is not None and rows.value.notna().any():
+        columns = {
+            table.header[i]: table.texts[rows.index, i]
+            for i in table.others(value, *timeline.columns)
+        }
+        labels, absent_zero = pd.DataFrame(columns, rows.index, dtype=object), source.absent_zero
+        if table.known is not None:
             told = replace(source, revised=True) if totals else source
             rows, added, is_revised = collapsed(table, rows, labels, told, timeline.dated, notes)
             # A part that has reported nothing yet has added nothing.
-            adding = source if is_revised else replace(source, absent_zero=True)
-        values = _by_day(table, timeline, value, rows, labels.loc[rows.index], adding, whole, notes)
-        title = (source.column if table.wide else None) or table.header[value]
-        is_chosen |= not (source.date or table.wide) and has_rivals(table, timeline)
-        choice = f"read column {title!r} by column {time_title!r}" if is_chosen else ""
-    if source.leaves_out_zeros and not totals and (span := _span(table)):
-        values = _with_zeros_to(values, span, timeline.unit)
+            labels, absent_zero = labels.loc[rows.index], absent_zero or not is_revised
+        how = {"is_chosen": not (source.column or is_stacked), "sum": source.sum}
+        notes += line_lists.check_counts(table.name, table.header[value], rows, labels, **how)
+        show = partial(show_day, dated=timeline.dated)
+        if source.sum:
+            values = add_up(rows, labels, show, absent_zero, notes)
+        else:
+            kept = without_copies(rows, labels, table.name, show, whole and not table.part_of)
+            if not kept.all():
+                advice = f" {IF_LINE_LIST}" if (rows.value == 1).all() else ""
+                notes.append(
+                    f"lines {listing(rows.line[~kept])} repeat others, and count once.{advice}"
+                )
+            values = rows[kept].set_index("day").value.sort_index()
+        starts, short = endings.other_edge(table, timeline, rows)
+        if table.known is None:
+            doubts += short + endings.provisional(table, timeline, value, rows, notes)
+    if source.leaves_out_zeros and not totals and (table.span or table.known is not None):
+        values = _with_zeros(values, table, timeline.unit)
     # Notes end up in stores that are shared, so they leave out the folder.
     name = PurePath(table.name).name
     return Column(
@@ -158,20 +180,16 @@ def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False
         tuple(f"{name}, {title}: {note}" for note in notes),
         choice and f"{name}: {choice}.",
         added,
+        starts,
+        doubts,
     )
 
 
-def _span(table: Table) -> tuple[float, float] | None:
-    """The days on which a row would be there if there had been a case."""
-    if table.known is None:
-        return table.span
-    return np.inf, table.span[1] if table.span else np.nanmax(table.known)
-
-
-def _with_zeros_to(values: pd.Series, span: tuple[float, float], unit: str) -> pd.Series:
+def _with_zeros(values: pd.Series, table: Table, unit: str) -> pd.Series:
     """A group with no cases of late has no rows there, yet its series goes on to the file's end."""
     days = values.index.to_numpy(float)
-    first, last = min(span[0], days[0]), max(span[1], days[-1])
+    first, last = table.span or (np.inf, pd.Series(table.known).max())
+    first, last = min(first if table.known is None else np.inf, days[0]), max(last, days[-1])
     if unit == MONTH:
         every = every_unit(np.array([first, last]), unit)
     else:
@@ -181,79 +199,36 @@ def _with_zeros_to(values: pd.Series, span: tuple[float, float], unit: str) -> p
     return values.reindex(np.union1d(days, ends), fill_value=0)
 
 
-def _labels(table: Table, timeline: Timeline, value: int) -> pd.DataFrame:
-    others = [i for i in range(len(table.header)) if i != value and i not in timeline.columns]
-    return pd.DataFrame({table.header[i]: table.cells(i) for i in others}, range(len(table.rows)))
-
-
-def _by_day(
-    table: Table,
-    timeline: Timeline,
-    value: int,
-    rows: pd.DataFrame,
-    labels: pd.DataFrame,
-    source: Source,
-    whole: bool,
-    notes: list[str],
-) -> pd.Series:
-    """Each day's one value, or the sum of its rows."""
-    title = table.header[value]
-    if rows.value.isna().all():
-        raise InputError(f"{table.name}: column {title!r} holds no numbers here.")
-    show = partial(show_day, dated=timeline.dated)
-    is_chosen = not (source.column or table.wide or table.is_by_delay)
-    if is_chosen:
-        line_lists.refuse_if_one(table.name, title, rows, labels)
-    in_doubt = source.sum and line_lists.is_in_doubt(title, rows, labels, is_chosen=is_chosen)
-    if in_doubt and not has_parts(rows, labels):
-        notes.append(f"column {title!r} is added up as counts. {line_lists.IF_LINE_LIST}")
-    if source.sum:
-        values, more = add_up(rows, labels, show, absent_zero=source.absent_zero)
-        notes += more
-        return values
-    copies = pd.concat([rows[["day", "value"]], labels], axis=1).duplicated()
-    refuse_repeats(
-        rows[~copies], labels[~copies], table.name, show, may_split=whole and not table.part_of
-    )
-    if copies.any():
-        advice = f" {line_lists.IF_LINE_LIST}" if (rows.value == 1).all() else ""
-        notes.append(f"lines {listing(rows.line[copies])} repeat others, and count once.{advice}")
-    return rows[~copies].set_index("day").value.sort_index()
-
-
 def _named_row(table: Table, source: Source, notes: list[str]) -> np.ndarray:
     """In a table with a column a date, `column` names a row."""
-    labels = list(dict.fromkeys(cell for row in table.rows for cell in row.cells[:-2]))
-    if source.column and (found := matching(source.column, labels)):
-        return np.array([not found.isdisjoint(row.cells[:-2]) for row in table.rows])
+    if source.column:
+        labels = list(pd.unique(table.texts[:, :-2].ravel()))
+        if found := matching(source.column, labels):
+            return each(found.__contains__, table.texts[:, :-2], bool).any(axis=1)
     if source.column and source.column != "value":
         problem = f"has a column a date, and no row named {source.column!r}."
         if labels and not source.where and not source.sum:
             raise InputError(f"{table.name}: {problem} {choices(source.column, labels)}")
         notes.append(f"the file {problem} That name is not used.")
-    return np.ones(len(table.rows), bool)
+    return np.ones(len(table.lines), bool)
 
 
 def _only_numbers(table: Table, timeline: Timeline, source: Source) -> int:
-    choosers = [*source.where, *filter(None, [table.part_of])]
-    taken = {*timeline.columns, *(table.index(str(key)) for key in choosers)}
-    numeric = [
-        i
-        for i in range(len(table.header))
-        if i not in taken and table.header[i] and any(map(is_number, table.cells(i)))
-    ]
+    choosers = (table.index(str(key)) for key in [*source.where, *filter(None, [table.part_of])])
+    others = table.others(*timeline.columns, *choosers)
+    numeric = [i for i in others if table.header[i] and any(map(is_number, table.cells(i)))]
     found = [i for i in numeric if not line_lists.is_identifier(table.header[i])]
     if not found:
         advice = "".join(f" To read {table.header[i]!r}, name it with --column." for i in numeric)
         raise InputError(
-            f"{table.name}: has no column that looks like counts.{advice} {line_lists.IF_LINE_LIST}"
+            f"{table.name}: has no column that looks like counts.{advice} {IF_LINE_LIST}"
         )
     if len(found) != 1:
         names = listing((repr(table.header[i]) for i in found), 25)
-        repeats = len(set(timeline.days)) < len(timeline.days)
+        repeats = len(np.unique(timeline.days)) < len(timeline.days)
         raise InputError(
             f"{table.name}: name the column to read with --column (column: in a spec). "
-            f"Those with numbers are: {names}.{f' {line_lists.IF_LINE_LIST}' if repeats else ''}"
+            f"Those with numbers are: {names}.{f' {IF_LINE_LIST}' if repeats else ''}"
         )
     return found[0]
 
@@ -268,44 +243,41 @@ def _parse(
     notes: list[str],
 ) -> pd.DataFrame:
     """The line, day and value of the kept rows, less footnotes and totals."""
-    timed = [row for row, day in zip(table.rows, timeline.days, strict=True) if day is not None]
+    cells, title, is_timed = table.texts[:, value], table.header[value], ~np.isnan(timeline.days)
+    timed = np.flatnonzero(is_timed)
     if (mark := source.decimal) is None:
-        elsewhere = (cell for row in timed[:500] for cell in row.cells)
-        mark, doubt = settle_mark([row.cells[value] for row in timed], elsewhere, whole=whole)
+        mark, doubt = settle_mark(list(cells[timed]), table.texts[timed[:500]].flat, whole=whole)
         if doubt:
             notes.append(
                 f"{doubt!r} is read as {to_number(doubt, mark):g}, but the decimal mark is in "
                 "doubt. Settle it with --decimal . or --decimal , (decimal: in a spec)."
             )
-    parsed, undated = {}, {}
-    for i in np.flatnonzero(keep):
-        (line, cells), day, written = table.rows[i], timeline.days[i], timeline.cells[i]
-        number = to_number(cells[value], mark)
-        if day is not None:
-            if number is None and not is_missing(cells[value]):
-                raise InputError(
-                    f"{table.name}:{line}: {cells[value]!r} in column {table.header[value]!r} is "
-                    f"not a number with {mark!r} as the decimal mark. Correct it, leave it "
-                    "empty, or give --decimal (decimal: in a spec)."
-                )
-            parsed[i] = (line, day, np.nan if number is None else number)
-        elif number is not None and not any(names_a_total(cell) for cell in cells):
-            if source.sum and line_lists.has_no_date(written):
-                undated[line] = number
-                continue
-            if (
-                re.match(r"\d+[-/.]\d", written)
-                or not timed
-                or timed[0].line < line < timed[-1].line
-            ):
-                raise InputError(
-                    f"{table.name}:{line}: {written!r} is not a date like the others. "
-                    "Correct it, or check --date and --dayfirst (date: and dayfirst: in a spec)."
-                    f"{' ' + line_lists.IF_LINE_LIST if line_lists.has_no_date(written) else ''}"
-                )
-            notes.append(f"line {line} has the value {cells[value]} but no date, and is left out.")
+    numbers, undated = to_numbers(cells, mark), []
+    # These rows have a time but no number, or the reverse.
+    for i in np.flatnonzero(keep & (is_timed == np.isnan(numbers))):
+        line, written = table.lines[i], timeline.cells[i]
+        if is_timed[i] and not is_missing(cells[i]):
+            raise InputError(
+                f"{table.name}:{line}: {cells[i]!r} in column {title!r} is not a number with "
+                f"{mark!r} as the decimal mark. Correct it, leave it empty, or give --decimal "
+                "(decimal: in a spec)."
+            )
+        if is_timed[i] or any(map(names_a_total, table.texts[i])):
+            continue
+        if source.sum and line_lists.has_no_date(written):
+            undated.append(i)
+        elif re.match(r"\d+[-/.]\d", written) or not len(timed) or timed[0] < i < timed[-1]:
+            raise InputError(
+                f"{table.name}:{line}: {written!r} is not a date like the others. "
+                "Correct it, or check --date and --dayfirst (date: and dayfirst: in a spec)."
+                f"{' ' + IF_LINE_LIST if line_lists.has_no_date(written) else ''}"
+            )
+        else:
+            notes.append(f"line {line} has the value {cells[i]} but no date, and is left out.")
     if undated:
-        notes.append(
-            f"{line_lists.left_out(list(undated))} That is {sum(undated.values()):.10g} in all."
-        )
-    return pd.DataFrame(list(parsed.values()), list(parsed), ["line", "day", "value"])
+        total = numbers[undated].sum()
+        notes.append(f"{line_lists.left_out(table.lines[undated])} That is {total:.10g} in all.")
+    if np.isnan(numbers[keep & is_timed]).all():
+        raise InputError(f"{table.name}: column {title!r} holds no numbers here.")
+    rows = pd.DataFrame({"line": table.lines, "day": timeline.days, "value": numbers})
+    return rows[keep & is_timed]

@@ -3,10 +3,11 @@
 import calendar
 import datetime
 import re
-from collections.abc import Sequence
 from functools import lru_cache
 
-from hawkesflow.data.tables.cells import fold
+import numpy as np
+
+from hawkesflow.data.tables.cells import each, fold
 from hawkesflow.errors import InputError
 
 # English, Italian, French, German, Spanish, Portuguese and Dutch, as `fold` leaves them.
@@ -93,6 +94,11 @@ def to_date(cell: str, dayfirst: bool) -> datetime.date | None:
         return None
 
 
+def to_days(cells: np.ndarray, dayfirst: bool) -> np.ndarray:
+    """The ordinal of each cell's date, or NaN."""
+    return each(lambda cell: (date := to_date(cell, dayfirst)) and date.toordinal(), cells, float)
+
+
 def is_date(cell: str) -> bool:
     """Whether the cell names a day or a week."""
     return bool(to_date(cell, True) or to_date(cell, False) or to_week(cell))
@@ -122,15 +128,11 @@ def _with_month_name(text: str) -> datetime.date | None:
 
 
 def _month_named(word: str) -> int | None:
-    months = [
-        number
-        for number, names in enumerate(_MONTHS, 1)
-        if any(name.startswith(word) for name in names.split())
-    ]
+    months = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
     return months[0] if len(months) == 1 else None
 
 
-def settle_order(column: Sequence[str], place: str) -> bool:
+def settle_order(column: np.ndarray, place: str) -> bool:
     """Whether the day comes first in the column's dates."""
     cells = list(dict.fromkeys(column))
     short = [found for cell in cells if (found := _SHORT.fullmatch(_bare(cell)))]

@@ -67,7 +67,7 @@ def fetch(
 
 def _unfinished_text(content: bytes) -> list[str]:
     """The last lines of a text that stops within a line. Other formats fail to parse when cut."""
-    if re.match(rb"PK\x03\x04|\x1f\x8b|\xd0\xcf|PAR1", content):
+    if re.match(rb"PK\x03\x04|\x1f\x8b|\xd0\xcf|BZh\d1AY|\xfd7zXZ|PAR1|ARROW1", content):
         return []
     text = decode(content)
     is_json = text.lstrip("\ufeff \r\n").startswith(("[", "{")) and text.endswith(("]", "}"))
@@ -100,19 +100,19 @@ def _keep(content: bytes, copy: Path) -> None:
 def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            return within_limit(file.read(MAX_BYTES + 1), str(path))
+            content = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a file.") from None
-
-
-def within_limit(content: bytes, name: str) -> bytes:
-    if len(content) > MAX_BYTES:
-        raise InputError(
-            f"{name}: is larger than {MAX_BYTES // 2**20} MB. Keep only the rows that you need."
-        )
+    check_size(len(content), str(path))
     return content
+
+
+def check_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        mend = "Keep only the rows that you need."
+        raise InputError(f"{name}: is larger than {MAX_BYTES // 2**20} MB. {mend}")
 
 
 def _download(url: str) -> tuple[bytes, bool]:
@@ -167,7 +167,7 @@ def _ask(url: str, name: str) -> tuple[Any, bytes]:
             f"{name}: could not be downloaded ({getattr(error, 'reason', error)}). "
             f"You may be offline. Connect and try again, {_OWN_COPY}."
         ) from None
-    within_limit(content, name)
+    check_size(len(content), name)
     if response.length:
         raise _cut_short(name)
     return response, content

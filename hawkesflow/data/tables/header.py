@@ -4,40 +4,69 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
 from statistics import median_low
 
 import numpy as np
+import pandas as pd
 
-from hawkesflow.data.tables.cells import Row, Sheets, fold
+from hawkesflow.data.tables.cells import Row, each, fold
 from hawkesflow.data.tables.dates import is_date, to_month
 from hawkesflow.data.tables.numbers import is_missing, is_number
 from hawkesflow.errors import InputError
 
 _TITLE_ROWS = 200
-_YEAR_AND_WEEK = re.compile(r"\d{4}[-/_ ]\d\d?")
+_NO_COMMENT = re.compile(r"(?i)#N/A|#\d+$")
+Doubt = tuple[float, str]  # the last day that can be trusted, and why later ones cannot
 
 
 @dataclass
 class Table:
-    """Named columns. A `wide` table was given with a column a date, and has been stacked."""
+    """Columns of text. A sheet has no header yet, and None for the cells that a short row lacks."""
 
     name: str
     header: list[str]
-    rows: list[Row]
-    wide: bool = False
+    lines: np.ndarray  # where each row is in the file
+    texts: np.ndarray  # by row and column
+    wide: bool = False  # it was given with a column a date, and has been stacked
     notes: tuple[str, ...] = ()
     known: np.ndarray | None = None  # the day on which each row was reported, if the file says
-    is_by_delay: bool = False  # it was given with a column a delay, and has been stacked
+    by_delay: str = ""  # "added" or "totals", if it had a column a delay and has been stacked
     part_of: str = ""  # for the rows of one group, the column that names it
     span: tuple[float, float] | None = None  # for some of a file's rows, the days that it covers
+    doubts: tuple[Doubt, ...] = ()  # for the rows of one group, those on the whole file's end
 
-    def only(self, rows: list[int]) -> "Table":
-        known = None if self.known is None else self.known[rows]
-        return replace(self, rows=[self.rows[i] for i in rows], known=known)
+    @classmethod
+    def of(cls, name: str, header: list[str], rows: Sequence[Row]) -> "Table":
+        texts = np.array([row.cells for row in rows], object, ndmin=2)[: len(rows)]
+        return cls(name, header, np.array([row.line for row in rows], int), texts)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """For small tables. Large ones are worked on by columns."""
+        rows = zip(self.lines.tolist(), self.texts.tolist(), strict=True)
+        return [Row(line, [cell for cell in cells if cell is not None]) for line, cells in rows]
 
     def cells(self, column: int) -> list[str]:
-        return [row.cells[column] for row in self.rows]
+        return self.texts[:, column].tolist()
+
+    def only(self, rows: np.ndarray | list[int] | slice) -> "Table":
+        known = None if self.known is None else self.known[rows]
+        return replace(self, lines=self.lines[rows], texts=self.texts[rows], known=known)
+
+    def others(self, *columns: int | None) -> list[int]:
+        return [i for i in range(len(self.header)) if i not in columns]
+
+    def without(self, *columns: int) -> "Table":
+        kept = self.others(*columns)
+        return replace(self, header=[self.header[i] for i in kept], texts=self.texts[:, kept])
+
+    def extended(self, **columns: np.ndarray) -> "Table":
+        """Each row repeated for every cell in its row of the new columns."""
+        times = next(iter(columns.values())).shape[1]
+        texts = np.column_stack([self.texts.repeat(times, 0), *map(np.ravel, columns.values())])
+        header = [*self.header, *columns]
+        return replace(self, header=header, lines=self.lines.repeat(times), texts=texts)
 
     def index(self, name: str) -> int:
         """The column with this name, in any letter case."""
@@ -49,6 +78,9 @@ class Table:
         if any(self.cells(i) != self.cells(found[0]) for i in found[1:]):
             raise InputError(f"{self.name}: {len(found)} columns are named {name!r}. Rename one.")
         return found[0]
+
+
+Sheets = dict[str, Table]
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -66,22 +98,22 @@ def choices(name: str, known: Iterable[str]) -> str:
     return f"{guess}There are: {names}." if names else "Its cells are all empty."
 
 
-def find_table(
-    sheets: Sheets, name: str, column: str | None, sheet: str | None, *, line_list: bool = False
-) -> Table:
-    """The table that holds `column`, from the named sheet or from the only one that has it."""
-    if sheet is not None:
-        chosen = {title: rows for title, rows in sheets.items() if fold(title) == fold(sheet)}
-        if not chosen:
-            known = choices(sheet, sheets) if any(sheets) else "It is not a workbook."
-            raise InputError(f"{name}: has no sheet {sheet!r}. {known}")
-        sheets = chosen
-    find = _line_list if line_list else _table
-    tables = {
-        title: table
-        for title, rows in sheets.items()
-        if (table := find(rows, f"{name}[{title}]" if len(sheets) > 1 else name, column))
-    }
+def named_sheet(sheets: Sheets, name: str, sheet: str | None) -> Sheets:
+    """The sheet that the user named, or all if none."""
+    chosen = {t: rows for t, rows in sheets.items() if sheet is None or fold(t) == fold(sheet)}
+    if sheet is not None and not chosen:
+        known = choices(sheet, sheets) if any(sheets) else "It is not a workbook."
+        raise InputError(f"{name}: has no sheet {sheet!r}. {known}")
+    return chosen
+
+
+def find_table(sheets: Sheets, name: str, column: str | None, *, line_list: bool) -> Table:
+    """The table that holds `column`, from the only sheet that has it."""
+    tables = {}
+    for title, sheet in sheets.items():
+        place = f"{name}[{title}]" if len(sheets) > 1 else name
+        if table := _table(replace(sheet, name=place), column, line_list):
+            tables[title] = table
     if not tables and line_list:
         raise InputError(f"{name}: holds no cases. It needs a row for each, with its date.")
     if not tables:
@@ -90,9 +122,8 @@ def find_table(
             "separated by commas, semicolons or tabs. If it has only the date of each case, "
             "give --count-rows (count_rows: true in a spec)."
         )
-    holding = [t for t in tables if fold(column or "") in map(fold, tables[t].header)]
-    titles = holding or list(tables)
-    if len(titles) > 1:
+    titles = [t for t in tables if column and fold(column) in map(fold, tables[t].header)]
+    if len(titles := titles or list(tables)) > 1:
         raise InputError(
             f"{name}: several sheets could be meant: {listing(map(repr, titles))}. "
             "Choose one with --sheet (sheet: in a spec)."
@@ -101,137 +132,120 @@ def find_table(
 
 
 def _is_time(cell: str) -> bool:
-    return is_date(cell) or bool(to_month(cell) or _YEAR_AND_WEEK.fullmatch(cell))
+    return bool(is_date(cell) or to_month(cell) or re.fullmatch(r"\d{4}[-/_ ]\d\d?", cell))
 
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or _is_time(cell)
 
 
+def _values(row: Row) -> int:
+    return sum(map(_is_value, row.cells))
+
+
 def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _line_list(rows: list[Row], name: str, column: str | None) -> Table | None:
-    """A case may lack any value, so the header is the first of the fullest rows above the dates."""
-    first = next((i for i, row in enumerate(rows) if row.line and _has_values(row)), None)
-    if first is None:
+def _titles(row: Row) -> list[str]:
+    """A header's names. It may be written as a comment."""
+    return [row.cells[0].lstrip("# ") if row.line else row.cells[0], *row.cells[1:]]
+
+
+def _table(sheet: Table, column: str | None, is_line_list: bool) -> Table | None:
+    top = sheet.only(np.s_[:_TITLE_ROWS]).rows
+    values = [_values(row) for row in top]
+    is_typed = bool(top) and top[0].line == 0
+    if not any(values[is_typed:]) and len(top) < _TITLE_ROWS:
         return None
-    if rows[0].line == 0:
-        return Table(name, rows[0].cells, rows[1:])
-    top = [i for i, row in enumerate(rows[:_TITLE_ROWS]) if not _has_values(row)]
-    usual = median_low(len(row.cells) for row in rows)
-    named = [i for i in top if column and fold(column) in map(fold, _titles(rows[i]))]
-    above = [i for i in top if i < first or not any(map(_has_a_case, rows[first:i]))]
-    if not named and not above:
-        header = [str(i + 1) for i in range(usual)]
-        return Table(name, header, _squared(rows, header, name))
-    at = max(named or above, key=lambda i: sum(not is_missing(cell) for cell in rows[i].cells))
-    header = _titles(rows[at])
-    body, notes = _body(rows[at + 1 :], header, name, column)
-    return Table(name, header, _squared(body, header, name), notes=notes)
-
-
-def _has_a_case(row: Row) -> bool:
-    """A title such as "Updated, 2020-05-01" has a date too, but little else."""
-    return _has_values(row) and (_filled(row) > 2 or _is_value(row.cells[0]))
-
-
-def _table(rows: list[Row], name: str, column: str | None) -> Table | None:
-    is_named = len(rows) > 1 and rows[0].line == 0
-    if is_named and not (_is_wide_header(*rows[:2]) or _day_columns(rows[0])):
-        return Table(name, rows[0].cells, rows[1:]) if any(map(_has_values, rows[1:])) else None
-    top = rows[:_TITLE_ROWS]
-    values = [sum(map(_is_value, row.cells)) for row in top]
-    named = [
-        i
-        for i, row in enumerate(top)
-        if column and _filled(row) > 1 and fold(column) in map(fold, _titles(row))
-    ]
-    for i, row in enumerate(top[:-1]):
+    named = [i for i, row in enumerate(top) if column and fold(column) in map(fold, _titles(row))]
+    if is_line_list:
+        # A case may lack any value, so the header is the first of the fullest rows above the cases.
+        # A title such as "Updated, 2020-05-01" has a date too, but little else.
+        is_case = [_filled(row) > 2 or _is_value(row.cells[0]) for row in top]
+        cases = (i for i, n in enumerate(values) if n and is_case[i])
+        heads = [i for i in named if not values[i]]
+        heads = heads or [i for i in range(next(cases, len(top))) if not values[i]]
+        at = max(heads, key=lambda i: sum(not is_missing(c) for c in top[i].cells), default=None)
+        return _under(sheet, 0 if is_typed else at, top, column)
+    named = [i for i in named if _filled(top[i]) > 1]
+    for i, row in enumerate(top[:1] if is_typed else top[:-1]):
         if _is_wide_header(row, top[i + 1]) and not any(j < i and not values[j] for j in named):
             dated = [j for j, cell in enumerate(row.cells) if _is_time(cell)]
-            return _stacked(name, row, rows[i + 1 :], dated, "date")
+            return _stacked(_under(sheet, i, top, None), dated, "date", row.line)
     # A title such as "Updated, 2020-05-01" holds one value at most; a row of data holds two.
-    first = next((i for least in (2, 1) for i, n in enumerate(values) if n >= least), None)
-    if first is None:
-        return None
-    if numbered := _day_columns(top[first]):
-        # Numbers of five digits are the dates of a spreadsheet that lost their format.
-        time = "date" if len(top[first].cells[numbered[0]]) == 5 else "day"
-        if not any(_filled(row) >= _filled(top[first]) for row in top[:first]):
-            return _stacked(name, top[first], rows[first + 1 :], numbered, time)
+    first = 0 if is_typed else next((i for k in (2, 1) for i, n in enumerate(values) if n >= k), 0)
+    head, numbered = top[first], _numbered(top[first])
+    if numbered and not any(_filled(row) >= _filled(head) for row in top[:first]):
+        if _has_time_below(head, top[min(first + 1, len(top) - 1)], numbered):
+            return _under(sheet, first, top, column)
+        if len(numbered) > 4:
+            # Numbers of five digits are the dates of a spreadsheet that lost their format.
+            time = "date" if len(head.cells[numbered[0]]) == 5 else "day"
+            return _stacked(_under(sheet, first, top, None), numbered, time, head.line)
     above = [i for i in range(first) if _filled(top[i]) > 1 and not any(map(is_date, top[i].cells))]
     later = [i for i in named if not values[i] and sum(values[i + 1 : i + 2]) > 1]
-    candidates = [i for i in named if i <= first] or later[:1] or above
-    if not candidates and _filled(top[first]) < 2:
+    heads = [0] if is_typed else [i for i in named if i <= first] or later[:1] or above
+    if not heads and (_filled(head) < 2 or not values[first]):
         return None
-    if not candidates:
-        header = [str(i + 1) for i in range(len(top[first].cells))]
-        return Table(name, header, _squared(rows, header, name))
-    at = max(candidates, key=lambda i: (not values[i], _filled(top[i]), i))
-    header = _titles(top[at])
-    body, notes = _body(rows[at + 1 :], header, name, column)
-    return Table(name, header, _squared(body, header, name), notes=notes)
+    at = max(heads, key=lambda i: (not values[i], _filled(top[i]), i), default=None)
+    return _under(sheet, at, top, column)
 
 
-def _body(
-    rows: list[Row], header: list[str], name: str, column: str | None
-) -> tuple[list[Row], tuple[str, ...]]:
-    """The rows under a header, without its repeats, and up to the header of another table.
+def _under(sheet: Table, at: int | None, top: list[Row], column: str | None) -> Table:
+    """The table whose header is the row `at`. If it has none, its columns are named 1, 2, 3."""
+    usual = median_low(len(row.cells) for row in top[0 if at is None else at + 1 :] or top)
+    header = [str(i + 1) for i in range(usual)] if at is None else _titles(top[at])
+    table = replace(sheet.only(np.s_[0 if at is None else at + 1 :]), header=header)
+    if top[0].line == 0:
+        return table
+    # An unquoted 1,234 pushes the later cells along, perhaps only into empty ones.
+    width, named = len(header), max((i + 1 for i, t in enumerate(header) if t), default=0)
+    is_pushed = pd.notna(table.texts[:, max(width, usual) :]).any(axis=1)
+    is_pushed |= table.texts[:, named:].astype(bool).any(axis=1)
+    kept, notes = _body(table, column)
+    for row in table.only(is_pushed & kept).rows:
+        split = re.search(r"(^|;)\d{1,3};\d{3}(;|$)", ";".join(row.cells[1:]))
+        if (split or any(row.cells[width:])) and _values(row) > 1:
+            raise InputError(
+                f"{table.name}:{row.line}: has {len(row.cells)} cells, but the header names "
+                f"{named}. Name every column, and quote any cell that holds the separator, as "
+                'in "1,234".'
+            )
+    texts = table.texts[kept, :width]
+    texts[~texts.astype(bool)] = ""
+    return Table(table.name, header, table.lines[kept], texts, notes=notes)
+
+
+def _body(table: Table, column: str | None) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Which rows are neither comments nor repeats of the header, up to that of another table.
 
     That is a row of words between rows of values, which begins as this header does.
     """
-    titles = [fold(title) for title in header]
+    titles = [fold(title) for title in table.header]
     wanted = [titles.index(fold(column))] if column and fold(column) in titles else None
-    body: list[Row] = []
-    for row, below in zip(rows, [*rows[1:], None], strict=False):
-        if fold(row.cells[0]) != titles[0] or _has_values(row) or _filled(row) < 2:
-            body.append(row)
+    kept = np.array([c[:1] != "#" or bool(_NO_COMMENT.match(c)) for c in table.cells(0)], bool)
+    key = next((i for i, title in enumerate(titles) if title), 0)
+    corner = table.header[key].casefold()
+    for i in [i for i, cell in enumerate(table.cells(key)) if cell and cell.casefold() == corner]:
+        row, *below = table.only(np.s_[i : i + 2]).rows
+        if _values(row) or _filled(row) < 2:
             continue
-        own = [fold(cell) for cell in row.cells] + [""] * len(titles)
-        is_other = any(own[i] != titles[i] for i in wanted or range(len(titles)))
-        if is_other and below and _has_values(below) and any(map(_has_values, body)):
+        kept[i], own = False, [fold(cell) for cell in row.cells] + [""] * len(titles)
+        is_other = any(own[j] != titles[j] for j in wanted or range(len(titles)))
+        above = table.only(np.s_[: min(i, _TITLE_ROWS)])
+        if is_other and any(map(_values, below)) and any(map(_values, above.rows)):
             if wanted and titles[wanted[0]] in own:
-                raise InputError(
-                    f"{name}:{row.line}: another table begins here. Keep one in each file."
-                )
-            return body, (f"line {row.line} begins another table, which is not read.",)
-    return body, ()
-
-
-def _has_values(row: Row) -> bool:
-    return any(map(_is_value, row.cells))
-
-
-def _titles(row: Row) -> list[str]:
-    """A header's names. It may be written as a comment."""
-    return [row.cells[0].lstrip("# "), *row.cells[1:]]
-
-
-def _squared(rows: list[Row], header: list[str], name: str) -> list[Row]:
-    width = len(header)
-    named = max((i + 1 for i, title in enumerate(header) if title), default=0)
-    usual = median_low([len(row.cells) for row in rows] or [0])
-    squared = []
-    for row in rows:
-        if row.cells[0].startswith("#") and not re.match(r"(?i)#N/A|#\d+$", row.cells[0]):
-            continue
-        # An unquoted 1,234 pushes the later cells along, perhaps only into empty ones.
-        pushed = len(row.cells) > max(width, usual) or (any(row.cells[named:]) and named < width)
-        split = pushed and re.search(r"(^|;)\d{1,3};\d{3}(;|$)", ";".join(row.cells[1:]))
-        if (split or any(row.cells[width:])) and sum(map(_is_value, row.cells)) > 1:
-            raise InputError(
-                f"{name}:{row.line}: has {len(row.cells)} cells, but the header names {named}. "
-                'Name every column, and quote any cell that holds the separator, as in "1,234".'
-            )
-        squared.append(Row(row.line, (row.cells + [""] * width)[:width]))
-    return squared
+                problem = "another table begins here. Keep one in each file."
+                raise InputError(f"{table.name}:{row.line}: {problem}")
+            kept[i:] = False
+            return kept, (f"line {row.line} begins another table, which is not read.",)
+    return kept, ()
 
 
 def _is_wide_header(row: Row, below: Row) -> bool:
     dated = [i for i, cell in enumerate(row.cells) if _is_time(cell)]
-    under: Sequence[str] = [below.cells[i] for i in dated if i < len(below.cells)]
+    under = [below.cells[i] for i in dated if i < len(below.cells)]
     return (
         len(dated) > (1 if any(map(is_number, under)) else 4)
         and not any(map(_is_time, under))
@@ -239,22 +253,29 @@ def _is_wide_header(row: Row, below: Row) -> bool:
     )
 
 
-def _day_columns(row: Row) -> list[int]:
-    """Where the row counts days one by one, as the header of a wide table may."""
-    found = [i for i, cell in enumerate(row.cells) if cell.isdecimal()]
-    steps = {int(row.cells[b]) - int(row.cells[a]) for a, b in pairwise(found)}
-    return found if len(found) > 4 and steps in ({1}, {7}) else []
+def _numbered(row: Row) -> list[int]:
+    """Where the row counts one by one or by weeks, as a header of days or of delays does."""
+    found = [i for i, cell in enumerate(row.cells) if cell.isdecimal() and len(cell) < 9]
+    steps = set(np.diff([int(row.cells[i]) for i in found]))
+    return found if len(found) > 2 and steps in ({1}, {7}) else []
 
 
-def _stacked(name: str, head: Row, body: list[Row], dated: list[int], time: str) -> Table:
-    for i in sorted(set(range(dated[0], dated[-1])) - set(dated)):
-        if (cell := head.cells[i])[:1].isdigit():
-            raise InputError(f"{name}:{head.line}: {cell!r} is not a date. Correct it.")
-    labels = [i for i in range(len(head.cells)) if i < dated[0] or i > dated[-1]]
-    rows = [
-        Row(row.line, [*(row.cells[i] for i in labels), head.cells[day], row.cells[day]])
-        for row in _squared(body, head.cells, name)
-        if any(is_number(row.cells[day]) for day in dated)
-        for day in dated
-    ]
-    return Table(name, [*(_titles(head)[i] for i in labels), time, "value"], rows, wide=True)
+def _has_time_below(head: Row, below: Row, numbered: list[int]) -> bool:
+    """Whether the rows are dates or days, so that the numbered columns cannot be."""
+    return int(head.cells[numbered[0]]) < 2 and any(
+        (_is_time(cell) and not _is_value(title))
+        or (is_number(cell) and fold(title) in ("day", "week"))
+        for title, cell in zip(head.cells, below.cells, strict=False)
+    )
+
+
+def _stacked(table: Table, dated: list[int], time: str, line: int) -> Table:
+    """A row for each cell of a table with a column a date."""
+    between = range(dated[0], dated[-1] + 1)
+    for cell in (table.header[i] for i in between if i not in dated):
+        if cell[:1].isdigit():
+            raise InputError(f"{table.name}:{line}: {cell!r} is not a date. Correct it.")
+    table = table.only(each(is_number, table.texts[:, dated], bool).any(axis=1))
+    values = table.texts[:, dated]
+    times = np.broadcast_to(np.array(table.header, object)[dated], values.shape)
+    return replace(table.without(*between).extended(**{time: times, "value": values}), wide=True)

@@ -1,68 +1,50 @@
 """Line lists, with a row a case: counting their rows, and not taking their ages for counts."""
 
 import re
-from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from hawkesflow.data.tables.cells import Row, fold
+from hawkesflow.data.tables.cells import fold
 from hawkesflow.data.tables.header import Table, listing
+from hawkesflow.data.tables.long_tables import IF_LINE_LIST, has_parts
 from hawkesflow.data.tables.timeline import Timeline
 from hawkesflow.errors import InputError
 from hawkesflow.text import counted
 
-IF_LINE_LIST = "If each row is one case, give --count-rows (count_rows: true in a spec)."
-_IDENTIFIER = re.compile(
-    r"(.* |case|patient|row)?id|row|index|(case|patient|record) (no\.?|number)"
-)
-_CASE = re.compile(r"(case|patient|person|record)? ?id|(case|patient|record) (no\.?|number)")
-_PERSONAL = re.compile(r"\b(age|edad|eta|idade|alter|leeftijd|ct|bmi|height|zip|postcode|sex)\b")
-_COUNTS = re.compile(
+_CASE = r"(case|patient|person|record)? ?id|(case|patient|record) (no\.?|number)"
+_PERSONAL = r"\b(age|edad|eta|idade|alter|leeftijd|ct|bmi|height|zip|postcode|sex)\b"
+_COUNTS = (
     r"^n$|count(?!r?y)|case|death|total|new|confirm|positi|admi|incid|infect|visit|caso|casi|\bcas\b|"
     r"anzahl|falle|aantal|obito|deces|muert"
 )
 
 
 def is_identifier(title: str) -> bool:
-    return _IDENTIFIER.fullmatch(fold(title)) is not None
+    return re.fullmatch(rf"{_CASE}|(.* |row)id|row|index", fold(title)) is not None
 
 
-def _is_named_as_counts(title: str) -> bool:
-    return _COUNTS.search(fold(title)) is not None
-
-
-def _describes_cases(title: str, rows: pd.DataFrame) -> bool:
-    """Whether a column holds something like each case's age, or its number in the list."""
-    is_personal = _PERSONAL.search(fold(title)) and not _is_named_as_counts(title)
-    counts_up = len(rows) > 4 and (rows.value.diff()[1:] == 1).all()
+def check_counts(
+    name: str, title: str, rows: pd.DataFrame, labels: pd.DataFrame, *, is_chosen: bool, sum: bool
+) -> list[str]:
+    """Refuse a column that the reader chose if it says something of each case, such as its age or
+    its number in the list. Warn if the sum of a column may not be a count."""
+    is_count = re.search(_COUNTS, fold(title))
     # The areas of a long table come back every day, so their days are all as full.
-    return bool(is_personal or (counts_up and rows.day.value_counts().nunique() > 1))
-
-
-def _has_ids(rows: pd.DataFrame, labels: pd.DataFrame) -> bool:
-    return not rows.day.is_unique and any(
-        is_identifier(key) and labels[key].is_unique for key in labels
-    )
-
-
-def is_in_doubt(title: str, rows: pd.DataFrame, labels: pd.DataFrame, *, is_chosen: bool) -> bool:
-    """Whether the sum of a column, which the reader may have chosen, may not be a count."""
-    if (rows.value.dropna() == 1).all():
-        return False
-    if is_chosen:
-        return _has_ids(rows, labels) or not _is_named_as_counts(title)
-    return _describes_cases(title, rows)
-
-
-def refuse_if_one(name: str, title: str, rows: pd.DataFrame, labels: pd.DataFrame) -> None:
-    """Stop if the column that the reader chose says something of each case, such as its age."""
-    may_be_counts = _is_named_as_counts(title) or rows.value.max() <= 1
-    if _describes_cases(title, rows) or (_has_ids(rows, labels) and not may_be_counts):
+    counts_up = len(rows) > 4 and (rows.value.diff()[1:] == 1).all()
+    is_personal = counts_up and rows.day.value_counts().nunique() > 1
+    is_personal = is_personal or (re.search(_PERSONAL, fold(title)) and not is_count)
+    has_ids = any(is_identifier(key) and labels[key].is_unique for key in labels)
+    has_ids = has_ids and not rows.day.is_unique
+    if is_chosen and (is_personal or (has_ids and not is_count and rows.value.max() > 1)):
         raise InputError(
             f"{name}: looks like a line list, and {title!r}, its only column of numbers, does not "
             f"look like counts. {IF_LINE_LIST} To read {title!r}, name it with --column."
         )
+    in_doubt = (has_ids or not is_count) if is_chosen else is_personal
+    if sum and in_doubt and not (rows.value.dropna() == 1).all() and not has_parts(rows, labels):
+        return [f"column {title!r} is added up as counts. {IF_LINE_LIST}"]
+    return []
 
 
 def has_no_date(cell: str) -> bool:
@@ -70,7 +52,7 @@ def has_no_date(cell: str) -> bool:
     return not re.search(r"\d", cell)
 
 
-def left_out(lines: list[int]) -> str:
+def left_out(lines: np.ndarray) -> str:
     if len(lines) == 1:
         return f"1 row has no date, and is left out (line {lines[0]})."
     return f"{len(lines):,} rows have no date, and are left out (lines {listing(lines, 4)})."
@@ -78,29 +60,23 @@ def left_out(lines: list[int]) -> str:
 
 def cases(table: Table, timeline: Timeline, keep: np.ndarray, notes: list[str]) -> pd.DataFrame:
     """The line and day of each kept row that has a date."""
-    last = max((i for i, day in enumerate(timeline.days) if day is not None), default=-1)
-    kept = [i for i in np.flatnonzero(keep) if i <= last or not _is_footnote(table.rows[i])]
-    dated = [i for i in kept if timeline.days[i] is not None]
-    if not dated:
+    is_dated = ~np.isnan(timeline.days)
+    if not len(dated := np.flatnonzero(keep & is_dated)):
         title = table.header[timeline.columns[0]]
         raise InputError(f"{table.name}: none of these rows has a date in column {title!r}.")
-    if undated := [i for i in kept if timeline.days[i] is None]:
-        note = left_out([table.rows[i].line for i in undated])
-        note += f" The other {len(dated):,} are counted."
+    is_undated = keep & ~is_dated
+    for i in range(np.flatnonzero(is_dated)[-1], len(keep)):
+        is_undated[i] &= " " not in table.texts[i, 0] or any(table.texts[i, 1:])  # else a footnote
+    if len(undated := np.flatnonzero(is_undated)):
+        notes.append(f"{left_out(table.lines[undated])} The other {len(dated):,} are counted.")
         if odd := [i for i in undated if not has_no_date(timeline.cells[i])]:
-            note += (
+            notes[-1] += (
                 f" The date cannot be read in {counted(len(odd), 'row')}, such as "
-                f"{timeline.cells[odd[0]]!r} on line {table.rows[odd[0]].line}."
+                f"{timeline.cells[odd[0]]!r} on line {table.lines[odd[0]]}."
             )
-        notes.append(note)
     for column, title in enumerate(table.header):
-        if _CASE.fullmatch(fold(title)):
-            seen = Counter(table.rows[i].cells[column] for i in dated)
-            if twice := [label for label, times in seen.items() if label and times > 1]:
+        if re.fullmatch(_CASE, fold(title)):
+            codes, ids = pd.factorize(table.texts[dated, column])
+            if twice := list(filter(None, ids[np.bincount(codes) > 1])):
                 notes.append(f"{title} repeats for {listing(twice, 4)}. Every row is counted.")
-    rows = [(table.rows[i].line, timeline.days[i]) for i in dated]
-    return pd.DataFrame(rows, dated, ["line", "day"])
-
-
-def _is_footnote(row: Row) -> bool:
-    return " " in row.cells[0] and not any(row.cells[1:]) and row.line > 0
+    return pd.DataFrame({"line": table.lines[dated], "day": timeline.days[dated]}, dated)

@@ -4,13 +4,12 @@ import re
 
 import pandas as pd
 
-from hawkesflow.data.tables.cells import Sheets
 from hawkesflow.data.tables.downloads import fetch, public_name
 from hawkesflow.data.tables.formats import read_sheets
-from hawkesflow.data.tables.header import Table, find_table
+from hawkesflow.data.tables.header import Sheets, Table, find_table, named_sheet
 from hawkesflow.data.tables.options import FileOrFrame, Source, unused
-from hawkesflow.data.tables.records import frame_rows
-from hawkesflow.data.tables.timeline import time_columns
+from hawkesflow.data.tables.records import frame_sheet
+from hawkesflow.data.tables.timeline import time_columns, with_time_titles
 from hawkesflow.text import is_url
 
 
@@ -29,8 +28,9 @@ def load_table(source: Source) -> Table:
     is_remote = not isinstance(path, pd.DataFrame) and is_url(path)
 
     def find(sheets: Sheets) -> Table:
+        sheets = named_sheet(sheets, name, source.sheet)
         column = source.date if source.count_rows else source.column
-        return find_table(sheets, name, column, source.sheet, line_list=source.count_rows)
+        return find_table(sheets, name, column, line_list=source.count_rows)
 
     def parse(content: bytes) -> Table:
         wanted = [source.column or "", source.date or "", *map(str, source.where)]
@@ -38,11 +38,11 @@ def load_table(source: Source) -> Table:
         table = find(read_sheets(content, name, wanted))
         # A server's few words of excuse can pass for a table, but not for one that tells the time.
         if is_remote and not table.wide:
-            table.index(source.date) if source.date else time_columns(table)
+            table.index(source.date) if source.date else time_columns(with_time_titles(table))
         return table
 
     if isinstance(path, pd.DataFrame):
-        table = find({"": frame_rows(path)})
+        table = find({"": frame_sheet(path)})
     else:
         table = fetch(path, parse, refresh=source.refresh)
     if source.refresh and not is_remote:

@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkesflow.data.tables.cells import fold
+from hawkesflow.data.tables.cells import each, fold
 from hawkesflow.data.tables.header import Table, choices, listing
-from hawkesflow.data.tables.line_lists import IF_LINE_LIST
 from hawkesflow.data.tables.numbers import is_number, to_number
 from hawkesflow.data.tables.overlaps import counted_twice
 from hawkesflow.errors import InputError
 
+IF_LINE_LIST = "If each row is one case, give --count-rows (count_rows: true in a spec)."
+
 
 def choose_rows(table: Table, where: Mapping[str, Any], notes: list[str]) -> np.ndarray:
     """Which rows meet every condition. A list of values takes the rows that have any of them."""
-    keep = np.ones(len(table.rows), bool)
+    keep = np.ones(len(table.lines), bool)
     for key, wanted in where.items():
-        cells = table.cells(table.index(str(key)))
-        known = list(dict.fromkeys(cells))
+        cells = table.texts[:, table.index(str(key))]
+        known = list(pd.unique(cells))
         accepted: set[str] = set()
         for value in wanted if isinstance(wanted, list | tuple | set) else [wanted]:
             text = "" if value is None else str(value)
@@ -27,12 +28,12 @@ def choose_rows(table: Table, where: Mapping[str, Any], notes: list[str]) -> np.
             if not (found := matching(text, known)) and not table.part_of:
                 raise InputError(f"{table.name}: no row has {key}={text}. {choices(text, known)}")
             accepted |= found
-        if "" not in accepted and 3 * cells.count("") > len(cells):
+        if "" not in accepted and 3 * (blank := (cells == "").sum()) > len(cells):
             notes.append(
-                f"{cells.count('')} rows have no {key}, and are left out. If each belongs to "
-                "the label above it, fill the labels down."
+                f"{blank} rows have no {key}, and are left out. If each belongs to the label "
+                "above it, fill the labels down."
             )
-        keep &= [cell in accepted for cell in cells]
+        keep &= each(accepted.__contains__, cells, bool)
     if not keep.any():
         conditions = " and ".join(f"{key}={value}" for key, value in where.items())
         raise InputError(f"{table.name}: no row has {conditions} together. Loosen --where.")
@@ -47,18 +48,14 @@ def matching(text: str, known: list[str]) -> set[str]:
     }
 
 
-def refuse_repeats(
-    rows: pd.DataFrame,
-    labels: pd.DataFrame,
-    name: str,
-    show: Callable[[float], str],
-    *,
-    may_split: bool = False,
-) -> None:
-    """Stop if a day has several rows, naming the columns that tell them apart."""
-    repeated = rows[rows.day.duplicated(keep=False)]
-    if repeated.empty:
-        return
+def without_copies(
+    rows: pd.DataFrame, labels: pd.DataFrame, name: str, show: Callable, may_split: bool = False
+) -> pd.Series:
+    """Which rows are no copy of another. Stop if a day still has several."""
+    kept = ~pd.concat([rows[["day", "value"]], labels], axis=1).duplicated()
+    rows, labels = rows[kept], labels[kept]
+    if (repeated := rows[rows.day.duplicated(keep=False)]).empty:
+        return kept
     first = repeated[repeated.day == repeated.day.iloc[0]]
     start = f"{name}: {show(first.day.iloc[0])} has {len(first)} rows"
     keys = part_keys(rows, labels)
@@ -80,23 +77,20 @@ def refuse_repeats(
 
 
 def add_up(
-    rows: pd.DataFrame, labels: pd.DataFrame, show: Callable[[float], str], *, absent_zero: bool
-) -> tuple[pd.Series, list[str]]:
-    """The sum of each day's rows, and what to tell the user.
-
-    A day on which a regular part is absent has no sum: it would look like a fall in cases.
-    """
+    rows: pd.DataFrame, labels: pd.DataFrame, show: Callable, absent_zero: bool, notes: list[str]
+) -> pd.Series:
+    """Each day's sum. It has none if a regular part is absent, as cases would seem to fall."""
     # Spellings that differ only in case or spacing are one part.
     labels = labels.apply(lambda key: key.groupby(key.map(fold)).transform("first"))
     keys = part_keys(rows, labels)
-    notes = counted_twice(rows, labels, keys)
+    notes += counted_twice(rows, labels, keys)
     part = pd.Series(map(" ".join, labels[keys].to_numpy()), index=rows.index)
     if keys and (twice := pd.concat([rows.day, part], axis=1).duplicated()).any():
         notes.append(f"lines {listing(rows.line[twice])} repeat a day and part; all are added.")
     parts = rows.value.groupby([rows.day, part]).sum(min_count=1).unstack()
     sums = parts.sum(axis=1, min_count=1)
     if absent_zero:
-        return sums.mask(rows.value.isna().groupby(rows.day).any()), notes
+        return sums.mask(rows.value.isna().groupby(rows.day).any())
     regular = parts.notna().mean() >= 0.5
     if occasional := [label for label in parts.columns[~regular] if parts[label].any()]:
         notes.append(
@@ -111,7 +105,7 @@ def add_up(
             f"{listing(map(repr, absent.columns[absent[incomplete].any()]), 4)}. If the file "
             "leaves out rows whose count is 0, give --absent-zero (absent_zero: true in a spec)."
         )
-    return sums.mask(incomplete), notes
+    return sums.mask(incomplete)
 
 
 def has_parts(rows: pd.DataFrame, labels: pd.DataFrame) -> bool:

@@ -7,6 +7,10 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
+import numpy as np
+
+from hawkesflow.data.tables.cells import each
+
 _MISSING = re.compile(
     r"[-–—.…:?*x]*|#?n[./ ]?[adv]\.?|nan|null|none|missing|unknown|\\n|#\w+(/0)?[!?]|[<≤] ?\d+"
     r"|\[[a-z]\]",
@@ -15,10 +19,10 @@ _MISSING = re.compile(
 _NOTE = re.compile(r"\s*([*†‡]+|\(\w\)|\[\w\]|[¹²³⁴⁵]+)$")
 _OTHER = {".": ",", ",": "."}
 _PATTERN = {
-    # Groups of two are the Indian lakh and crore.
+    # Groups of two are the Indian lakh and crore. A number with an exponent has no groups.
     mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group} ']\d{{2,3}})*[{group} ']\d{{3}})([{mark}]\d*)?"
-        rf"|[{mark}]\d+)([eE][-+]?\d+)?"
+        rf"[-+]?([1-9]\d{{0,2}}([{group} ']\d{{2,3}})*[{group} ']\d{{3}}([{mark}]\d*)?"
+        rf"|(\d+([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?)"
     )
     for mark, group in _OTHER.items()
 }
@@ -38,6 +42,10 @@ def to_number(cell: str, mark: str) -> float | None:
         return None
     value = float(re.sub(f"[{_OTHER[mark]} ']", "", text).replace(mark, "."))
     return value if math.isfinite(value) else None
+
+
+def to_numbers(cells: np.ndarray, mark: str) -> np.ndarray:
+    return each(lambda cell: to_number(cell, mark), cells, float)
 
 
 def is_number(cell: str) -> bool:

@@ -8,10 +8,13 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from hawkesflow.data.tables.cells import fold
+from hawkesflow.data.tables.dates import is_date
 from hawkesflow.data.tables.header import listing
 
-_TOTAL = re.compile(r"\b((sub)?tota(l|le|al)s?|sum|summe|(ins)?gesamt|all|average|mean)\b")
-_WHOLE = re.compile(r"world(wide)?|global|overall|national|nationwide")
+_TOTAL = r"\b((sub)?tota(l|le|al)s?|sum|summe|(ins)?gesamt|all|average|mean)\b|[合総总][計计]"
+_WHOLE = (
+    r"world(wide)?|global|overall|nation(al|wide)|both( sexes)?|alle|tous|todos|ensemble|全国|всего"
+)
 # Kinds of area, from the largest down.
 _LEVELS = [
     re.compile(r"(hhs |nhs |who )?(" + words + r")s?")
@@ -27,7 +30,7 @@ _MOST_LEVELS = 12
 
 
 def names_a_total(label: str) -> bool:
-    return _TOTAL.search(fold(label)) is not None
+    return re.search(_TOTAL, fold(label)) is not None
 
 
 def counted_twice(rows: pd.DataFrame, labels: pd.DataFrame, keys: list[str]) -> list[str]:
@@ -40,7 +43,8 @@ def counted_twice(rows: pd.DataFrame, labels: pd.DataFrame, keys: list[str]) -> 
     notes = []
     for key in keys:
         parts = _sums(rows, labels[key])
-        note = _total(parts, key) or _nested_codes(rows, labels[key]) or _subtotal(parts, key)
+        note = _snapshots(parts, key) or _total(parts, key) or _nested_codes(rows, labels[key])
+        note = note or _subtotal(parts, key)
         notes += [note] if note else []
     if not notes and len(keys) > 1:
         part = pd.Series(map("/".join, labels[keys].to_numpy()), index=rows.index)
@@ -90,19 +94,30 @@ def _levels(rows: pd.DataFrame, labels: pd.DataFrame, title: str, keys: list[str
 
 def _share_areas(rows: pd.DataFrame, level: pd.Series, areas: list[pd.Series]) -> bool:
     """Whether areas are listed under two levels with the same counts, as a unitary city is."""
-    if not areas:
-        return False
     listed = rows.value.groupby([rows.day, *areas]).agg(["size", "min", "max"])
     levels = level.groupby([rows.day, *areas]).nunique()
     twice = listed[(levels > 1) & (listed["max"] >= 5)]
     same = twice["min"][twice["min"] == twice["max"]]
-    # Equal halves, as of men and women in a made-up table, are so in every area.
-    return len(same) >= 0.9 * len(twice) and same.nunique() > 1 and bool((levels == 1).any())
+    # Men and women have equal halves in many a made-up table.
+    may_be_halves = re.search("sex|gender", fold(str(level.name))) and (levels > 1).all()
+    return len(same) >= 0.9 * len(twice) and same.nunique() > 1 and not may_be_halves
+
+
+def _snapshots(parts: pd.DataFrame, key: str) -> str | None:
+    """A warning if the parts are the dates of downloads, which each give much the same count."""
+    given = parts.where(parts > 0)
+    likeness = (given.min(axis=1) / given.max(axis=1))[given.count(axis=1) > 1].median()
+    if not (all(map(is_date, parts.columns)) and likeness > 0.5):
+        return None
+    return (
+        f"column {key!r} seems to date snapshots of the same counts, which the sum counts again. "
+        f"Give --reported {key!r} (reported: in a spec)."
+    )
 
 
 def _total(parts: pd.DataFrame, key: str) -> str | None:
     """A warning if one part is the total of the others, as "both sexes" or "all regions" is."""
-    totals = [each for each in parts if names_a_total(each) or _WHOLE.fullmatch(fold(each))]
+    totals = [each for each in parts if names_a_total(each) or re.fullmatch(_WHOLE, fold(each))]
     largest = parts[totals].sum().idxmax() if totals else parts.sum().idxmax()
     rest = parts.sum(axis=1) - parts[largest]
     # Under a country there may be both regions and districts, which each add up to it.

@@ -1,107 +1,128 @@
 """When each row became known: from a column of report dates, or from a table by delay."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hawkesflow.data.tables.cells import Row, fold
+from hawkesflow.data.tables.cells import each, fold
+from hawkesflow.data.tables.endings import strays
 from hawkesflow.data.tables.header import Table, listing
-from hawkesflow.data.tables.long_tables import part_keys, refuse_repeats
-from hawkesflow.data.tables.numbers import is_missing, to_number
+from hawkesflow.data.tables.long_tables import part_keys, without_copies
+from hawkesflow.data.tables.numbers import is_missing, settle_mark, to_numbers
 from hawkesflow.data.tables.options import Source
-from hawkesflow.data.tables.timeline import Timeline, read_timeline, show_day
+from hawkesflow.data.tables.timeline import show_day
+from hawkesflow.data.tables.timeline import timeline_of as timeline_of
 from hawkesflow.errors import InputError
 
-_DELAY = re.compile(r"(d|delay|lag) ?(\d{1,3})\+?")
+_NUMBERED = re.compile(r"(\D*?) ?(>?)(\d{1,3})(\D*)")
+_NO_DELAY = re.compile(r"(d|.*(delay|lag|verzug|retard|ritardo|[ae]tras)\D*|\+)? ?0|\D*0 ?[dw]")
+_SNAPSHOT = re.compile(r"as.?of|snapshot|version|vintage|issue|download|extract|stand\b")
 _REPLACE = "--revised (revised: true in a spec)"
 _ADD = "--added (revised: false in a spec)"
 
 
 def with_report_dates(table: Table, source: Source) -> Table:
     """The table with `known` in place of its report dates, or as it is if it has none."""
-    if table.known is not None:
-        return table
-    if source.reported:
+    if table.known is None and source.reported:
         return _from_column(table, source)
-    delays = {
-        int(found[2]): i
-        for i, title in enumerate(table.header)
-        if (found := _DELAY.fullmatch(fold(title)))
-    }
-    is_by_delay = len(delays) > 2 and sorted(delays) == list(range(len(delays)))
-    if is_by_delay and not source.column and not source.count_rows:
-        return _from_delays(table, source, delays)
+    if table.known is not None or table.part_of or source.column or source.count_rows:
+        return table
+    # Columns of delays have one name but for a number, which counts up from 0 or 1.
+    families: dict[str, dict[int, int]] = defaultdict(dict)
+    for i, title in enumerate(table.header):
+        if found := _NUMBERED.fullmatch(fold(title)):
+            families[found[1]][int(found[3]) + len(found[2])] = i
+    for delays in (dict(sorted(family.items())) for family in families.values()):
+        if len(delays) > 2 and min(delays) < 2 and set(np.diff(list(delays))) in ({1}, {7}):
+            return _from_delays(table, source, delays) or table
     return table
-
-
-def timeline_of(table: Table, source: Source) -> tuple[np.ndarray, Timeline]:
-    """The day of each row, or NaN."""
-    value = table.index(source.column) if source.column and not table.wide else None
-    timeline = read_timeline(table, source, value, np.ones(len(table.rows), bool), [])
-    return np.array(timeline.days, float), timeline
-
-
-def _without(table: Table, columns: set[int]) -> Table:
-    kept = [i for i in range(len(table.header)) if i not in columns]
-    rows = [Row(line, [cells[i] for i in kept]) for line, cells in table.rows]
-    return replace(table, header=[table.header[i] for i in kept], rows=rows)
 
 
 def _from_column(table: Table, source: Source) -> Table:
     at = table.index(str(source.reported))
-    title, rest = table.header[at], _without(table, {at})
+    title, rest, notes = table.header[at], table.without(at), list(table.notes)
     if fold(source.date or "") == fold(title):
         raise InputError(
             f"{table.name}: {title!r} is given both as the date of the cases and as the date on "
             "which they became known. Leave out --reported (reported: in a spec), or name another."
         )
-    days, timeline = timeline_of(rest, source)
-    alone = _without(table, set(range(len(table.header))) - {at})
+    timeline, alone = timeline_of(rest, source)[1], table.without(*table.others(at))
     known, reports = timeline_of(alone, replace(source, column=None, date=title, count_rows=False))
+    days, is_named = timeline.written, timeline.written is timeline.days
     if (timeline.dated and not reports.dated) or re.search("delay|lag", fold(title)):
         known = days + known
-    notes = list(table.notes)
-    lines = np.array([row.line for row in table.rows])
-    if (early := known < days - (6 if timeline.unit == "week" else 0)).mean() > 0.5:
+    if (early := known < days - 6 * (is_named and timeline.unit == "week")).mean() > 0.5:
         raise InputError(
             f"{table.name}: most dates in {title!r} come before those of the cases. "
             "Check --reported and --date (reported: and date: in a spec)."
         )
-    for rows, what in ((early, "too early a"), (np.isnan(known) & ~np.isnan(days), "no")):
+    absent = np.isnan(known) & ~np.isnan(days)
+    known = np.where(early | absent, days, known)
+    # The last report says how complete the last days are, so one stray date would spoil them all.
+    late, _ = strays(known, are_cases=source.count_rows)
+    today = np.nanmax(known[~late], initial=-np.inf)
+    for rows, what, when in (
+        (early & ~late, "too early a", "their own date"),
+        (absent & ~late, "no", "their own date"),
+        (
+            late,
+            "a stray",
+            f"the last of the others, {late.any() and show_day(today, timeline.dated)}",
+        ),
+    ):
         if rows.any():
+            lines = listing(table.lines[rows], 4)
             notes.append(
-                f"lines {listing(lines[rows], 4)} have {what} date in {title!r}, and are taken as "
-                "known on their own date."
+                f"lines {lines} have {what} date in {title!r}, and are taken as known on {when}."
             )
-    return replace(rest, known=np.where(early | np.isnan(known), days, known), notes=tuple(notes))
+    return replace(rest, known=known.clip(max=today), notes=tuple(notes))
 
 
-def _from_delays(table: Table, source: Source, delays: dict[int, int]) -> Table:
-    rest = _without(table, set(delays.values()))
-    days, _ = timeline_of(rest, source)
-    gaps = np.diff(np.unique(days[~np.isnan(days)]))
-    step = 7 if len(gaps) and not (gaps % 7).any() else 1
-    cells = [
-        (Row(row.line, [*labels.cells, row.cells[column]]), day + step * delay)
-        for row, labels, day in zip(table.rows, rest.rows, days, strict=True)
-        for delay, column in delays.items()
-        if not is_missing(row.cells[column])
-    ]
+def _from_delays(table: Table, source: Source, delays: dict[int, int]) -> Table | None:
+    rest, cells = table.without(*delays.values()), table.texts[:, list(delays.values())]
+    first, *_, last = (table.header[i] for i in delays.values())
+    values = to_numbers(cells, source.decimal or settle_mark(list(cells.flat), (), whole=True)[0])
+    days, notes = timeline_of(rest, source)[0], list(table.notes)
     # Some tables have zeros, and not blanks, for the days that are still to come.
-    reported = [known for row, known in cells if to_number(row.cells[-1], ".") != 0]
-    today = np.nanmax([*days, *reported])
-    cells = [(row, known) for row, known in cells if not known > today]
-    note = "the rows are weeks, so each column of delays is taken as a week later than the last."
-    return replace(
-        rest,
-        header=[*rest.header, "all delays"],
-        rows=[row for row, _ in cells],
-        known=np.array([known for _, known in cells]),
-        is_by_delay=True,
-        notes=(*table.notes, *[note] * (step == 7)),
+    values[values == 0] = np.nan
+    reach = pd.Series((np.isfinite(values) * np.arange(1, len(delays) + 1)).max(axis=1))
+    stairs, gaps = -np.diff(reach.groupby(days).max()), np.diff(np.unique(days[np.isfinite(days)]))
+    is_triangle = len(stairs) > 2 and stairs[-2:].min() > 0 and np.median(reach) > 2
+    if not (_NO_DELAY.fullmatch(fold(first)) or is_triangle or source.revised is not None):
+        return None
+    if not re.search("^d ?0$|delay|lag", fold(first)):
+        notes.append(f"columns {first!r} to {last!r} are taken as delays. If not, give --column.")
+    step = 7 if re.search(r"(\b|\d)w(\b|\d|eek)", fold(first)) else 1
+    if len(gaps) and not (gaps % 7).any() and step == 1 and 1 in delays and stairs[-1] != 7:
+        step = 7
+        notes.append(
+            "the rows are weeks, so each column of delays is taken as a week later than the last."
+        )
+    changes, level = np.diff(values), pd.DataFrame(values).fillna(0).sum() / reach.size
+    are_totals = source.revised
+    if are_totals is None:
+        are_totals = np.nansum(changes.clip(0)) > -5 * np.nansum(changes.clip(max=0))
+        are_totals &= level.iloc[-1] > 0 and "+" not in last and (values[:, 1:] > 0).any()
+        if are_totals:
+            notes.append(
+                f"each column of delays is taken as the total so far. If they add up, give {_ADD}."
+            )
+        elif level.iloc[-1] > level.max() / 2:
+            notes.append(
+                f"the columns of delays are added up. If each is the total so far, give {_REPLACE}."
+            )
+    known = days[:, None] + step * np.array(list(delays))
+    if are_totals:
+        values[:, 1:][changes == 0] = np.nan
+    today = np.nanmax(np.r_[days, known[np.isfinite(values)]])
+    stacked = replace(
+        rest.extended(**{"all delays": cells}), known=known.ravel(), notes=tuple(notes)
     )
+    stacked.by_delay = "totals" if are_totals else "added"
+    return stacked.only(~(each(is_missing, cells, bool) | (known > today)).ravel())
 
 
 def collapsed(
@@ -115,46 +136,55 @@ def collapsed(
     """One row for each day and part, what each report added, and whether reports are revisions."""
     assert table.known is not None
     rows = rows.assign(known=table.known[rows.index]).dropna()
-    labels = labels.loc[rows.index]
-    reports = rows.assign(day=rows.groupby(["day", "known"]).ngroup())
-    keys = part_keys(reports, labels) if source.sum else []
+    labels, reports = (
+        labels.loc[rows.index],
+        rows.assign(day=rows.groupby(["day", "known"]).ngroup()),
+    )
+
+    def show(report: float) -> str:
+        day, known = rows.loc[reports.day == report, ["day", "known"]].iloc[0]
+        return f"{show_day(day, dated)}, as reported on {show_day(known, dated)},"
+
     if not source.sum:
-        kept = ~pd.concat([reports[["day", "value"]], labels], axis=1).duplicated()
-
-        def show(report: float) -> str:
-            day, known = rows.loc[reports.day == report, ["day", "known"]].iloc[0]
-            return f"{show_day(day, dated)}, as reported on {show_day(known, dated)},"
-
-        refuse_repeats(reports[kept], labels[kept], table.name, show)
-        rows = rows[kept]
+        rows = rows[without_copies(reports, labels, table.name, show)]
+    keys = part_keys(reports, labels) if source.sum else []
     rows = rows.assign(part=labels.groupby(keys).ngroup() if keys else 0)
     rows = rows.sort_values("known", kind="stable")
-    same = rows.groupby(["day", "part"])
-    before = same.value.shift()
-    revised = False if table.is_by_delay else source.revised
+    same = rows.groupby(["day", "part"]).value
+    before, revised = same.shift(), table.by_delay == "totals" if table.by_delay else source.revised
     if revised is None:
-        revised = _are_revisions(before.to_numpy(), rows.value.to_numpy(), table, source, notes)
+        revised = _are_revisions(
+            rows.assign(before=before, turn=same.cumcount()), table, source, notes
+        )
+    latest = rows.loc[same.tail(1).index].sort_index()
     if not revised:
-        whole = same.tail(1).assign(value=same.value.transform("sum"))
-        return whole.sort_index(), rows, False
+        return latest.assign(value=same.transform("sum")), rows, False
     # A date is absent until its first report, so that report says nothing of how late counts are.
-    added = rows.assign(
-        value=rows.value - before.fillna(0), known=rows.known.where(before.notna(), rows.day)
-    )
-    return same.tail(1).sort_index(), added, True
+    known = rows.known.where(before.notna(), rows.day)
+    return latest, rows.assign(value=rows.value - before.fillna(0), known=known), True
 
 
-def _are_revisions(
-    before: np.ndarray, after: np.ndarray, table: Table, source: Source, notes: list[str]
-) -> bool:
+def _are_revisions(rows: pd.DataFrame, table: Table, source: Source, notes: list[str]) -> bool:
     """Revised counts seldom fall by much, while a later report often adds less than the last."""
-    if not (before > 0).any():
+    if not (rows.before > 0).any():
         return True
     # One late case after another looks like a count that stands, unless zeros are written too.
-    is_clear = (before > 2).sum() >= 3
-    pairs = before > (2 if is_clear else 0)
-    falls = (after[pairs] < 0.85 * before[pairs]).mean()
-    is_revised = falls < 0.1 and (is_clear or (before == 0).any())
+    is_clear = (rows.before > 2).sum() >= 3
+    pairs = rows[rows.before > (2 if is_clear else 0)]
+    falls = (pairs.value < 0.85 * pairs.before).mean()
+    is_revised = falls < 0.1 and (is_clear or (rows.before == 0).any())
+    # Counts that are revised down settle at a level, while what late reports add fades away.
+    dates = rows[rows.groupby(["day", "part"]).turn.transform("max") >= pairs.turn.median()]
+    last, peak = dates.groupby(["day", "part"]).value.agg(["last", "max"]).mean()
+    if is_lasting := last >= peak / 2 >= 5:
+        turns = pairs.groupby("turn")
+        ratio = turns.value.transform("sum") / turns.before.transform("sum")
+        # Separate counts would scatter by chance, which makes this 1 or more.
+        scatter = (pairs.value - ratio * pairs.before) ** 2 / (
+            pairs.value + ratio**2 * pairs.before
+        )
+        is_revised |= len(pairs) >= 10 and scatter.mean() < 0.3 and ratio.max() > 0.8
+        is_revised |= pairs.turn.max() >= 6 or bool(_SNAPSHOT.search(fold(source.reported or "")))
     if not is_revised and falls < 0.2:
         raise InputError(
             f"{table.name}: a date has several reports, and the counts do not show how to take "
@@ -162,6 +192,6 @@ def _are_revisions(
         )
     if is_revised:
         notes.append(f"a date's later report replaces the earlier. If they add up, give {_ADD}.")
-    elif not source.sum:
+    elif is_lasting or not source.sum:
         notes.append(f"a date's reports are added up. If each replaces the last, give {_REPLACE}.")
     return bool(is_revised)
