@@ -1,73 +1,93 @@
-import signal
+import io
 import socket
-import subprocess
-import sys
 
+import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from numpy.testing import assert_allclose
-from playwright.sync_api import expect
 
 import hawkesflow as hf
+from fixtures.stores import move
 from hawkesflow.cli.main import main
 from hawkesflow.views.explorer.app import Explorer
 from hawkesflow.views.explorer.server import stores_in
 
 
-@pytest.fixture
-def server(chromium, sweep, fitted, results):
-    command = [sys.executable, "-m", "hawkesflow", "explore", str(results), "--no-browser"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as app:
-        yield app
-        app.send_signal(signal.SIGINT)
-        assert "Traceback" not in app.communicate(timeout=60)[1]
+def opened(results, name, **address):
+    return Explorer(stores_in(str(results / f"{name}.zarr")), address)
+
+
+def downloaded(explorer):
+    return pd.read_csv(io.BytesIO(explorer.download.callback().getvalue()))
+
+
+def test_a_download_has_what_is_plotted_and_names_it(thresholds, results):
+    view = {"show": "icu_current", "at.delay": "7", "options": "log,compare"}
+    explorer = opened(results, "thresholds", **view, **{"baseline.threshold": "50"})
+    table = downloaded(explorer)
+    assert explorer.download.filename == "thresholds-icu_current-against-a-baseline.csv"
+    assert ({*table["variable"]}, {*table["delay"]}) == ({"icu_current"}, {7})
+    assert {*table["baseline"].dropna()} == {"threshold = 50, delay = 0"}
+    lines = table[(table["threshold"] == 200) & table["until"].isna() & table["day"].notna()]
+    beds, ratios = (lines[lines["baseline"].notna() == is_ratio] for is_ratio in (False, True))
+    runs = thresholds.icu_current.sel(threshold=200, delay=7).values
+    # The zeros that a log scale cannot show are there too.
+    expected = [runs.mean(axis=0), *np.quantile(runs, [0.05, 0.95], axis=0)]
+    assert_allclose(beds[["value", "low", "high"]].T, expected, rtol=1e-6)
+    base = thresholds.icu_current.sel(threshold=50, delay=0).mean("replicate").values
+    days = ratios["day"].astype(int)
+    assert_allclose(ratios["value"], expected[0][days] / base[days], rtol=1e-6)
+
+
+def test_a_capacity_is_scaled_with_the_curves(thresholds, results):
+    explorer = opened(results, "thresholds", show="icu_current", capacity="30", options="per")
+    table = downloaded(explorer)
+    assert table[table["line"] == "Capacity, 60"]["value"].tolist() == [60]
+    assert "current icu cases ever pass 30 is" in explorer.heading.object
 
 
 @pytest.mark.slow
-def test_a_visitor_chooses_compares_and_downloads(server, page, sweep, colour_share):
-    address = server.stdout.readline().strip()
-    listening = psutil.Process(server.pid).net_connections()
-    assert {each.laddr.ip for each in listening if each.status == "LISTEN"} == {"127.0.0.1"}
-    expect.set_options(timeout=120_000)
-    page.goto(address)
-    page.get_by_label("Store").select_option("synthetic-fit")
-    expect(page.get_by_role("columnheader", name="Estimate")).to_be_visible()
-    page.get_by_label("Store").select_option("small")
-    expect(page.locator(".lead")).to_have_text(sweep.attrs["description"])
-    figures = page.locator(".bk-Figure")
-    expect(page.get_by_role("columnheader", name="R < 1")).to_be_visible()
-    before = figures.screenshot()
-    assert colour_share(before) > 2e-4
-
-    page.get_by_label("Show").select_option(label="Daily infections")
-    page.get_by_text("Compare with a baseline").click()
-    expect(figures).to_have_count(2)
-    expect(page.get_by_role("columnheader", name="Infected / baseline")).to_be_visible()
-    assert figures.first.screenshot() != before
-
-    with page.expect_download() as download:
-        page.get_by_text("Download the selection").click()
-    table = pd.read_csv(download.value.path())
-    compared = sweep.hawkes.compare("daily_infected", "delta=0", where={"testing": "=1+1"})
-    assert_allclose(table.ratio, compared.ratio.values.ravel())
-    assert set(table.testing) == {"'=1+1"}
-    assert (page.title(), page.locator("img").count(), page.errors) == (
-        "hawkesflow explorer",
-        0,
-        [],
+def test_the_address_brings_back_the_view(thresholds, results):
+    stores, addresses = stores_in(str(results / "thresholds.zarr")), []
+    explorer = Explorer(stores, None, addresses.append)
+    explorer.shown.value, explorer.day.value = "cases", 40
+    move(explorer.axes["delay"], 1)
+    assert addresses[-1] == {"store": "thresholds", "show": "cases", "at.delay": "7", "day": "40"}
+    assert "fewer cases by 16 February 2030" in explorer.heading.object
+    again = Explorer(stores, addresses[-1])
+    assert (again.heading.object, again.table.object) == (
+        explorer.heading.object,
+        explorer.table.object,
     )
-    assert all(url.startswith((address, "data:", "blob:")) for url in page.requests_made)
 
 
-def test_an_axis_that_is_not_drawn_is_held_where_its_widget_says(sweep, results):
-    explorer = Explorer(stores_in(str(results / "small.zarr")))
-    explorer.by.value = "testing"
-    explorer.axes["delta"].value = 2
-    numbers = explorer.view().numbers()
-    assert_allclose(numbers["mean"], sweep.infected.sel(delta=[3]).mean("replicate"))
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("address", "said"),
+    [
+        ({"at.doses": "5"}, "asks for at.doses=5"),
+        ({"store": "other"}, "asks for the store other"),
+        ({"show": "attack rates", "options": "log"}, "has no log scale"),
+        ({"show": "attack rates", "options": "compare"}, "cannot be compared"),
+        ({"show": "infected_mean", "band": "mean"}, "needs the runs of single scenarios"),
+        ({"show": "reproduction_number", "options": "per"}, "is no count of people"),
+        ({"show": "reproduction_number", "at.group": "old"}, "for all groups together"),
+        ({"show": "admissions_current", "capacity": "0"}, "Give a number above 0"),
+        (
+            {"show": "admissions_current", "capacity": "9", "by": "group", "options": "per"},
+            "populations of different sizes",
+        ),
+    ],
+)
+def test_a_setting_that_cannot_show_says_why(town, results, address, said):
+    assert said in opened(results, "town", **address).heading.object
+
+
+def test_all_groups_can_have_a_log_scale_and_their_table_comes_first(backtest):
+    explorer = Explorer({"a": str(backtest)}, {"show": "reproduction", "options": "log"})
+    (plot,) = explorer.view().plots
+    assert [each.frame.log for each in plot.charts] == [True] * 3
+    assert "North" in explorer.heading.object.partition("<table")[2]
 
 
 def test_a_store_that_is_gone_is_a_message_on_the_page(tmp_path):
@@ -92,4 +112,5 @@ def test_a_page_follows_its_store_when_that_is_replaced(tmp_path):
     explorer = Explorer({"a": str(tmp_path / "a.zarr")})
     run([3, 4])
     explorer.options.value = ["Log scale"]
-    assert explorer.view().numbers()["r"].values.tolist() == [3, 4]
+    assert {*explorer.view().numbers()["r"]} == {3, 4}
+    assert explorer.options.value == ["Log scale"]

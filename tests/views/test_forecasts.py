@@ -99,9 +99,11 @@ def test_the_explorer_goes_from_all_regions_to_one_on_one_date(backtest, folder)
     assert "south: R is 0.9" in explorer.heading.object and "18 April" in explorer.heading.object
     assert "Daily infections, by day of infection" in explorer.shown.options
     south = result_of(backtest, "south", "2021-04-18")
-    assert_allclose(
-        explorer.view().numbers()["rt_q50"].sel(group="south"), south.rt.sel(quantile=0.5)
-    )
+    explorer.shown.value = "weeks:cases"
+    weeks = explorer.view().numbers().query("line == 'Forecast'")[-2:]
+    assert {*weeks["group"]} == {"south"} and {*weeks["plot"]} == {"Weekly cases"}
+    levels = south.cases_weekly.sel(quantile=[0.5, 0.025, 0.975, 0.25, 0.75])
+    assert_allclose(weeks[["value", "low", "high", "inner_low", "inner_high"]].T, levels)
 
 
 @pytest.mark.slow

@@ -86,10 +86,10 @@ def test_the_explorer_follows_a_group_and_a_rate(town, results):
     explorer.parts["group"].value = 1
     explorer.options.value = ["Per 100,000 people"]
     old = town.infected_by_group.sel(group=["old"]).mean("replicate")
-    assert_allclose(explorer.view().numbers()["mean_per_100000"], old / 0.6)
+    assert_allclose(explorer.view().numbers()["value"], old.values.ravel() / 0.6)
     for shown in ("Attack rates by group", "Contacts between groups"):
         explorer.shown.value = explorer.shown.options[shown]
-        assert len(explorer.plots) == 1 and explorer.view().numbers().data_vars
+        assert len(explorer.plots) == 1 and explorer.view().numbers()["value"].notna().all()
 
 
 @pytest.fixture(scope="module")

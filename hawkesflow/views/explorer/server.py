@@ -5,7 +5,10 @@ from __future__ import annotations
 import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
 
 from hawkesflow.catalog.entries import entries
 from hawkesflow.errors import InputError
@@ -36,14 +39,31 @@ def stores_in(source: str) -> dict[str, str]:
     return stores
 
 
+def _page(stores: dict[str, str]) -> Any:
+    """A visitor's explorer, tied to the browser's address."""
+    import panel as pn
+    from bokeh.models import CustomJS
+
+    from hawkesflow.views.explorer.app import Explorer
+
+    document, location = pn.state.curdoc, pn.state.location
+    assert document is not None and location is not None
+    document.template = files(__package__).joinpath("head.html").read_text(encoding="utf-8")
+    document.js_on_event("connection_lost", CustomJS(code="tellOfStop()"))
+
+    def keep(address: dict[str, str]) -> None:
+        location.search = "?" + urlencode(address, safe=",:")
+
+    given = {key: each[-1].decode(errors="replace") for key, each in pn.state.session_args.items()}
+    return Explorer(stores, given, keep).page
+
+
 def serve(source: str, port: int, browser: bool, announce: Callable[[str], None]) -> None:
     """Serve until interrupted. `announce` gets the address once the app listens on it."""
     stores = stores_in(source)
 
     import panel as pn
     from bokeh.server.util import bind_sockets
-
-    from hawkesflow.views.explorer.app import Explorer
 
     try:
         sockets, port = bind_sockets(_LOOPBACK, port)
@@ -52,7 +72,7 @@ def serve(source: str, port: int, browser: bool, announce: Callable[[str], None]
     for socket in sockets:
         socket.close()
     server = pn.serve(
-        lambda: Explorer(stores).page,
+        lambda: _page(stores),
         address=_LOOPBACK,
         port=port,
         websocket_origin=[f"{_LOOPBACK}:{port}", f"localhost:{port}"],

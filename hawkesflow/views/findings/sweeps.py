@@ -55,12 +55,15 @@ class _Effect(NamedTuple):
     high: float
 
 
-def sweep_findings(selection: Selection) -> list[str]:
-    """The baseline is the scenario that is nearest to the model as the spec wrote it."""
+def sweep_findings(selection: Selection, about: str = "") -> list[str]:
+    """The baseline is the scenario that is nearest to the model as the spec wrote it.
+
+    They begin with the total that they are `about`, if there is such a one.
+    """
     if "day" not in selection.dataset.dims:
         return []
     counts = ["infected", "detected", *outcomes_of(selection.dataset)]
-    name = next(filter(selection.offers, counts), None)
+    name = next(filter(selection.offers, sorted(counts, key=lambda each: each != about)), None)
     if name is None:
         return list(_range(selection))
     drivers = list(_driver(holding(selection), name))

@@ -143,8 +143,11 @@ def centre_and_band(
     simulated = has_runs or parts.ending == SIMULATED
     has_interval = (has_runs or (simulated and has_sd)) and not arrangement.pooled
     if band == "mean" and not has_interval:
-        advice = "it needs the runs of single scenarios. Name a simulated variable, or remove it."
-        warn_of([f"band='mean' is not used: {advice}"])
+        advice = "Choose a simulated variable, or another band."
+        if arrangement.pooled:
+            advice = f"Here {arrangement.pooled[0]} is pooled, so the band is the spread over it."
+        why = "the uncertainty of the mean needs the runs of single scenarios."
+        warn_of([f"band='mean' is not used: {why} {advice}"])
     if is_day(array) and "quantile" not in array.dims:
         return _days_of_passing(arrangement, array, band)
     if "quantile" in array.dims:

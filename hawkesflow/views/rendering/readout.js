@@ -76,7 +76,7 @@ window.addReadout = (() => {
     const out = add(area.parentNode, "div", "chart-readout");
     out.setAttribute("aria-live", "polite");
     const cursors = ["height", "width"].map((dimension) => new Bokeh.Span({
-      dimension, location: null, line_color: chart.cells ? "white" : "#1f2933", line_alpha: 0.6,
+      dimension, location: null, line_color: chart.cells ? "white" : "#1f2933", line_alpha: 0.45,
     }));
     cursors.forEach((cursor) => figure.add_layout(cursor));
     let place = null;
@@ -93,6 +93,8 @@ window.addReadout = (() => {
       }
       if (rows.length > MOST_ROWS) add(out, "div", "", `and ${rows.length - MOST_ROWS} more`);
     }
+
+    const reveal = () => out.scrollIntoView({ block: "nearest" });
 
     function clear() {
       place = null;
@@ -115,6 +117,7 @@ window.addReadout = (() => {
       // The first key enters from the side that it points away from. Rows are read from the top.
       const [x, y] = place ?? [across < 0 ? xs.length : -1, up > 0 ? -1 : ys.length];
       show([x + across, y + up]);
+      reveal();
     });
 
     return (view) => {
@@ -130,7 +133,10 @@ window.addReadout = (() => {
       const moved = (event) => Math.abs(event.clientX - down.clientX);
       area.addEventListener("pointerdown", (event) => { down = event; }, true);
       // The browser cancels a touch that scrolls the page, so that one reads nothing.
-      area.addEventListener("pointerup", (event) => down && moved(event) <= DRAG && point(event), true);
+      area.addEventListener("pointerup", (event) => {
+        if (down && moved(event) <= DRAG) point(event);
+        if (event.pointerType === "touch") reveal();
+      }, true);
       area.addEventListener("pointermove", (event) => {
         if (down && event.pointerType === "touch" && moved(event) > DRAG) point(event);
       }, true);
