@@ -13,6 +13,7 @@ from .errors import RunError as RunError
 from .inference.fit.fit import fit as fit
 from .inference.forecast.forecast import forecast as forecast
 from .inference.inversion.invert import invert as invert
+from .inference.outbreak.outbreak import outbreak as outbreak
 from .inference.rt.estimate import estimate_rt as estimate_rt
 from .policy.optimize import optimize as optimize
 from .query.forecasts.scores import score as score

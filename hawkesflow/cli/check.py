@@ -31,7 +31,7 @@ def command(
     from hawkesflow.direct.summary import people_facts
     from hawkesflow.spec.experiment import experiment_of
     from hawkesflow.spec.loader import load, parse_overrides
-    from hawkesflow.spec.sections.top_level import Spec
+    from hawkesflow.spec.sections.top_level import WITH_DATA, Spec
     from hawkesflow.store.swap import storage_errors
     from hawkesflow.store.writer import store_path
     from hawkesflow.sweep.cost import predict_cost
@@ -39,11 +39,11 @@ def command(
     from hawkesflow.sweep.task_size import plan_layout, refuse_too_many_tasks
 
     document = load(spec, parse_overrides(settings), out)
-    if commands := [
-        key for key in ("fit", "invert", "forecast") if document.get((key,)) is not None
-    ]:
-        is_forecast = commands == ["forecast"]
-        facts = _check_forecast(spec, settings) if is_forecast else _check_keys(document)
+    if commands := [key for key in WITH_DATA if document.get((key,)) is not None]:
+        if commands == ["forecast"]:
+            facts = _check_forecast(spec, settings)
+        else:
+            facts = (_check_outbreak if commands == ["outbreak"] else _check_keys)(document)
         has_tasks = any(document.get(keys) for keys in (("data", "by"), ("forecast", "as_of")))
         if workers is not None:
             why = (
@@ -116,6 +116,15 @@ def _check_forecast(spec: "Path", settings: list[str] | None) -> list[tuple[str,
         ("Forecast", f"{counted(asked.weeks, 'week')} from {counted(dates, 'date')}{each}"),
         ("Time", f"about {duration_text(SECONDS * dates * len(study.data.series))} of work{each}"),
     ]
+
+
+def _check_outbreak(document: "Document") -> list[tuple[str, str]]:
+    from hawkesflow.inference.study import ANY_ORIGIN
+    from hawkesflow.spec.sections.outbreak import CaseFile, Outbreak
+
+    document.validate(CaseFile, ("data",))
+    asked = document.validate(Outbreak, ("outbreak",), ANY_ORIGIN)
+    return [("Serial interval", "as given" if asked.mean and asked.sd else "to be estimated")]
 
 
 def _check_keys(document: "Document") -> list[tuple[str, str]]:

@@ -32,6 +32,7 @@ COMMANDS = [
     "rt",
     "forecast",
     "score",
+    "outbreak",
     "fit",
     "invert",
     "query",

@@ -77,7 +77,7 @@ def reads_counts(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_options(**given: Any) -> None:
         reading = {name: given.pop(name) for name in shared}
-        reading["where"] = _conditions(reading["where"] or [])
+        reading["where"] = conditions(reading["where"] or [])
         command(reading.pop("file"), reading, **given)
 
     parameters = [*shared.values(), *own]
@@ -86,11 +86,11 @@ def reads_counts(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def _conditions(texts: list[str]) -> dict[str, list[str]]:
-    conditions: dict[str, list[str]] = {}
+def conditions(texts: list[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
     for text in texts:
         column, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"--where {text}: write it as COLUMN=VALUE, such as region=Lazio.")
-        conditions.setdefault(column.strip(), []).append(value.strip())
-    return conditions
+        found.setdefault(column.strip(), []).append(value.strip())
+    return found

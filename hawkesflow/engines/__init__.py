@@ -3,7 +3,7 @@
 # Raise a number with any change, even in the last bits, to what that solver or engine gives for a
 # model and a seed. `auto` is the rule that chooses between the two engines. `groups.` is for models
 # with people or rules, and `outcomes.` for plain ones with outcomes: raise those with the plain.
-# `tracing.exact` builds on `groups.exact`.
+# `tracing.exact` builds on `groups.exact`, and so does `listed.exact`, for runs after a line list.
 NUMBERS_VERSIONS = {
     "mean": 2,
     "variance": 2,
@@ -27,10 +27,12 @@ NUMBERS_VERSIONS = {
     "outcomes.exact": 1,
     "outcomes.cohort": 2,
     "tracing.exact": 1,
+    "listed.exact": 1,
     "forecast": 1,
     "rt": 1,
-    "fit": 1,
+    "fit": 2,
     "inversion": 1,
+    "outbreak": 1,
 }
 
 SOLVERS = ("mean", "variance", "reproduction", "growth", "extinction", "distribution")

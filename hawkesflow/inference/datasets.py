@@ -11,16 +11,19 @@ from numpy.typing import ArrayLike
 from hawkesflow.data.counts import Counts, on_days
 from hawkesflow.errors import warn_of
 from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.variables.registry import VARIABLES
+from hawkesflow.store.variables.registry import VARIABLES, Variable
 
 
 def labelled(
-    values: Mapping[str, Any], days: np.ndarray, origin: datetime.date | None
+    values: Mapping[str, Any],
+    days: np.ndarray,
+    origin: datetime.date | None,
+    declared: Mapping[str, Variable] = VARIABLES,
 ) -> xr.Dataset:
     """A Dataset along `day`. A flag variable is given as a mapping from meaning to where."""
     variables = {}
     for name, value in values.items():
-        variable = VARIABLES[name]
+        variable = declared[name]
         attrs = variable.attrs()
         if variable.flags:
             # Several flags can hold at once, so they are bits.

@@ -48,7 +48,10 @@ class Document:
 
     @property
     def is_branched(self) -> bool:
-        return self.get(("branch",)) is not None or bool(self.source and self.source.is_forecast)
+        source = self.source
+        return self.get(("branch",)) is not None or bool(
+            source and (source.is_forecast or source.is_outbreak)
+        )
 
     def get(self, keys: Keys) -> Any:
         """The value at some keys, or None."""

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hawkesflow.errors import InputError
 from hawkesflow.spec.loader import ancestry
+from hawkesflow.spec.sections.top_level import WITH_DATA
 from hawkesflow.spec.yaml_parser import read_yaml
 from hawkesflow.text import is_url, suggestion
 
@@ -57,7 +58,7 @@ def needs_own_files(path: Path) -> bool:
 
 def _command(path: Path) -> str:
     tree = {key: value for layer in ancestry(read_yaml(path)) for key, value in layer.tree.items()}
-    sections = ("fit", "invert", "forecast", "optimize")
+    sections = (*WITH_DATA, "optimize")
     return next((section for section in sections if tree.get(section) is not None), "run")
 
 

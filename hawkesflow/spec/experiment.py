@@ -19,7 +19,7 @@ from hawkesflow.spec.loader import Source, load
 from hawkesflow.spec.populations.idle_parts import idle_parts
 from hawkesflow.spec.sections.branch import branch_of, check_branch, hints
 from hawkesflow.spec.sections.time import Time
-from hawkesflow.spec.sections.top_level import Spec
+from hawkesflow.spec.sections.top_level import WITH_DATA, Spec
 from hawkesflow.spec.sources.observed import observed_of
 from hawkesflow.spec.sources.stores import SourceStore
 from hawkesflow.spec.table_files import axis_with_values, read_model
@@ -54,10 +54,10 @@ def read_experiment(
 
 
 def experiment_of(document: Document) -> Experiment:
-    for section in ("fit", "invert", "forecast"):
+    for section in WITH_DATA:
         if document.get((section,)) is not None:
             mend = f"Use `hawkesflow {section}`, or add `--set {section}=null` to run its model."
-            mend = "Use `hawkesflow forecast`." if section == "forecast" else mend
+            mend = mend if section in ("fit", "invert") else f"Use `hawkesflow {section}`."
             raise document.error((section,), f"makes this a spec with data, not a sweep. {mend}")
     if document.get(("optimize",)) is not None:
         mend = "Use `hawkesflow optimize`, or add `--set optimize=null` to run its model."
@@ -132,6 +132,10 @@ def _unused(document: Document, experiment: Experiment, model: Model) -> Iterato
         yield Unused(("simulate", "step"), advice, ("model", "tracing"))
         advice = "it is the solvers', and they cannot allow for tracing. Remove it."
         yield Unused(("tolerance",), advice, ("model", "tracing"), stock=True)
+    elif experiment.work.family == "listed":
+        advice = "an outbreak's chains go on in the exact engine alone. Remove it."
+        yield Unused(("simulate", "step"), advice, ("from",))
+        yield Unused(("tolerance",), advice, ("from",), stock=True)
     if experiment.headline is None:
         advice = "it is not among the recorded days, so tables show the last. Choose one of them."
         yield Unused(("time", "headline"), advice, stock=True)

@@ -13,6 +13,7 @@ from hawkesflow.spec.document import Document, Place, document_of
 from hawkesflow.spec.extends import merged, placed, without_rivals
 from hawkesflow.spec.paths import PathError, dump_for, split, with_path
 from hawkesflow.spec.sections.time import Time
+from hawkesflow.spec.sections.top_level import WITH_DATA
 from hawkesflow.spec.sources.choice import From, bare_text_is_path
 from hawkesflow.spec.sources.searches import source_behind
 from hawkesflow.spec.sources.stores import SourceStore, open_source
@@ -135,7 +136,7 @@ def _started(inherited: Document, layer: Document, source: SourceStore) -> Docum
     own_time = inherited.get(("time",))
     if isinstance(own_time, dict):
         time = without_rivals(time, own_time, ("time",)) | own_time | {"start": time["start"]}
-    with_data = ("data", "fit", "invert", "forecast")
+    with_data = ("data", *WITH_DATA)
     tree = {key: value for key, value in inherited.tree.items() if key not in with_data}
     tree |= {"model": copy.deepcopy(source.model), "time": dict(time)}
     return placed(inherited, tree, ("model",), layer.place(keys))

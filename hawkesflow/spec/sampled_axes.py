@@ -66,7 +66,7 @@ def draws_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:
         raise document.error(at, f": the store named by `from` has no draws. {mend}")
     count = most if spec.draws == "all" else int(spec.draws or 0)
     if count > most:
-        kind = "forecast" if source.is_forecast else "fit"
+        kind = "forecast" if source.is_forecast else "outbreak" if source.is_outbreak else "fit"
         raise document.error(at, f"is {count}, but the {kind} has {most}. Lower it, or use `all`.")
     labels, attrs = np.arange(count), {"design": "draws", "n": count}
     if document.is_branched:

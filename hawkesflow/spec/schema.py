@@ -16,6 +16,7 @@ from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.spec.sections.group_files import ColumnFile, GroupTable, MatrixFile
 from hawkesflow.spec.sections.invert import Invert
 from hawkesflow.spec.sections.optimize import Optimize
+from hawkesflow.spec.sections.outbreak import Outbreak
 from hawkesflow.spec.sections.sweep import AxisSpec
 from hawkesflow.spec.sections.time import Time
 from hawkesflow.spec.sections.top_level import Spec
@@ -62,6 +63,7 @@ def spec_schema() -> dict[str, Any]:
         fit=(Fit | None, None),
         invert=(Invert | None, None),
         forecast=(Forecast | None, None),
+        outbreak=(Outbreak | None, None),
         optimize=(Optimize | None, None),
     )
     strict = whole.model_json_schema(schema_generator=_WithShortForms)
@@ -78,9 +80,11 @@ def spec_schema() -> dict[str, Any]:
     _add_files_of_populations(definitions, groups)
     data = definitions["Data"]
     data["additionalProperties"] = data["properties"]["detected"]
-    # A forecast's data say which days it has.
-    strict["required"].remove("time")
-    strict |= {"if": {"properties": {"forecast": {"type": "null"}}}, "then": {"required": ["time"]}}
+    # A forecast's data say which days it has, and an outbreak's give its model too.
+    strict["required"], strict["allOf"] = [], []
+    for key, sections in (("time", ("forecast", "outbreak")), ("model", ("outbreak",))):
+        absent = {"properties": {section: {"type": "null"} for section in sections}}
+        strict["allOf"].append({"if": absent, "then": {"required": [key]}})
     # An inversion finds the immigrants itself.
     definitions["Model"]["required"].remove("immigrants")
     return {

@@ -23,6 +23,7 @@ from hawkesflow.store.variables.registry import STATISTICS, variables_of
 from hawkesflow.text import suggestion
 
 MAX_QUANTILE_VALUES = 20_000_000
+_ONE_BY_ONE = "an outbreak goes on from its cases one by one"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +68,12 @@ class Work:
 
 
 def work_of(document: Document, spec: Spec, time: Time, model: Model) -> Work:
+    is_listed = document.source is not None and document.source.is_outbreak
     if model.tracing:
-        spec = _for_tracing(document, spec, model)
+        spec = _exact_alone(document, spec, law_problem(model, spec.solve), NO_TRACED_COHORTS)
+    elif is_listed:
+        unsolved = f"{_ONE_BY_ONE}, which no solver can. Use `simulate`" * bool(spec.solve)
+        spec = _exact_alone(document, spec, unsolved, f"{_ONE_BY_ONE}. Choose the engine exact")
     if not spec.solve and spec.simulate is None:
         raise document.error(("solve",), "is empty, and nothing is simulated. Ask for one of them.")
     days = time.recorded()
@@ -92,19 +97,19 @@ def work_of(document: Document, spec: Spec, time: Time, model: Model) -> Work:
     items = tuple(item for item in SOLVERS if item in spec.solve)
     counts = model.counts
     family = "groups" if model.has_feedback else "outcomes" if model.outcomes else "plain"
-    family = "tracing" if model.tracing else family
+    family = "tracing" if model.tracing else "listed" if is_listed else family
     return Work(
         time.start, time.last, days, items, simulate, spec.tolerance, levels, counts, groups, family
     )
 
 
-def _for_tracing(document: Document, spec: Spec, model: Model) -> Spec:
-    """Only the exact engine can trace, so that is the default."""
-    if document.get(("solve",)) is not None and (problem := law_problem(model, spec.solve)):
-        raise document.error(("solve",), f": {problem}, with `solve: []`.")
+def _exact_alone(document: Document, spec: Spec, unsolved: str | None, no_cohorts: str) -> Spec:
+    """Where only the exact engine will do, it is the default. The texts say why no other does."""
+    if document.get(("solve",)) is not None and unsolved:
+        raise document.error(("solve",), f": {unsolved}, with `solve: []`.")
     asked = spec.simulate or Simulate.model_validate({})
     if asked.engine == "cohort":
-        raise document.error(("simulate", "engine"), f": {NO_TRACED_COHORTS}.")
+        raise document.error(("simulate", "engine"), f": {no_cohorts}.")
     exact = asked.model_copy(update={"engine": "exact"})
     return spec.model_copy(update={"solve": (), "simulate": exact})
 

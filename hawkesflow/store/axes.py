@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING
 
+from hawkesflow.store.variables.kinds import kind_of
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -27,7 +29,8 @@ def axes_of(dataset: xr.Dataset) -> list[str]:
     """The dimensions along which scenarios differ, in the spec's order."""
     if "status" in dataset:
         return [str(name) for name in dataset["status"].dims]
-    return [str(name) for name in dataset.dims if name not in _INNER_DIMENSIONS]
+    inner = (*_INNER_DIMENSIONS, *kind_of(dataset).inner)
+    return [str(name) for name in dataset.dims if name not in inner]
 
 
 def parameters_of(dataset: xr.Dataset, axis: str) -> list[str]:

@@ -41,6 +41,14 @@ def simulate(model: Model, start: float, days: Array, **options: Any) -> Result:
 
     if not isinstance(model, Branched):
         return simulator.simulate(model, start, days, **options)
+    if model.past.listed is not None:
+        from hawkesflow.engines.simulators.exact.ordered.listed_cases import ListedCases
+
+        # An outbreak's cases are the same in every run already.
+        listed = ListedCases._make((*model.past.listed, model.past.day))
+        return simulator.simulate(
+            model, start, days, listed=listed, given_until=listed.until, **options
+        )
     before, later = _divided(days, model.past.day)
     result = simulator.simulate(model, start, later, given_until=model.past.day, **options)
     latest = result.values["last_infection"]

@@ -115,8 +115,8 @@ def _typical_size(experiment: Experiment) -> float:
     work, sizes = experiment.work, []
     assert work.simulate is not None
     most = min(work.simulate.max_infections or math.inf, _MOST_EXACT_INFECTIONS)
-    if work.family == "tracing":
-        # No solver knows whether tracing holds, so plan for a large outbreak.
+    if work.family in ("tracing", "listed"):
+        # No solver knows whether tracing holds or a chain goes on, so plan for a large outbreak.
         model = experiment.grid.scenario((0,) * len(experiment.grid.axes))
         people = (each.population.size or 0 for each in model.members() if each.population)
         return min(sum(people) or math.inf, most, _TRACED_INFECTIONS)

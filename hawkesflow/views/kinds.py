@@ -6,10 +6,12 @@ from typing import NamedTuple
 import xarray as xr
 
 from hawkesflow.query.variables import Selection
-from hawkesflow.store.variables.kinds import FIT, FORECAST, INVERSION, RT, SEARCH, kind_of
+from hawkesflow.store.variables.kinds import FIT, FORECAST, INVERSION, OUTBREAK, RT, SEARCH, kind_of
 from hawkesflow.views.findings import estimates as told
 from hawkesflow.views.plots import observations as drawn
 from hawkesflow.views.plots.forecasts import Picture, forecast_pictures
+from hawkesflow.views.plots.outbreaks import outbreak_pictures
+from hawkesflow.views.report.outbreaks import case_sections, facts_section, outbreak_findings
 from hawkesflow.views.report.page import Section
 from hawkesflow.views.report.tables import Results, basis_section, weeks_section
 
@@ -24,7 +26,7 @@ class KindView(NamedTuple):
     group_findings: Callable[[Results], Iterable[str]] = lambda results: ()
     sections: Callable[[Selection, Results], list[Section]] = lambda selection, results: []
     table: Callable[[Results], Section] | None = None  # in place of the headline table
-    headings: Mapping[str, str] = {}  # in place of the usual ones
+    headings: Mapping[str, str] = {}  # in place of the usual ones, or by a picture's name
     leading: tuple[str, ...] = ()  # the pictures that open an overview of groups
     has_measures: bool = False  # whether the days on which its model changes are marked
 
@@ -61,6 +63,14 @@ _VIEWS = {
         lambda _, results: [basis_section(results)] if results else [],
         weeks_section,
         {"Against the data": "Forecast", "Transmission and testing": "R over time"},
+    ),
+    OUTBREAK.name: KindView(
+        " ".join(OUTBREAK.variables),
+        outbreak_findings,
+        outbreak_pictures,
+        sections=case_sections,
+        table=facts_section,
+        headings={"onsets": "Cases by day", "tree": "Chains", "over": "Is it over?"},
     ),
     SEARCH.name: KindView(sections=_search_sections),
 }

@@ -9,6 +9,7 @@ It only appends. A pin is never changed or removed, so neither is a case: add an
 
 import io
 import json
+import tempfile
 import warnings
 import zipfile
 from functools import partial
@@ -119,6 +120,23 @@ def estimated(verb, step=1, **options):
     return getattr(hf, verb)(counts, "cases", mean=5, sd=3, progress=False, **options)
 
 
+def from_a_list(**options):
+    ids = np.arange(30)
+    table = {"id": ids, "onset": np.where(ids % 7 == 3, np.nan, ids + ids % 4), "report": ids + 5}
+    table["by"] = np.where((ids % 3 == 0), np.nan, ids // 8 * 3)
+    named = {"id": "id", "infector": "by", "reported": "report"}
+    return hf.outbreak(pd.DataFrame(table), "onset", end=40, progress=False, **named, **options)
+
+
+def after_a_list(**parts):
+    """The runs of a sweep from that outbreak, with two of its draws."""
+    with tempfile.TemporaryDirectory() as out:
+        from_a_list(mean=8, sd=3, out=out)
+        spec = {"from": f"{out}/outbreak.zarr", "model": parts, "simulate": {"replicates": 3}}
+        spec |= {"time": {"days": [30, 50, 70]}, "sweep": {"draw": {"draws": 2}}}
+        return hf.run(spec, out, workers=0, progress=False).load()
+
+
 def cases():
     """For each entry of `NUMBERS_VERSIONS`, the calls that are pinned."""
     found = {}
@@ -134,6 +152,11 @@ def cases():
         "auto": {"gamma": partial(chosen, BASE)},
         "groups.auto": {"one population": partial(chosen, BASE | {"population": 1e6})},
         "tracing.exact": {case: partial(simulated, "auto", each) for case, each in TRACED.items()},
+        "listed.exact": {
+            "plain": after_a_list,
+            "in a population": partial(after_a_list, population=100, detection=0.05),
+        },
+        "outbreak": {"a change": partial(from_a_list, change=20)},
         "forecast": {
             "days": partial(estimated, "forecast", weeks=2),
             "weeks": partial(estimated, "forecast", 7, weeks=2),

@@ -3,14 +3,23 @@
 Ages are whole days, as if each onset came at the end of its day.
 """
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 from scipy.special import gammainc, gammaincinv, logsumexp
 
 from hawkesflow.engines.outbreaks.likelihood import DISPERSION, MEAN, R_AFTER, SD, R
-from hawkesflow.engines.outbreaks.posterior import OutbreakDraws
+from hawkesflow.engines.outbreaks.posterior import PARAMETERS, OutbreakDraws
 from hawkesflow.model.fields import Array
 
 _LONGEST = 2000
+
+
+def values_of(names: Iterable[str], free: Array, fixed: Mapping[str, float]) -> Array:
+    """All the parameters, from the `free` ones, which are last, and a `fixed` serial interval."""
+    found = {**fixed, **dict(zip(names, free.T, strict=True))}
+    found.setdefault("r_after", found["r"])
+    return np.stack(np.broadcast_arrays(*(found[name] for name in PARAMETERS)), axis=-1)
 
 
 def share_done(values: Array, age: Array) -> Array:
@@ -23,6 +32,13 @@ def expected_offspring(values: Array, done: Array, done_at_change: Array) -> Arr
     """A: of a case that has the share `done` of its serial interval behind it."""
     before = np.minimum(done, done_at_change)
     return values[..., [R]] * before + values[..., [R_AFTER]] * (done - before)
+
+
+def marks_of(values: Array, onset: Array, end: float, change: float | None) -> tuple[Array, Array]:
+    """By case: k + A, which is the rate of its mark's gamma, and the share that it has left."""
+    done = share_done(values, end - onset)
+    at_change = done if change is None else share_done(values, change - 1 - onset)
+    return values[..., [DISPERSION]] + expected_offspring(values, done, at_change), 1 - done
 
 
 def over_probability(draws: OutbreakDraws) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """Draws of R, k, the serial interval and the tree: set up the chain, and run it long enough."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ PARAMETERS = ("r", "dispersion", "mean", "sd", "r_after")
 PRIORS = np.array([(1, 1), (0.5, 1.5), (7, 1.2), (0.5, 0.6), (1, 1)], dtype=float)
 
 _ENOUGH = 150  # independent draws
-_BATCHES = 10
+_BATCHES = 10  # since compiled code cannot be interrupted
 _DAYS_BEFORE = 60  # how long before every date of the list a missing onset may lie
 
 
@@ -28,11 +27,6 @@ class OutbreakDraws(NamedTuple):
     change: int
     worth: float  # in independent draws, for the parameter that mixes worst
 
-    def offspring(self) -> Array:
-        """By draw and case."""
-        size = self.infector.shape[1]
-        return np.array([np.bincount(row + 1, minlength=size + 1)[1:] for row in self.infector])
-
 
 def sample(
     onset: Array,
@@ -45,7 +39,6 @@ def sample(
     change: int | None = None,
     seed: int = 0,
     draws: int | None = None,
-    on_batch: Callable[[], None] = lambda: None,
 ) -> OutbreakDraws:
     """`onset` and `reported` are whole days or NaN, and `infector` a place, OUTSIDE or UNKNOWN."""
     undated = np.isnan(onset)
@@ -67,7 +60,6 @@ def sample(
             advance(
                 facts, state, tallies, max(round(sweeps / count), 1), gain, kept[some], trees[some]
             )
-            on_batch()
         return kept, trees
 
     size = max(len(onset), days)

@@ -39,6 +39,13 @@ def branch_of(document: Document, time: Time, model: dict[str, Any]) -> Branch |
             f"cannot change at a branch: the past begins on day {source.time['start']:g}. To "
             "record later days only, give time.days.",
         )
+    if source.is_outbreak and day != source.last_day:
+        raise document.error(
+            _KEYS,
+            f"is {time.shown(day)}, but an outbreak goes on from its list's end, "
+            f"{time.shown(source.last_day)}. For an earlier day, make the store with that --end. "
+            "For a later one, give the measure a profile.",
+        )
     if day <= source.first_day or (source.is_forecast and day > source.time["end"]):
         last = f", and by {time.shown(source.time['end'])}" * source.is_forecast
         raise document.error(
@@ -94,9 +101,14 @@ def _axis_of(grid: Grid, keys: Keys) -> Axis | None:
 
 
 def hints(document: Document, grid: Grid, time: Time) -> Iterator[str]:
-    """Where a shift of μ does not ask what its author probably means."""
+    """Where a sweep from a store does not ask what its author probably means."""
     if (source := document.source) is None:
         return
+    if source.is_outbreak and not any(axis.draws for axis in grid.axes):
+        yield (
+            "every run has the outbreak's median R and k, so the runs vary too little. To allow "
+            "for the doubt in them, add the axis `draw: {draws: 100}` to `sweep`."
+        )
     fitted = Model.model_validate(source.model).modulation
     if not (shifts := {each - fitted.shift for each in _shifts(grid, fitted.type)} - {0}):
         return

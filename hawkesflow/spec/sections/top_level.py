@@ -18,6 +18,9 @@ from hawkesflow.spec.sources.choice import FromOrPath
 from hawkesflow.spec.unused_keys import SpecSection, Unused
 from hawkesflow.store.writer import NAME_PATTERN
 
+# The sections that make a spec one with data. Each is the name of its command too.
+WITH_DATA = ("fit", "invert", "forecast", "outbreak")
+
 
 def _safe_name(name: str) -> str:
     if not re.fullmatch(NAME_PATTERN, name):
@@ -37,7 +40,7 @@ class Spec(SpecSection):
     description: Text | None = None
     extends: str | None = Field(None, description="A spec to start from.")
     from_: FromOrPath | None = Field(
-        None, alias="from", description="A fit, an inversion or a forecast to start from."
+        None, alias="from", description="A fit, an inversion, a forecast or an outbreak."
     )
     branch: float | dt.date | str | None = Field(
         None, description="The day up to which every scenario has the past of `from`."
@@ -60,10 +63,11 @@ class Spec(SpecSection):
     fit: dict[str, Any] | None = None
     invert: dict[str, Any] | None = None
     forecast: dict[str, Any] | None = None
+    outbreak: dict[str, Any] | None = None
     optimize: dict[str, Any] | None = None
 
     def unused(self, tree: Mapping[str, Any], at: Keys) -> Iterator[Unused]:
-        if self.fit is not None or self.invert is not None or self.forecast is not None:
+        if any(getattr(self, section) is not None for section in WITH_DATA):
             return
         summary = self.simulate.summary if self.simulate else ()
         if "distribution" not in self.solve and "quantiles" not in summary:
@@ -81,8 +85,8 @@ class Spec(SpecSection):
     @classmethod
     def of(cls, document: Document) -> Self:
         """A spec's top level, named after its file if it has no name."""
-        if document.get(("forecast",)) is not None and document.get(("time",)) is None:
-            # A forecast's data say which days it has.
+        has_own_days = any(document.get((key,)) is not None for key in ("forecast", "outbreak"))
+        if has_own_days and document.get(("time",)) is None:
             document.tree["time"] = {}
         spec = document.validate(cls, ())
         if spec.name is not None:

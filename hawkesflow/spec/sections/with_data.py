@@ -1,17 +1,22 @@
-"""The keys that no fit, inversion or forecast has a use for."""
+"""The keys that no spec with data has a use for."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hawkesflow.spec.unused_keys import Unused, value_at
 
-_NOUNS = {"fit": "a fit", "invert": "an inversion", "forecast": "a forecast"}
+_NOUNS = {
+    "fit": "a fit",
+    "invert": "an inversion",
+    "forecast": "a forecast",
+    "outbreak": "an outbreak",
+}
 
 
 def unused_with_data(
     tree: Mapping[str, Any], command: str, columns: tuple[str, ...]
 ) -> Iterator[Unused]:
-    """For the `command` fit, invert or forecast, which reads these `columns` of `data`."""
+    """For a `command` such as fit, which reads these `columns` of `data`."""
     noun, cause = _NOUNS[command], (command,)
     later = "Move it to a spec that starts `from:` this one's store, for `hawkesflow run`."
     for key in ("sweep", "simulate", "solve", "quantiles", "branch"):

@@ -40,6 +40,7 @@ class SharedPast:
     factor: Piecewise | None  # on μ: makes up for the susceptible share of an added population
     last_infection: float
     levels: Mapping[str, tuple[Array, Array]]  # the days and values of those that were counted
+    listed: Array | None = None  # an outbreak's cases, in place of imports: see `ListedCases`
 
 
 class Branched(Model):
@@ -111,6 +112,8 @@ def _to_the_number(dump: dict[str, Any], steps: tuple[str, ...], value: Any) -> 
 def _past(branch: Branch, draw: Draw) -> SharedPast:
     own, day = branch.drawn(branch.source, draw), branch.day
     model = with_additions(own, branch.drawn(branch.spec, draw))
+    if draw.listed is not None:
+        return _listed_past(model, day, draw.listed)
     adds_people = model.has_people and not own.has_people
     until = max(branch.last_day, day) if adds_people else day
     times, infected = _infections(own, draw, branch.start, until)
@@ -135,6 +138,20 @@ def _past(branch: Branch, draw: Draw) -> SharedPast:
     last = np.interp(np.round(total) - 0.5, infected.sum(axis=0), times) if total >= 0.5 else np.nan
     given = spliced(model, model, day, imports)
     return SharedPast(day, model, imports, given, rates, factor, float(last), branch.levels)
+
+
+def _listed_past(model: Model, day: float, listed: Array) -> SharedPast:
+    factor, count = None, listed.shape[1]
+    if (people := model.population) is not None and people.size is not None:
+        share = (people.susceptible - count * people.depletion) / people.size
+        if share <= 0:
+            raise InputError(
+                f"the outbreak has {count:,} cases, which leaves none of this population "
+                "susceptible. Raise its size, or lower `immune`."
+            )
+        factor = _lines(np.array([day, day + 1]), np.full(2, 1 / share))
+    last = float(listed[0].max())
+    return SharedPast(day, model, (Constant(value=0),), model, model, factor, last, {}, listed)
 
 
 def _infections(model: Model, draw: Draw, start: float, until: float) -> tuple[Array, Array]:

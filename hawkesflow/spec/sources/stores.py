@@ -1,4 +1,4 @@
-"""The store that a spec starts `from`: a fit, an inversion or a forecast."""
+"""The store that a spec starts `from`: a fit, an inversion, a forecast or an outbreak."""
 
 import hashlib
 import json
@@ -14,9 +14,10 @@ from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 from hawkesflow.spec.paths import changed
 from hawkesflow.spec.sources.choice import From
+from hawkesflow.spec.sources.outbreaks import drawn_chains, estimated_chains
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import ROOT, storage_errors, whole_version
-from hawkesflow.store.variables.kinds import FORECAST, kind_of
+from hawkesflow.store.variables.kinds import FORECAST, OUTBREAK, kind_of
 from hawkesflow.store.variables.meaning import count_in
 
 if TYPE_CHECKING:
@@ -30,11 +31,18 @@ class Draw:
     settings: dict[str, Any] = field(compare=False)  # by path: where it differs from the estimate
     infections: Array | None = field(compare=False)  # by day from the start; None if solved for
     digest: str
+    listed: Array | None = field(default=None, compare=False)  # an outbreak's cases, one by one
 
     @classmethod
     def of(cls, settings: dict[str, Any], infections: Array | None = None) -> "Draw":
         text = json.dumps([settings, infections], sort_keys=True, default=np.ndarray.tolist)
         return cls(settings, infections, hashlib.sha256(text.encode()).hexdigest())
+
+    @classmethod
+    def of_cases(cls, settings: dict[str, Any], listed: Array) -> "Draw":
+        # Rounded, since the last bits of a gamma's share differ between machines.
+        text = json.dumps(settings, sort_keys=True).encode() + listed.round(8).tobytes()
+        return cls(settings, None, hashlib.sha256(text).hexdigest(), listed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +57,10 @@ class SourceStore:
     @property
     def is_forecast(self) -> bool:
         return kind_of(self) is FORECAST
+
+    @property
+    def is_outbreak(self) -> bool:
+        return kind_of(self) is OUTBREAK
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
@@ -103,6 +115,8 @@ class SourceStore:
     @cached_property
     def estimate(self) -> Draw:
         """What stands for the source in a sweep without draws."""
+        if self.is_outbreak:
+            return Draw.of_cases(*estimated_chains(self.dataset))
         if not self.is_forecast:
             return Draw.of({})
         return Draw.of({}, np.median(self._curves("infections"), axis=0))
@@ -119,6 +133,8 @@ class SourceStore:
         return found
 
     def draws(self, count: int) -> tuple[Draw, ...]:
+        if self.is_outbreak:
+            return tuple(Draw.of_cases(*each) for each in drawn_chains(self.dataset, count))
         if not self.is_forecast:
             paths = [str(path) for path in self.dataset["path"].values]
             rows = self.dataset["draws"].transpose("draw", "parameter").values[:count].tolist()

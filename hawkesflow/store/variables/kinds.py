@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from hawkesflow.engines import SOLVERS
 from hawkesflow.store.variables import registry
+from hawkesflow.store.variables.outbreaks import OUTBREAK_VARIABLES
 from hawkesflow.store.variables.registry import VARIABLES, Variable, variables_of
 
 _SWEPT = variables_of(*SOLVERS, "simulate", "summary", "flags", "population")
@@ -21,6 +22,7 @@ class Kind(NamedTuple):
     is_source: bool = False  # a spec can start `from` it
     has_parameters: bool = False  # its headline table is that of `estimate`
     by_day: str = ""  # or of these variables, day by day
+    inner: tuple[str, ...] = ()  # dimensions of its own, which in a sweep could be axes
 
 
 SWEEP = Kind("sweep", "Sweep")
@@ -57,6 +59,16 @@ FORECAST = Kind(
     is_estimate=True,
     is_source=True,
 )
+OUTBREAK = Kind(
+    "outbreak",
+    "Outbreak from a line list",
+    OUTBREAK_VARIABLES,
+    main=("over_probability",),
+    is_estimate=True,
+    is_source=True,
+    has_parameters=True,
+    inner=("case",),
+)
 SEARCH = Kind(
     "optimization",
     "Search for the best policy",
@@ -64,7 +76,7 @@ SEARCH = Kind(
     is_source=True,
     has_parameters=True,
 )
-KINDS = {kind.name: kind for kind in (SWEEP, FIT, INVERSION, RT, FORECAST, SEARCH)}
+KINDS = {kind.name: kind for kind in (SWEEP, FIT, INVERSION, RT, FORECAST, OUTBREAK, SEARCH)}
 
 
 def kind_of(result: Any) -> Kind:

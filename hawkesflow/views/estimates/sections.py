@@ -57,7 +57,7 @@ def estimate_sections(selection: Selection, results: Results) -> list[Section]:
         part = name.split(":")[0]
         heading = _SECTIONS.get(part, "") if len(results) == 1 else "All groups"
         heading = "Backtest" if part == "backtest" else heading
-        heading = view.headings.get(heading, heading)
+        heading = view.headings.get(heading or part, heading)
         sections.setdefault(heading, Section(heading, controls=("Show",))).plots[title,] = draw
     if "Backtest" in sections:
         _add_scores(sections["Backtest"], selection)

@@ -1,0 +1,1 @@
+"""Outbreaks from a line list: R, superspreading, the tree, and when it is over."""
