@@ -43,6 +43,7 @@ def command(
 
 
 def _facts(fit: "xr.Dataset") -> list[tuple[str, str]]:
+    from hawkesflow.query.fits import fitted_size
     from hawkesflow.query.wording import period_name, period_range, value_text
     from hawkesflow.store.variables.names import parse_name
 
@@ -54,7 +55,9 @@ def _facts(fit: "xr.Dataset") -> list[tuple[str, str]]:
         )
 
     def with_band(name: str, form: str, word: str, day: float) -> str:
-        text = f"{float(fit[name].sel(day=day)):{form}} {word} {when(day)}"
+        one = fit.sel(day=day)
+        value = fitted_size(one) if name == "infected_mean" else float(one[name])
+        text = f"{value:{form}} {word} {when(day)}"
         if (band := parse_name(name).beside("_band")) not in fit:
             return text
         low, *_, high = fit[band].sel(day=day).values

@@ -17,9 +17,18 @@ from hawkesflow.errors import RunError
 from hawkesflow.inference.fit.likelihood import Likelihood, Reporting
 from hawkesflow.inference.fit.multistart import descend, jacobian
 from hawkesflow.inference.fit.noise import Noise, draw_noises
+from hawkesflow.inference.fit.possible_sizes import (
+    fewest_infections,
+    infections_per_case,
+    most_infections,
+    possible,
+)
 from hawkesflow.inference.fit.problem import Curves, FitProblem, ObservedCounts
 from hawkesflow.inference.fit.series import FittedSeries
 from hawkesflow.progress import Progress
+
+# Past this `chance` no mean follows a run, so the size is taken from the cases that were counted.
+MUCH_CHANCE = 0.5
 
 
 class ParameterDraws(NamedTuple):
@@ -58,8 +67,15 @@ def draw(
         expected = map(Reporting.expected, likelihood.reportings, counted, cases)
         return np.concatenate((*expected, infected)) + 1
 
-    own = outcome(point, problem.observed.cases)
-    points, outcomes = [], []
+    def per_case(outcome: np.ndarray) -> np.ndarray:
+        *counts, infected = np.split(outcome - 1, cuts)
+        return infections_per_case(problem, infected, counts)
+
+    own, cuts = (
+        outcome(point, problem.observed.cases),
+        np.cumsum([each.shape[1] for each in reports]),
+    )
+    points, outcomes, ratios = [], [], []
     stages.begin("draws", number)
     for *report, run in zip(*reports, runs.infected, strict=True):
         surveyed = (problem.at_anchors(run) + 1e-9) * random.lognormal(0, survey_errors)
@@ -72,9 +88,17 @@ def draw(
         # fit. What the pull changed is no error to be undone, but another way that things may be.
         whole = np.concatenate((*report, run)) + 1
         outcomes.append(whole * (own / refitted) * (pulled / refitted) - 1)
+        ratios.append(per_case(whole) * per_case(own) * per_case(pulled) / per_case(refitted) ** 2)
         stages.advance()
-    cuts = np.cumsum([each.shape[1] for each in reports])
     *counts, infected = np.split(np.maximum(outcomes, 0).round(), cuts, axis=1)
+    if chance > MUCH_CHANCE:
+        sizes = np.array(ratios) * (fewest_infections(problem) + 1) - 1
+        infected = np.minimum.accumulate(sizes[:, ::-1], axis=1)[:, ::-1].round()
+    # Ratios know nothing of how many cases were counted, nor of how many people there are.
+    models = [problem.model(each) for each in points]
+    for series, each in zip(problem.series, counts, strict=True):
+        np.minimum(each, [[most_infections(model, series.group)] for model in models], out=each)
+    infected = possible(problem, infected, np.c_[[most_infections(model) for model in models]])
     return ParameterDraws(np.array(points), counts, infected, noises, chance)
 
 

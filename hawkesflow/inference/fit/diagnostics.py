@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hawkesflow.data.tables.header import listing
-from hawkesflow.inference.fit.bootstrap import ParameterDraws
+from hawkesflow.inference.fit.bootstrap import MUCH_CHANCE, ParameterDraws
 from hawkesflow.inference.fit.least_squares import Ranges
 from hawkesflow.inference.fit.multistart import Minimum
+from hawkesflow.inference.fit.possible_sizes import fewest_infections, most_infections
 from hawkesflow.inference.fit.problem import FitProblem
 from hawkesflow.model.process import Model
 from hawkesflow.model.shapes import Shape
@@ -68,6 +69,17 @@ def on_size(problem: FitProblem, point: np.ndarray, ranges: Ranges | None) -> li
     nouns = " and ".join(dict.fromkeys(each.noun for each in problem.series))
     pairs = zip(problem.series, counted, strict=True)
     share = sum(curve[last] for each, curve in pairs if each.name == first.name) / infected[last]
+    fewest, most = fewest_infections(problem)[last], most_infections(problem.model(point))
+    if fewest > most:
+        notes.append(
+            f"the data count {fewest:,.0f} cases, but the model has only {most:,.0f} people who "
+            "can be infected. Check its population, and whether the counts are cumulative."
+        )
+    elif infected[last] < 0.95 * fewest - 1:
+        notes.append(
+            f"the fitted mean has {rounded(infected[last])} infections, though the data count "
+            f"{fewest:,.0f} cases. The model's mean follows this epidemic only roughly."
+        )
     remedy = "Add an anchor (fit.anchors), such as a serological survey."
     if ranges is not None and ranges.size[1] > SIZE_FACTOR * ranges.size[0]:
         low, high = (rounded(min(each, 1e15)) for each in ranges.size)
@@ -165,7 +177,7 @@ def on_draws(problem: FitProblem, draws: ParameterDraws) -> list[str]:
             f"the {what} stay above or below the fitted curve for long stretches. The intervals "
             "are widened for that, but a model of the wrong shape can be wrong by more."
         )
-    if draws.chance > 0.5:
+    if draws.chance > MUCH_CHANCE:
         notes.append(
             f"with so few first cases, chance alone moves this model's size by {draws.chance:.0%}, "
             "and the intervals are rough. Start it later, with more."

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.inference.fit.multistart import Minimum, descend, jacobian
+from hawkesflow.inference.fit.possible_sizes import most_infections, possible
 from hawkesflow.inference.fit.problem import FitProblem
 from hawkesflow.inference.fit.series import FittedSeries
 
@@ -92,7 +93,8 @@ def nearly_as_good(problem: FitProblem, point: np.ndarray) -> Ranges:
 
     gradient = jacobian(log_size, point)[0]
     signs = np.array([-1, 1])
-    return Ranges(
-        (point + np.outer(signs, np.sqrt(np.diag(covariance)))).clip(0, 1),
-        np.exp(log_size(point) + signs * np.sqrt(gradient @ covariance @ gradient)),
-    )
+    points = (point + np.outer(signs, np.sqrt(np.diag(covariance)))).clip(0, 1)
+    sizes = np.exp(log_size(point) + signs * np.sqrt(gradient @ covariance @ gradient))
+    # The population may be fitted too.
+    most = max(most_infections(each) for each in map(problem.model, (point, *points)) if each)
+    return Ranges(points, possible(problem, sizes[:, None], most)[:, last].ravel())

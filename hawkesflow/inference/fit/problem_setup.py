@@ -1,11 +1,14 @@
 """From a spec's `fit` section to the problem that the optimisers see, with every check first."""
 
 from dataclasses import replace
+from functools import cache
+from itertools import starmap
 
 import numpy as np
 
 from hawkesflow.data.groups.labels import match_groups, why_unmatched
 from hawkesflow.data.tables.header import listing
+from hawkesflow.inference.fit.least_squares import totals
 from hawkesflow.inference.fit.parameters import parameters_of
 from hawkesflow.inference.fit.problem import FitProblem
 from hawkesflow.inference.fit.series import FittedSeries
@@ -34,7 +37,48 @@ def pose(study: Study, fit: Fit, model: Model) -> tuple[FitProblem, np.ndarray]:
     posed = FitProblem(
         found.build, parameters, series, fit.anchors, time.start, model.counts, groups
     )
-    return posed, posed.point(np.array(found.given))
+    guess = posed.point(np.array(found.given))
+    _refuse_idle_parameters(study, list(fit.parameters), posed, guess)
+    return posed, guess
+
+
+def _refuse_idle_parameters(
+    study: Study, names: list[str], problem: FitProblem, guess: np.ndarray
+) -> None:
+    """The optimiser would give back such a parameter's starting value as its estimate."""
+    last = max([problem.last_day, *(np.ceil(anchor.day) for anchor in problem.anchors)])
+    # The step is held, so that a parameter cannot show through the solver's choice of it.
+    short = replace(problem.until(last), level=2)
+    # One may act only at some values of the others.
+    bases = [guess, *np.random.default_rng(0).random((3, len(guess)))]
+
+    @cache
+    def compared(*point: float) -> np.ndarray:
+        infected, counted = short.curves(np.array(point))
+        fitted = (totals(*each)[2] for each in zip(short.series, counted, strict=True))
+        return np.concatenate((*fitted, short.at_anchors(infected)))
+
+    def acts(at: int, base: np.ndarray, value: float) -> bool:
+        own, other = compared(*base), compared(*base[:at], value, *base[at + 1 :])
+        is_known = np.isfinite(own + other).all()
+        return bool(is_known and np.abs(own - other).max() > 1e-12 * np.abs(own).max())
+
+    def is_idle(at: int) -> bool:
+        if any(acts(at, base, value) for base in bases for value in (0.4, 0.0, 1.0)):
+            return False
+        # A model that counts nobody, or that cannot be solved, has messages of its own.
+        return any(np.isfinite(each).all() and each.any() for each in starmap(compared, bases))
+
+    for at in filter(is_idle, range(len(names))):
+        path = problem.parameters[at].set
+        mend = "Remove it, or add data that depend on it."
+        if path.endswith("dispersion"):
+            mend = "Remove it. `hawkesflow outbreak` estimates k from a line list."
+        raise study.document.error(
+            ("fit", "parameters", names[at]),
+            f"cannot be estimated: a fit compares the model's mean with the data, and {path} does "
+            f"not change that mean on their days. {mend}",
+        )
 
 
 def _all_series(study: Study, fit: Fit, model: Model) -> tuple[FittedSeries, ...]:

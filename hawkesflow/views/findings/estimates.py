@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from hawkesflow.query.fits import fitted_size
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts import outlook
 from hawkesflow.store.variables.meaning import count_in, series_with
@@ -117,7 +118,7 @@ def of_fit(result: xr.Dataset) -> Iterator[str]:
             text += f", {way} from {first.value:.2f} on {day_words(result, first.day)}"
         yield text + "."
     end = result.sel(day=seen[-1])
-    infected, detected = float(end["infected_mean"]), float(end["detected_mean"])
+    infected, detected = fitted_size(end), float(end["detected_mean"])
     text = f"The fit has about {people(infected)} infections by {day_words(result, seen[-1])}"
     text += " in all groups together" * ("group" in result.dims)
     if "infected_band" in end:
