@@ -97,7 +97,10 @@ def reference_position(selection: Selection, axis: str) -> int:
         with suppress(PathError, KeyError, TypeError, ValueError):
             values = selection.coordinate(axis)
             if values.dtype.kind in "iuf":
-                usual = float(get_path(base, split(values.attrs["path"])))
+                written = get_path(base, split(values.attrs["path"]))
+                # A bare number may stand for a constant profile or a fixed duration.
+                is_bare = isinstance(written, dict) and written["type"] in ("constant", "fixed")
+                usual = float(written["value"] if is_bare else written)
                 if values.min() <= usual <= values.max():
                     return int(at[np.abs(values.values - usual).argmin()])
             for position, settings in zip(at, _settings(selection, axis), strict=True):

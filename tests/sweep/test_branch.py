@@ -348,3 +348,11 @@ def test_tracing_from_a_branch_finds_those_who_were_infected_before_it(tmp_path,
         new = [each[name].sel(day=[30, 33, 45]).diff("day") for each in (branched, whole)]
         error = np.sqrt(sum(each.var("replicate") for each in new) / 400)
         assert (abs((new[0] - new[1]).mean("replicate")) < 4 * error).all(), name
+
+
+def test_a_wave_that_is_long_over_does_not_swamp_a_new_tracing_team(tmp_path):
+    source = stored(tmp_path, MODEL | {"modulation": 0.3, "detection": 0})
+    spec = {"name": "late", "from": source, "branch": 100, "simulate": {"replicates": 5}}
+    spec["model"] = {"detection": 0.2, "tracing": {"probability": 1, "capacity": 0}}
+    last = hf.run(spec, tmp_path, workers=0, progress=False).isel(day=-1)
+    assert (last.detected > 300).all() and not last.untraced.any()

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import hawkesflow as hf
+from hawkesflow.query.scenario_models import reference_position
+from hawkesflow.query.variables import Selection
 from hawkesflow.spec.experiment import read_experiment
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -35,6 +37,13 @@ def test_a_spec_with_only_a_model_runs_and_every_number_can_be_swept(tmp_path):
     assert len({each.tobytes() for each in ds.traced.values}) == len(cases)
     assert ds.untraced.attrs["long_name"] == "Cumulative dropped interviews"
     assert (ds.population == 2000).all() and "infected_mean" not in ds
+
+
+def test_the_baseline_is_the_team_that_the_model_has(tmp_path):
+    sweep = {"team": {"set": "tracing.capacity", "values": [1, 2, 3]}}
+    spec = SPEC | {"sweep": sweep, "simulate": {"replicates": 1}}
+    ds = hf.run(spec, tmp_path, workers=0, progress=False)
+    assert reference_position(Selection.of(ds), "team") == 2
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,10 @@ from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.simulators.exact.plain.life_tables import NO_LAW, biography
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
+from hawkesflow.model.kernels import Kernel
 from hawkesflow.model.profiles import CEILING, Constant, Switch
 from hawkesflow.model.rules import TracingFactors
+from hawkesflow.model.shapes import Shape
 from hawkesflow.model.staged import CaseClass, Stage, Staged
 
 # The numbers of `tracing`. The first three are profiles.
@@ -45,6 +47,7 @@ class Team(NamedTuple):
     laws: Lookup
     formulas: Array
     given_until: float  # imports before this stand for infections by the run's own cases
+    spent_before: float  # cases from before this are not interviewed
     files: Array  # of `FILE`, by case
     today: Array  # the day, and the interviews on it
     now: Array  # at an interview: the profiles under the rules, and the other numbers' factors
@@ -86,12 +89,21 @@ def with_team(
         wait.laws,
         wait.formulas,
         float(given_until),
+        float(given_until - max(map(_last_age, tables.kernels))),
         np.empty(0, FILE),
         np.zeros(2),
         np.zeros(len(_KEYS)),
         np.zeros(tables.count, np.int64),
     )
     return replace(tables, people=people, profiles=profiles), team
+
+
+def _last_age(kernel: Kernel) -> float:
+    """A kernel with no end keeps all of a past's cases, and tests would swamp a team with them."""
+    shape = kernel.expand()
+    if isinstance(shape, Shape) and shape.generation_time().support()[1] == np.inf:
+        return shape.generation_time().reach(0.01)
+    return np.inf
 
 
 def factors_with_tracing(tables: GroupTables) -> Array:

@@ -95,7 +95,7 @@ def find(
         record.tree[case].route, record.tree[case].found = route, time
     if route >= _FORWARD:
         tally_event(world, record, group, time, signed(TRACED), 1.0)
-    if time < team.given_until + INSTANT:
+    if time < team.given_until + INSTANT or own.time < team.spent_before:
         return
     for which in range(len(now)):
         now[which] = scale_at(control, team.first_factor + which, group, time - world.start)
