@@ -1,4 +1,4 @@
-"""Remake the README's pictures by following its examples. `make pictures` runs this."""
+"""Remake the pictures by following their pages' examples. `make pictures` runs this."""
 
 import contextlib
 import shutil
@@ -11,5 +11,6 @@ if __name__ == "__main__":
     docs = Path(__file__).parent.resolve()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         follow(PAGES["README"])
+        follow(PAGES["tracing"])
         for picture in sorted(Path().glob("*.png")):
             print(shutil.copy(picture, docs))

@@ -9,4 +9,4 @@ data:
   by: team
   infected: {column: infected, cumulative: true}
   detected: {column: detected, cumulative: true}
-invert: {smooth: 7}
+invert: {smooth: 1}
