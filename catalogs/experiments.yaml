@@ -5,10 +5,10 @@ aliases: {constant-modulation: constant-modulation, emergency-brake: emergency-b
   growth-rates: growth-rates, italy-both-waves: italy-both-waves, italy-first-wave: italy-first-wave,
   italy-first-wave-fit: italy-first-wave-fit, italy-fitted-what-if: italy-fitted-what-if, italy-million-map: italy-million-map,
   italy-model: italy-model, italy-second-wave: italy-second-wave, italy-second-wave-deconvolved: italy-second-wave-deconvolved,
-  italy-sobol: italy-sobol, italy-trade-off: italy-trade-off, measles-town: measles-town, synthetic-fit: synthetic-fit,
-  synthetic-forecast: synthetic-forecast, synthetic-inversion: synthetic-inversion, synthetic-model: synthetic-model,
-  synthetic-what-if: synthetic-what-if, tracing-collapse: tracing-collapse, tracing-model: tracing-model,
-  tracing-team: tracing-team, two-waves: two-waves, vaccinate-first: vaccinate-first}
+  italy-sobol: italy-sobol, italy-trade-off: italy-trade-off, measles-town: measles-town, synthetic-beds: synthetic-beds,
+  synthetic-fit: synthetic-fit, synthetic-forecast: synthetic-forecast, synthetic-inversion: synthetic-inversion,
+  synthetic-model: synthetic-model, synthetic-what-if: synthetic-what-if, tracing-collapse: tracing-collapse,
+  tracing-model: tracing-model, tracing-team: tracing-team, two-waves: two-waves, vaccinate-first: vaccinate-first}
 entries:
   constant-modulation:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader
@@ -191,6 +191,15 @@ entries:
         coverage: {size: 6}
       variables: [active, detected, infected, last_infection, population, reproduction_number, susceptible]
       provenance: {spec: experiments/measles_town.yaml}
+    user_parameters: {}
+  synthetic-beds:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: synthetic-beds, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Hospital beds against their capacity, in the second wave of an invented country.
+      kind: forecast
+      provenance: {spec: experiments/synthetic_beds.yaml}
     user_parameters: {}
   synthetic-fit:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader
