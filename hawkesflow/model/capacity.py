@@ -11,7 +11,7 @@ class Capacities(NamedTuple):
     """Of one outcome's level."""
 
     whole: tuple[BaseProfile, ...]  # they add up to that of all groups together, if it is known
-    by_group: dict[str, BaseProfile]
+    by_group: Mapping[str, BaseProfile]
 
 
 def capacities_of(model: Model, outcome: str) -> Capacities:
