@@ -14,8 +14,8 @@ from hawkesflow.data.counts import Counts, Reading, counts_of
 from hawkesflow.data.tables.column import Column, column_of
 from hawkesflow.data.tables.loading import load_table
 from hawkesflow.data.tables.options import Source
-from hawkesflow.data.tables.report_dates import timeline_of, with_report_dates
-from hawkesflow.data.tables.timeline import show_day
+from hawkesflow.data.tables.report_dates import with_report_dates
+from hawkesflow.data.tables.timeline import show_day, timeline_of
 from hawkesflow.errors import InputError
 
 LONGEST_DELAY = 120
@@ -58,7 +58,7 @@ class ReportHistory:
                     "Choose a later date."
                 )
             span = (table.span[0] if table.span else np.inf, today)
-            table = replace(table.only(np.flatnonzero(known <= today).tolist()), span=span)
+            table = replace(table.only(known <= today), span=span)
             # A row that is dated by the first day of its week is not whole before the last.
             reading = replace(reading, until=day)
         column = column_of(table, self.source, whole=True, totals=reading.cumulative)

@@ -1,13 +1,13 @@
 """A table's rows by group, as `by` asks: each value of a column gets a table of its own."""
 
 import datetime
-from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hawkesflow.data.counts import Counts, Reading, load_counts
+from hawkesflow.data.counts import Reading, load_counts
 from hawkesflow.data.tables.cells import each, fold
 from hawkesflow.data.tables.endings import doubts_of
 from hawkesflow.data.tables.header import Table, listing
@@ -23,18 +23,8 @@ from hawkesflow.text import say
 def groups_of(
     source: Source, reading: Reading, origin: datetime.date | None, by: str
 ) -> tuple[dict[str, Table], datetime.date | None]:
-    """Each group's table, from one reading of the file, and the day 0 of them all."""
-    parts = split(load_table(source), source, by)
-
-    def read(label: str) -> Counts:
-        return load_counts(replace(source, path=parts[label]), reading)
-
-    return parts, origin or common_origin(parts, source, read)
-
-
-def split(table: Table, source: Source, by: str) -> dict[str, Table]:
-    """The groups that have rows among those of `where`, in the file's order."""
-    table = with_report_dates(table, source)
+    """The table of each group that `where` keeps, in the file's order, and the day 0 of all."""
+    table = with_report_dates(load_table(source), source)
     at, notes = table.index(by), list(table.notes)
     days, timeline = timeline_of(table, source)
     if at in timeline.columns or fold(by) == fold(source.column or ""):
@@ -53,29 +43,14 @@ def split(table: Table, source: Source, by: str) -> dict[str, Table]:
     doubts = doubts_of(table, timeline, chosen, source.count_rows, notes)
     span = days[chosen].min(), (days if table.known is None else table.known)[chosen].max()
     table = replace(table, notes=tuple(notes), part_of=table.header[at], span=span, doubts=doubts)
-    rows = pd.Series(keys).groupby(keys).indices
-    return {label: table.only(rows[key]) for key, label in labels.items()}
-
-
-def common_origin(
-    parts: Mapping[str, Table], source: Source, read: Callable[[str], Counts]
-) -> datetime.date | None:
-    """Day 0 of the earliest group that can be read, which then serves all. None if none can."""
-    firsts = {}
-    for label, part in parts.items():
-        firsts[label] = first = np.nanmin(timeline_of(part, source)[0])
-        if part.span and first <= part.span[0] and (counts := _tried(read, label)):
-            return counts.origin
-    tried = (_tried(read, label) for label in sorted(firsts, key=firsts.__getitem__))
-    return next((counts.origin for counts in tried if counts), None)
-
-
-def _tried(read: Callable[[str], Counts], label: str) -> Counts | None:
-    """A group's own trouble is reported when its turn comes."""
-    try:
-        counts = read(label)
-    except InputError:
-        return None
-    if counts.choice:
-        say(counts.choice)
-    return counts
+    groups = pd.Series(days).groupby(keys)
+    parts = {label: table.only(groups.indices[key]) for key, label in labels.items()}
+    # Day 0 is that of the earliest group that can be read. The others' trouble is told in its turn.
+    firsts = groups.min().clip(lower=span[0])
+    for key in [] if origin else sorted(labels, key=firsts.get):
+        with suppress(InputError):
+            counts = load_counts(replace(source, path=parts[labels[key]]), reading)
+            if counts.choice:
+                say(counts.choice)
+            return parts, counts.origin
+    return parts, origin

@@ -15,7 +15,7 @@ from hawkesflow.data.tables.cells import fold
 from hawkesflow.data.tables.column import Column, every_unit
 from hawkesflow.data.tables.header import listing
 from hawkesflow.data.tables.options import MONTH, SINCE_LAST, unused
-from hawkesflow.data.tables.timeline import show_day
+from hawkesflow.data.tables.timeline import show_day, show_rows
 from hawkesflow.errors import InputError
 
 _START = r"start|begin|commenc|anfang|debut|ini[cz]io|^s ?date$|開始|开始|начал"
@@ -149,10 +149,7 @@ def _steady(
     elif known.period is None and period != 7 and not known.cumulative:
         notes.append(f"each count is taken as the sum over a {unit}. {_IF_DAYS}")
     if (odd := due[nearest] != column.days).any():
-        which = listing(
-            f"line {line} ({show_day(day, column.dated)})"
-            for line, day in zip(column.lines[odd], column.days[odd], strict=True)
-        )
+        which = listing(show_rows(column.lines[odd], column.days[odd], column.dated))
         note = f"the date is out of step with the other {unit}s on {which}."
         if known.period or starts or (not known.cumulative and _is_only_late(column, odd)):
             note += f" The count is taken as that of the nearest whole {unit}."

@@ -8,7 +8,7 @@ import numpy as np
 from hawkesflow.data.tables.cells import fold
 from hawkesflow.data.tables.column import Column
 from hawkesflow.data.tables.header import listing
-from hawkesflow.data.tables.timeline import show_day
+from hawkesflow.data.tables.timeline import show_rows
 from hawkesflow.text import counted
 
 _TOTAL = re.compile(r"tot|[ck]um|gesamt")
@@ -31,19 +31,16 @@ def stray_dates(column: Column) -> tuple[np.ndarray, str, bool]:
         return stray, "", False
     rest, lines = days[~stray], column.lines[~stray]
     away = np.maximum(rest[0] - days[stray], days[stray] - rest[-1])
-    sentence = listing(
-        f"line {line} ({show_day(day, True)}) is {_length(distance)} from the rest"
-        for line, day, distance in zip(column.lines[stray], days[stray], away, strict=True)
-    )
+    rows = zip(show_rows(column.lines[stray], days[stray]), away, strict=True)
+    sentence = listing(f"{row} is {_length(distance)} from the rest" for row, distance in rows)
     is_ordered = len(set(np.sign(np.diff(lines)))) == 1
     amid = (column.lines[stray] > lines.min()) & (column.lines[stray] < lines.max())
     return stray, sentence, bool(((away > 5 * 365) | (is_ordered & amid)).all())
 
 
 def _length(days: float) -> str:
-    if days < 700:
-        return counted(round(days / 30.4), "month")
-    return counted(round(days / 365.25), "year")
+    length, unit = (30.4, "month") if days < 700 else (365.25, "year")
+    return counted(round(days / length), unit)
 
 
 def wrong_kind(values: np.ndarray, title: str, cumulative: bool) -> list[str]:

@@ -12,7 +12,7 @@ _POWER = 0.35
 def is_rare(values: np.ndarray) -> bool:
     """Whether these may be a few cases, in a file that leaves out the days with none."""
     known = values[~np.isnan(values)]
-    return bool(known.all() and np.median(known) < 5)
+    return bool(len(known) and known.all() and np.median(known) < 5)
 
 
 def days_covered(days: np.ndarray, values: np.ndarray, *, cumulative: bool) -> np.ndarray:

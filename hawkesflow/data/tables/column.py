@@ -5,21 +5,16 @@ import re
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkesflow.data.tables import endings, line_lists
+from hawkesflow.data.tables import endings, line_lists, long_tables
 from hawkesflow.data.tables.cells import each
 from hawkesflow.data.tables.header import Doubt, Table, choices, listing
 from hawkesflow.data.tables.loading import load_table
-from hawkesflow.data.tables.long_tables import (
-    IF_LINE_LIST,
-    add_up,
-    choose_rows,
-    matching,
-    without_copies,
-)
+from hawkesflow.data.tables.long_tables import IF_LINE_LIST, add_up, choose_rows, matching
 from hawkesflow.data.tables.numbers import is_missing, is_number, settle_mark, to_number, to_numbers
 from hawkesflow.data.tables.options import MONTH, Source, unused
 from hawkesflow.data.tables.overlaps import names_a_total
@@ -73,13 +68,11 @@ def read_series(
     if source.leaves_out_zeros:
         every = np.union1d(days, every_unit(days, found.unit))
         days, values = every, pd.Series(values, days).reindex(every, fill_value=0).to_numpy()
-    if found.unit == MONTH:
-        earlier = np.array([datetime.date.fromordinal(int(day)).day - 1 for day in days])
-    else:
-        earlier = np.full(len(days), 6 * found.weekly)
     # A week or month is named by its last day. Its level begins on its first, and a line has it
     # in the middle.
-    days = days - earlier / (1 if steps else 2)
+    if found.unit != "day":
+        edges = every_unit(days, found.unit)
+        days = days - (days - edges[np.searchsorted(edges, days) - 1] - 1) / (1 if steps else 2)
     days = days[~np.isnan(values)] - (origin.toordinal() if origin and found.dated else 0)
     values = values[~np.isnan(values)]
     if found.dated and span and (days[-1] < span[0] or days[0] > span[1]):
@@ -102,9 +95,8 @@ def every_unit(days: np.ndarray, unit: str) -> np.ndarray:
 
 def read_column(source: Source, *, whole: bool, totals: bool = False) -> Column:
     """Read a column. `whole` says that it should hold counts, which makes 1.234 a thousand."""
-    return column_of(
-        with_report_dates(load_table(source), source), source, whole=whole, totals=totals
-    )
+    table = with_report_dates(load_table(source), source)
+    return column_of(table, source, whole=whole, totals=totals)
 
 
 def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False) -> Column:
@@ -112,9 +104,8 @@ def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False
 
     Of running `totals`, a later report always replaces the earlier.
     """
-    notes, is_stacked = list(table.notes), bool(table.wide or table.by_delay)
-    keep = choose_rows(table, source.where, notes)
-    if is_stacked:
+    keep = choose_rows(table, source.where, notes := list(table.notes))
+    if table.wide or table.by_delay:
         value: int | None = len(table.header) - 1
         keep &= _named_row(table, source, notes)
     else:
@@ -131,71 +122,59 @@ def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False
         values, title = rows.groupby("day").size(), f"rows by {time_title}"
         choice = f"counted the rows by column {time_title!r}" if not source.date else ""
     else:
-        is_chosen = value is None or (
-            not (source.date or table.wide) and has_rivals(table, timeline)
-        )
-        value = _only_numbers(table, timeline, source) if value is None else value
+        is_chosen = not (source.date or table.wide) and has_rivals(table, timeline)
+        if value is None:
+            is_chosen, value = True, _only_numbers(table, timeline, source)
         title = (source.column if table.wide else None) or table.header[value]
         choice = f"read column {title!r} by column {time_title!r}" if is_chosen else ""
         rows = _parse(table, timeline, value, keep, source, whole, notes)
-        columns = {
-            table.header[i]: table.texts[rows.index, i]
-            for i in table.others(value, *timeline.columns)
-        }
-        labels, absent_zero = pd.DataFrame(columns, rows.index, dtype=object), source.absent_zero
-        if table.known is not None:
-            told = replace(source, revised=True) if totals else source
-            rows, added, is_revised = collapsed(table, rows, labels, told, timeline.dated, notes)
-            # A part that has reported nothing yet has added nothing.
-            labels, absent_zero = labels.loc[rows.index], absent_zero or not is_revised
-        how = {"is_chosen": not (source.column or is_stacked), "sum": source.sum}
-        notes += line_lists.check_counts(table.name, table.header[value], rows, labels, **how)
-        show = partial(show_day, dated=timeline.dated)
-        if source.sum:
-            values = add_up(rows, labels, show, absent_zero, notes)
-        else:
-            kept = without_copies(rows, labels, table.name, show, whole and not table.part_of)
-            if not kept.all():
-                advice = f" {IF_LINE_LIST}" if (rows.value == 1).all() else ""
-                notes.append(
-                    f"lines {listing(rows.line[~kept])} repeat others, and count once.{advice}"
-                )
-            values = rows[kept].set_index("day").value.sort_index()
+        told = replace(source, revised=True) if totals else source
+        values, added = _by_day(table, timeline, value, rows, told, whole, notes)
         starts, short = endings.other_edge(table, timeline, rows)
         if table.known is None:
             doubts += short + endings.provisional(table, timeline, value, rows, notes)
-    if source.leaves_out_zeros and not totals and (table.span or table.known is not None):
+    if source.leaves_out_zeros and not totals and np.isfinite(table.today):
         values = _with_zeros(values, table, timeline.unit)
     # Notes end up in stores that are shared, so they leave out the folder.
-    name = PurePath(table.name).name
-    return Column(
-        f"{name}, {title}",
-        title,
-        time_title,
-        values.index.to_numpy(float),
-        values.to_numpy(float, copy=True),
-        rows.groupby("day").line.min().reindex(values.index).ffill().bfill().to_numpy(int),
-        timeline.dated,
-        timeline.unit,
-        tuple(f"{name}, {title}: {note}" for note in notes),
-        choice and f"{name}: {choice}.",
-        added,
-        starts,
-        doubts,
-    )
+    name, days = PurePath(table.name).name, values.index.to_numpy(float)
+    lines = rows.groupby("day").line.min().reindex(days).ffill().bfill().to_numpy(int)
+    said = tuple(f"{name}, {title}: {note}" for note in notes)
+    series = days, values.to_numpy(float, copy=True), lines, timeline.dated, timeline.unit
+    more = said, choice and f"{name}: {choice}.", added, starts, doubts
+    return Column(f"{name}, {title}", title, time_title, *series, *more)
+
+
+def _by_day(
+    table: Table, time: Timeline, value: int, rows: Any, source: Source, whole: bool, notes: list
+) -> tuple[pd.Series, pd.DataFrame | None]:
+    """Each day's one value or the sum of its rows, and what each report added."""
+    others, show = table.others(value, *time.columns), partial(show_day, dated=time.dated)
+    columns = {table.header[i]: table.texts[rows.index, i] for i in others}
+    labels, added, is_revised = pd.DataFrame(columns, rows.index, dtype=object), None, True
+    if table.known is not None:
+        rows, added, is_revised = collapsed(table, rows, labels, source, show, notes)
+        labels = labels.loc[rows.index]
+    notes += line_lists.check_counts(table, table.header[value], rows, labels, source)
+    if source.sum:
+        # A part that has reported nothing yet has added nothing.
+        return add_up(rows, labels, show, source.absent_zero or not is_revised, notes), added
+    kept = long_tables.without_copies(rows, labels, table.name, show, whole and not table.part_of)
+    if lines := listing(rows.line[~kept]):
+        advice = f" {IF_LINE_LIST}" if (rows.value == 1).all() else ""
+        notes.append(f"lines {lines} repeat others, and count once.{advice}")
+    return rows[kept].set_index("day").value.sort_index(), added
 
 
 def _with_zeros(values: pd.Series, table: Table, unit: str) -> pd.Series:
     """A group with no cases of late has no rows there, yet its series goes on to the file's end."""
     days = values.index.to_numpy(float)
-    first, last = table.span or (np.inf, pd.Series(table.known).max())
-    first, last = min(first if table.known is None else np.inf, days[0]), max(last, days[-1])
-    if unit == MONTH:
-        every = every_unit(np.array([first, last]), unit)
-    else:
-        step = 7 if unit == "week" or (len(days) > 2 and not (np.diff(days) % 7).any()) else 1
-        every = np.arange(first + (days[0] - first) % step, last + 1, step)
-    ends = every[(every >= first) & (every <= last)][[0, -1]]
+    first = min(table.span[0], days[0]) if table.span and table.known is None else days[0]
+    last = max(table.today, days[-1])
+    step = 7 if unit == "week" or (len(days) > 2 and not (np.diff(days) % 7).any()) else 1
+    every = np.arange(first + (days[0] - first) % step, last + 1, step)
+    every = every_unit(np.array([first, last]), unit) if unit == MONTH else every
+    every = every[(every >= first) & (every <= last)]
+    ends = [every[0], every[-1], *(day for day, _ in table.doubts if day in every)]
     return values.reindex(np.union1d(days, ends), fill_value=0)
 
 
@@ -234,16 +213,10 @@ def _only_numbers(table: Table, timeline: Timeline, source: Source) -> int:
 
 
 def _parse(
-    table: Table,
-    timeline: Timeline,
-    value: int,
-    keep: np.ndarray,
-    source: Source,
-    whole: bool,
-    notes: list[str],
+    table: Table, time: Timeline, value: int, keep: Any, source: Source, whole: bool, notes: list
 ) -> pd.DataFrame:
     """The line, day and value of the kept rows, less footnotes and totals."""
-    cells, title, is_timed = table.texts[:, value], table.header[value], ~np.isnan(timeline.days)
+    cells, title, is_timed = table.texts[:, value], table.header[value], ~np.isnan(time.days)
     timed = np.flatnonzero(is_timed)
     if (mark := source.decimal) is None:
         mark, doubt = settle_mark(list(cells[timed]), table.texts[timed[:500]].flat, whole=whole)
@@ -255,7 +228,7 @@ def _parse(
     numbers, undated = to_numbers(cells, mark), []
     # These rows have a time but no number, or the reverse.
     for i in np.flatnonzero(keep & (is_timed == np.isnan(numbers))):
-        line, written = table.lines[i], timeline.cells[i]
+        line, written = table.lines[i], time.cells[i]
         if is_timed[i] and not is_missing(cells[i]):
             raise InputError(
                 f"{table.name}:{line}: {cells[i]!r} in column {title!r} is not a number with "
@@ -279,5 +252,5 @@ def _parse(
         notes.append(f"{line_lists.left_out(table.lines[undated])} That is {total:.10g} in all.")
     if np.isnan(numbers[keep & is_timed]).all():
         raise InputError(f"{table.name}: column {title!r} holds no numbers here.")
-    rows = pd.DataFrame({"line": table.lines, "day": timeline.days, "value": numbers})
+    rows = pd.DataFrame({"line": table.lines, "day": time.days, "value": numbers})
     return rows[keep & is_timed]

@@ -49,26 +49,20 @@ def to_week(cell: str) -> tuple[int, int] | None:
     """The year and the number of the week that the cell names, in whichever system."""
     if not 5 < len(cell) < 60:
         return None
-    if (found := _WEEK.fullmatch(_bare(cell))) and found[3] is None:
-        year, week = int(found[1]), int(found[2])
-    elif found := _WEEK_FIRST.fullmatch(_bare(cell)):
-        year, week = int(found[2]), int(found[1])
-    else:
+    found = _WEEK.fullmatch(_bare(cell)) or _WEEK_FIRST.fullmatch(_bare(cell))
+    if not found or found.lastindex == 3:
         return None
+    week, year = sorted(map(int, found.group(1, 2)))
     return (year, week) if 1 <= week <= 53 and 1000 < year < 3000 else None
 
 
 @lru_cache(maxsize=2**16)
 def to_month(cell: str) -> datetime.date | None:
     """The last day of the month that the cell names."""
-    if not 5 < len(cell) < 30:
+    text = fold(cell) if 5 < len(cell) < 30 else ""
+    if not (found := _MONTH.fullmatch(text) or _MONTH_FIRST.fullmatch(text)):
         return None
-    if found := _MONTH.fullmatch(fold(cell)):
-        year, name = filter(None, found.groups())
-    elif found := _MONTH_FIRST.fullmatch(fold(cell)):
-        name, year = filter(None, found.groups())
-    else:
-        return None
+    year, name = [*filter(None, found.groups())][:: 1 if found.re is _MONTH else -1]
     month = int(name) if name.isdecimal() else _month_named(name)
     if not month or month > 12:
         return None

@@ -26,6 +26,7 @@ TIMEOUT_SECONDS = 30
 RETRY_SECONDS = (0.5, 1.0, 2.0)
 _BUSY = (202, 408, 425, 429, 500, 502, 503, 504)
 _OWN_COPY = "or give a copy of the file instead (--data FILE for fit and invert)"
+_CUT_SHORT = f"the download was cut short. Try again, {_OWN_COPY}."
 
 
 def public_name(path: str | os.PathLike[str]) -> str:
@@ -55,7 +56,7 @@ def fetch(
     content, is_whole = _download(url)
     last_lines = [] if is_whole else _unfinished_text(content)
     if not is_whole and (_is_ragged(last_lines) or (old.startswith(content) and old != content)):
-        raise _cut_short(name)
+        raise RunError(f"{name}: {_CUT_SHORT}")
     parsed = parse(content)
     if last_lines:
         doubt = "the server gave no length, and the last line has no end, so it may be cut short"
@@ -79,10 +80,6 @@ def _is_ragged(lines: list[str]) -> bool:
     if len(lines) < 2 or not re.match(r"\W?\d", lines[1]):
         return False
     return any(lines[1].count(separator) < lines[0].count(separator) for separator in ",;\t|")
-
-
-def _cut_short(name: str) -> RunError:
-    return RunError(f"{name}: the download was cut short. Try again, {_OWN_COPY}.")
 
 
 def _keep(content: bytes, copy: Path) -> None:
@@ -119,10 +116,8 @@ def _download(url: str) -> tuple[bytes, bool]:
     """The body of a 200 answer, and whether the server marked its end. A busy one is asked anew."""
     name = public_name(url)
     if not re.match(r"https?://[^/@]+(/|$)", url, re.IGNORECASE):
-        raise InputError(
-            f"{name}: only http and https addresses with no password are read. "
-            "Download the file, and give its path."
-        )
+        mend = "Download the file, and give its path."
+        raise InputError(f"{name}: only http and https addresses with no password are read. {mend}")
     waits = list(RETRY_SECONDS)
     while True:
         response, content = _ask(url, name)
@@ -139,10 +134,8 @@ def _download(url: str) -> tuple[bytes, bool]:
             raise RunError(f"{answer}, so it is busy or down. Try again {when}, {_OWN_COPY}.")
         time.sleep(max(waits.pop(0), seconds))
     if not content.strip() or is_markup(content):
-        raise InputError(
-            f"{name}: gave a web page or nothing, not a table. "
-            f"Use the address of the raw file, {_OWN_COPY}."
-        )
+        mend = f"Use the address of the raw file, {_OWN_COPY}."
+        raise InputError(f"{name}: gave a web page or nothing, not a table. {mend}")
     return content, response.length is not None or response.chunked
 
 
@@ -159,7 +152,7 @@ def _ask(url: str, name: str) -> tuple[Any, bytes]:
         error.close()
         return error, b""
     except http.client.IncompleteRead:
-        raise _cut_short(name) from None
+        raise RunError(f"{name}: {_CUT_SHORT}") from None
     except (ValueError, http.client.InvalidURL):
         raise InputError(f"{name}: is not a valid address. Check it, {_OWN_COPY}.") from None
     except (OSError, http.client.HTTPException) as error:
@@ -169,5 +162,5 @@ def _ask(url: str, name: str) -> tuple[Any, bytes]:
         ) from None
     check_size(len(content), name)
     if response.length:
-        raise _cut_short(name)
+        raise RunError(f"{name}: {_CUT_SHORT}")
     return response, content

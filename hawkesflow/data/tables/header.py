@@ -47,6 +47,12 @@ class Table:
         rows = zip(self.lines.tolist(), self.texts.tolist(), strict=True)
         return [Row(line, [cell for cell in cells if cell is not None]) for line, cells in rows]
 
+    @property
+    def today(self) -> float:
+        """The last day that the file knows of, where its own dates do not tell."""
+        known = [-np.inf] if self.known is None else self.known
+        return self.span[1] if self.span else np.nanmax(known)
+
     def cells(self, column: int) -> list[str]:
         return self.texts[:, column].tolist()
 
@@ -61,7 +67,7 @@ class Table:
         kept = self.others(*columns)
         return replace(self, header=[self.header[i] for i in kept], texts=self.texts[:, kept])
 
-    def extended(self, **columns: np.ndarray) -> "Table":
+    def extended(self, columns: dict[str, np.ndarray]) -> "Table":
         """Each row repeated for every cell in its row of the new columns."""
         times = next(iter(columns.values())).shape[1]
         texts = np.column_stack([self.texts.repeat(times, 0), *map(np.ravel, columns.values())])
@@ -123,6 +129,8 @@ def find_table(sheets: Sheets, name: str, column: str | None, *, line_list: bool
             "give --count-rows (count_rows: true in a spec)."
         )
     titles = [t for t in tables if column and fold(column) in map(fold, tables[t].header)]
+    # A sheet of notes may have numbers too, but no column of dates.
+    titles = titles or [t for t in tables if sum(map(_is_time, tables[t].texts[:9].flat)) > 2]
     if len(titles := titles or list(tables)) > 1:
         raise InputError(
             f"{name}: several sheets could be meant: {listing(map(repr, titles))}. "
@@ -278,4 +286,4 @@ def _stacked(table: Table, dated: list[int], time: str, line: int) -> Table:
     table = table.only(each(is_number, table.texts[:, dated], bool).any(axis=1))
     values = table.texts[:, dated]
     times = np.broadcast_to(np.array(table.header, object)[dated], values.shape)
-    return replace(table.without(*between).extended(**{time: times, "value": values}), wide=True)
+    return replace(table.without(*between).extended({time: times, "value": values}), wide=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from hawkesflow.data.tables.cells import fold
 from hawkesflow.data.tables.header import Table, listing
 from hawkesflow.data.tables.long_tables import IF_LINE_LIST, has_parts
+from hawkesflow.data.tables.options import Source
 from hawkesflow.data.tables.timeline import Timeline
 from hawkesflow.errors import InputError
 from hawkesflow.text import counted
@@ -25,11 +26,12 @@ def is_identifier(title: str) -> bool:
 
 
 def check_counts(
-    name: str, title: str, rows: pd.DataFrame, labels: pd.DataFrame, *, is_chosen: bool, sum: bool
+    table: Table, title: str, rows: pd.DataFrame, labels: pd.DataFrame, source: Source
 ) -> list[str]:
     """Refuse a column that the reader chose if it says something of each case, such as its age or
     its number in the list. Warn if the sum of a column may not be a count."""
     is_count = re.search(_COUNTS, fold(title))
+    is_chosen = not (source.column or table.wide or table.by_delay)
     # The areas of a long table come back every day, so their days are all as full.
     counts_up = len(rows) > 4 and (rows.value.diff()[1:] == 1).all()
     is_personal = counts_up and rows.day.value_counts().nunique() > 1
@@ -38,11 +40,11 @@ def check_counts(
     has_ids = has_ids and not rows.day.is_unique
     if is_chosen and (is_personal or (has_ids and not is_count and rows.value.max() > 1)):
         raise InputError(
-            f"{name}: looks like a line list, and {title!r}, its only column of numbers, does not "
-            f"look like counts. {IF_LINE_LIST} To read {title!r}, name it with --column."
+            f"{table.name}: looks like a line list, and {title!r}, its only column of numbers, "
+            f"does not look like counts. {IF_LINE_LIST} To read {title!r}, name it with --column."
         )
-    in_doubt = (has_ids or not is_count) if is_chosen else is_personal
-    if sum and in_doubt and not (rows.value.dropna() == 1).all() and not has_parts(rows, labels):
+    in_doubt = source.sum and ((has_ids or not is_count) if is_chosen else is_personal)
+    if in_doubt and not (rows.value.dropna() == 1).all() and not has_parts(rows, labels):
         return [f"column {title!r} is added up as counts. {IF_LINE_LIST}"]
     return []
 

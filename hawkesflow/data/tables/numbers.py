@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -90,15 +89,7 @@ def _proven_mark(cells: Iterable[str]) -> str | None:
 
 def _thousands_join_up(column: Sequence[str], sign: str) -> bool | None:
     """Whether cells such as 1.020 lie nearer to their plain neighbours when read as thousands."""
-    readings = [
-        (math.log1p(abs(small)), math.log1p(abs(large)))
-        for cell in column
-        if (small := to_number(cell, sign)) is not None
-        and (large := to_number(cell, _OTHER[sign])) is not None
-    ]
-    gains = [
-        abs(a[0] - b[0]) - abs(a[1] - b[1])
-        for a, b in pairwise(readings)
-        if (a[0] == a[1]) != (b[0] == b[1])
-    ]
-    return sum(gains) > 0 if gains else None
+    readings = [to_numbers(np.array(column, object), mark) for mark in (sign, _OTHER[sign])]
+    small, large = np.log1p(np.abs(readings))[:, np.isfinite(readings).all(axis=0)]
+    gains = (np.abs(np.diff(small)) - np.abs(np.diff(large)))[np.diff(small == large)]
+    return bool(gains.sum() > 0) if len(gains) else None

@@ -15,17 +15,13 @@ _TOTAL = r"\b((sub)?tota(l|le|al)s?|sum|summe|(ins)?gesamt|all|average|mean)\b|[
 _WHOLE = (
     r"world(wide)?|global|overall|nation(al|wide)|both( sexes)?|alle|tous|todos|ensemble|全国|всего"
 )
-# Kinds of area, from the largest down.
-_LEVELS = [
-    re.compile(r"(hhs |nhs |who )?(" + words + r")s?")
-    for words in (
-        "overview|world|continent",
-        "nation|national|country|pays|pais",
-        "region|regional|regione|state|bundesland",
-        "county|counties|district|departement|provincia|landkreis|utla|upper tier local authority",
-        "municipality|commune|ward|ltla|lower tier local authority",
-    )
-]
+_LEVELS = (  # kinds of area, from the largest down
+    "overview|world|continent",
+    "nation|national|country|pays|pais",
+    "region|regional|regione|state|bundesland",
+    "county|counties|district|departement|provincia|landkreis|utla|upper tier local authority",
+    "municipality|commune|ward|ltla|lower tier local authority",
+)
 _MOST_LEVELS = 12
 
 
@@ -35,21 +31,14 @@ def names_a_total(label: str) -> bool:
 
 def counted_twice(rows: pd.DataFrame, labels: pd.DataFrame, keys: list[str]) -> list[str]:
     """Warnings for a sum of `rows`. `keys` are the labels that tell a day's rows apart."""
-    if not keys:
-        return []
-    for title in labels:
+    for title in labels if keys else ():
         if note := _levels(rows, labels, title, keys):
             return [note]
-    notes = []
-    for key in keys:
-        parts = _sums(rows, labels[key])
-        note = _snapshots(parts, key) or _total(parts, key) or _nested_codes(rows, labels[key])
-        note = note or _subtotal(parts, key)
-        notes += [note] if note else []
-    if not notes and len(keys) > 1:
+    notes = [_overlap(rows, labels[key]) for key in keys]
+    if not any(notes) and len(keys) > 1:
         part = pd.Series(map("/".join, labels[keys].to_numpy()), index=rows.index)
-        notes += filter(None, [_subtotal(_sums(rows, part), "/".join(keys))])
-    return notes
+        notes = [_subtotal(_sums(rows, part), "/".join(keys))]
+    return list(filter(None, notes))
 
 
 def _sums(rows: pd.DataFrame, label: pd.Series) -> pd.DataFrame:
@@ -78,7 +67,8 @@ def _levels(rows: pd.DataFrame, labels: pd.DataFrame, title: str, keys: list[str
     kinds = list(level.unique())
     if not 2 <= len(kinds) <= _MOST_LEVELS or level.groupby(rows.day).nunique().max() < 2:
         return None
-    ranks = {n for n, words in enumerate(_LEVELS) for kind in kinds if words.fullmatch(fold(kind))}
+    names = [re.sub("^(hhs|nhs|who) ", "", fold(kind)) for kind in kinds]
+    ranks = {words for words in _LEVELS for name in names if re.fullmatch(f"({words})s?", name)}
     areas = [labels[key] for key in keys if key != title]
     if len(ranks) < 2 and not _have_one_sum(rows, level) and not _share_areas(rows, level, areas):
         return None
@@ -103,47 +93,35 @@ def _share_areas(rows: pd.DataFrame, level: pd.Series, areas: list[pd.Series]) -
     return len(same) >= 0.9 * len(twice) and same.nunique() > 1 and not may_be_halves
 
 
-def _snapshots(parts: pd.DataFrame, key: str) -> str | None:
-    """A warning if the parts are the dates of downloads, which each give much the same count."""
-    given = parts.where(parts > 0)
-    likeness = (given.min(axis=1) / given.max(axis=1))[given.count(axis=1) > 1].median()
-    if not (all(map(is_date, parts.columns)) and likeness > 0.5):
-        return None
-    return (
-        f"column {key!r} seems to date snapshots of the same counts, which the sum counts again. "
-        f"Give --reported {key!r} (reported: in a spec)."
-    )
-
-
-def _total(parts: pd.DataFrame, key: str) -> str | None:
-    """A warning if one part is the total of the others, as "both sexes" or "all regions" is."""
+def _overlap(rows: pd.DataFrame, label: pd.Series) -> str | None:
+    """A warning if the parts are snapshots, include their total, or are codes within codes."""
+    parts, key = _sums(rows, label), str(label.name)
+    given = parts.where(parts > 0)[(parts > 0).sum(axis=1) > 1]
+    if all(map(is_date, parts)) and (given.min(axis=1) / given.max(axis=1)).median() > 0.5:
+        return (
+            f"column {key!r} seems to date snapshots of the same counts, which the sum counts "
+            f"again. Give --reported {key!r} (reported: in a spec)."
+        )
     totals = [each for each in parts if names_a_total(each) or re.fullmatch(_WHOLE, fold(each))]
-    largest = parts[totals].sum().idxmax() if totals else parts.sum().idxmax()
+    largest = parts[totals or parts.columns].sum().idxmax()
     rest = parts.sum(axis=1) - parts[largest]
     # Under a country there may be both regions and districts, which each add up to it.
     tiers = max(round(rest.sum() / max(parts[largest].sum(), 1e-300)), 1)
     adds_up = _agree(tiers * parts[largest], rest, 0.03 if tiers == 1 else 0.002) and tiers < 4
-    if not (totals and parts[largest].sum() >= parts.sum().max()) and not (
-        adds_up and parts.shape[1] > 2 * tiers
-    ):
-        return None
-    return (
-        f"{key}={largest} looks like the total of other rows, so the sum counts them "
-        f"again. Choose it with --where '{key}={largest}' (where: in a spec)."
-    )
-
-
-def _nested_codes(rows: pd.DataFrame, label: pd.Series) -> str | None:
-    """A warning if codes such as DE1 and DE11 lie within each other."""
-    codes = set(label)
-    within = sorted((c[:n], c) for c in codes for n in range(1, len(c)) if c[:n] in codes)
-    if 2 * len(within) < len(codes) or not _have_one_sum(rows, label.str.len()):
-        return None
-    return (
-        f"{label.name}={within[0][1]} seems to lie within {label.name}={within[0][0]}, and others "
-        "likewise, so the sum counts cases more than once. Choose areas of one level with --where "
-        "(where: in a spec)."
-    )
+    is_named = totals and parts[largest].sum() >= parts.sum().max()
+    if is_named or (adds_up and parts.shape[1] > 2 * tiers):
+        return (
+            f"{key}={largest} looks like the total of other rows, so the sum counts them "
+            f"again. Choose it with --where '{key}={largest}' (where: in a spec)."
+        )
+    within = sorted((c[:n], c) for c in parts for n in range(1, len(c)) if c[:n] in parts)
+    if 2 * len(within) >= parts.shape[1] and _have_one_sum(rows, label.str.len()):
+        return (
+            f"{key}={within[0][1]} seems to lie within {key}={within[0][0]}, and others likewise, "
+            "so the sum counts cases more than once. Choose areas of one level with --where "
+            "(where: in a spec)."
+        )
+    return _subtotal(parts, key)
 
 
 def _subtotal(parts: pd.DataFrame, key: str) -> str | None:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,13 @@ from hawkesflow.data.tables.header import Table, listing
 from hawkesflow.data.tables.long_tables import part_keys, without_copies
 from hawkesflow.data.tables.numbers import is_missing, settle_mark, to_numbers
 from hawkesflow.data.tables.options import Source
-from hawkesflow.data.tables.timeline import show_day
-from hawkesflow.data.tables.timeline import timeline_of as timeline_of
+from hawkesflow.data.tables.timeline import timeline_of
 from hawkesflow.errors import InputError
 
 _NUMBERED = re.compile(r"(\D*?) ?(>?)(\d{1,3})(\D*)")
 _NO_DELAY = re.compile(r"(d|.*(delay|lag|verzug|retard|ritardo|[ae]tras)\D*|\+)? ?0|\D*0 ?[dw]")
 _SNAPSHOT = re.compile(r"as.?of|snapshot|version|vintage|issue|download|extract|stand\b")
+_WEEKS = "the rows are weeks, so each column of delays is taken as a week later than the last."
 _REPLACE = "--revised (revised: true in a spec)"
 _ADD = "--added (revised: false in a spec)"
 
@@ -62,22 +63,13 @@ def _from_column(table: Table, source: Source) -> Table:
     absent = np.isnan(known) & ~np.isnan(days)
     known = np.where(early | absent, days, known)
     # The last report says how complete the last days are, so one stray date would spoil them all.
-    late, _ = strays(known, are_cases=source.count_rows)
+    late, _ = strays(known, source.count_rows)
+    for rows, what in (early & ~late, "too early a"), (absent & ~late, "no"), (late, "a stray"):
+        if lines := listing(table.lines[rows], 4):
+            when = "the last day of the other reports" if rows is late else "their own date"
+            taken = f"and are taken as known on {when}"
+            notes.append(f"lines {lines} have {what} date in {title!r}, {taken}.")
     today = np.nanmax(known[~late], initial=-np.inf)
-    for rows, what, when in (
-        (early & ~late, "too early a", "their own date"),
-        (absent & ~late, "no", "their own date"),
-        (
-            late,
-            "a stray",
-            f"the last of the others, {late.any() and show_day(today, timeline.dated)}",
-        ),
-    ):
-        if rows.any():
-            lines = listing(table.lines[rows], 4)
-            notes.append(
-                f"lines {lines} have {what} date in {title!r}, and are taken as known on {when}."
-            )
     return replace(rest, known=known.clip(max=today), notes=tuple(notes))
 
 
@@ -85,89 +77,68 @@ def _from_delays(table: Table, source: Source, delays: dict[int, int]) -> Table 
     rest, cells = table.without(*delays.values()), table.texts[:, list(delays.values())]
     first, *_, last = (table.header[i] for i in delays.values())
     values = to_numbers(cells, source.decimal or settle_mark(list(cells.flat), (), whole=True)[0])
+    if not rest.header or np.isnan(values[:, 0]).all():
+        return None
     days, notes = timeline_of(rest, source)[0], list(table.notes)
     # Some tables have zeros, and not blanks, for the days that are still to come.
     values[values == 0] = np.nan
     reach = pd.Series((np.isfinite(values) * np.arange(1, len(delays) + 1)).max(axis=1))
     stairs, gaps = -np.diff(reach.groupby(days).max()), np.diff(np.unique(days[np.isfinite(days)]))
-    is_triangle = len(stairs) > 2 and stairs[-2:].min() > 0 and np.median(reach) > 2
+    is_triangle = len(stairs) > 2 and stairs[-2:].min() > 0 and reach.median() > 2
     if not (_NO_DELAY.fullmatch(fold(first)) or is_triangle or source.revised is not None):
         return None
     if not re.search("^d ?0$|delay|lag", fold(first)):
         notes.append(f"columns {first!r} to {last!r} are taken as delays. If not, give --column.")
-    step = 7 if re.search(r"(\b|\d)w(\b|\d|eek)", fold(first)) else 1
-    if len(gaps) and not (gaps % 7).any() and step == 1 and 1 in delays and stairs[-1] != 7:
-        step = 7
-        notes.append(
-            "the rows are weeks, so each column of delays is taken as a week later than the last."
-        )
-    changes, level = np.diff(values), pd.DataFrame(values).fillna(0).sum() / reach.size
-    are_totals = source.revised
-    if are_totals is None:
-        are_totals = np.nansum(changes.clip(0)) > -5 * np.nansum(changes.clip(max=0))
-        are_totals &= level.iloc[-1] > 0 and "+" not in last and (values[:, 1:] > 0).any()
-        if are_totals:
-            notes.append(
-                f"each column of delays is taken as the total so far. If they add up, give {_ADD}."
-            )
-        elif level.iloc[-1] > level.max() / 2:
-            notes.append(
-                f"the columns of delays are added up. If each is the total so far, give {_REPLACE}."
-            )
+    is_weekly = len(gaps) and not (gaps % 7).any() and stairs[-1] != 7
+    step = 7 if 2 in delays and (is_weekly or re.search(r"\d ?w|\bw(eek)? ?\d", fold(first))) else 1
+    notes += [_WEEKS] * bool(step == 7 and is_weekly)
+    changes, level, are_totals = np.diff(values), np.nansum(values, axis=0), source.revised
+    if are_totals is None and level[-1] > level.max() / 2 * (reach == len(delays)).mean():
+        # Totals hardly ever fall, and what is added fades away.
+        are_totals = np.nansum(changes) > 0.7 * np.nansum(np.abs(changes)) and "+" not in last
+        totals = f"each column of delays is taken as the total so far. If they add up, give {_ADD}."
+        added = f"the columns of delays are added up. If each is the total so far, give {_REPLACE}."
+        notes.append(totals if are_totals else added)
+    values[:, 1:][(changes == 0) & bool(are_totals)] = np.nan
     known = days[:, None] + step * np.array(list(delays))
-    if are_totals:
-        values[:, 1:][changes == 0] = np.nan
-    today = np.nanmax(np.r_[days, known[np.isfinite(values)]])
-    stacked = replace(
-        rest.extended(**{"all delays": cells}), known=known.ravel(), notes=tuple(notes)
-    )
-    stacked.by_delay = "totals" if are_totals else "added"
-    return stacked.only(~(each(is_missing, cells, bool) | (known > today)).ravel())
+    is_to_come = known > np.nanmax(np.r_[days, known[np.isfinite(values)]])
+    table = replace(rest.extended({"all delays": cells}), known=known.ravel(), notes=tuple(notes))
+    table.by_delay = "totals" if are_totals else "added"
+    return table.only(~(each(is_missing, cells, bool) | is_to_come).ravel())
 
 
 def collapsed(
-    table: Table,
-    rows: pd.DataFrame,
-    labels: pd.DataFrame,
-    source: Source,
-    dated: bool,
-    notes: list[str],
+    table: Table, rows: pd.DataFrame, labels: pd.DataFrame, source: Source, show: Any, notes: list
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
     """One row for each day and part, what each report added, and whether reports are revisions."""
     assert table.known is not None
     rows = rows.assign(known=table.known[rows.index]).dropna()
-    labels, reports = (
-        labels.loc[rows.index],
-        rows.assign(day=rows.groupby(["day", "known"]).ngroup()),
-    )
+    reports = rows.assign(day=rows.groupby(["day", "known"]).ngroup())
 
-    def show(report: float) -> str:
+    def show_report(report: float) -> str:
         day, known = rows.loc[reports.day == report, ["day", "known"]].iloc[0]
-        return f"{show_day(day, dated)}, as reported on {show_day(known, dated)},"
+        return f"{show(day)}, as reported on {show(known)},"
 
-    if not source.sum:
-        rows = rows[without_copies(reports, labels, table.name, show)]
+    labels, revised = labels.loc[rows.index], source.revised
+    rows = rows if source.sum else rows[without_copies(reports, labels, table.name, show_report)]
     keys = part_keys(reports, labels) if source.sum else []
     rows = rows.assign(part=labels.groupby(keys).ngroup() if keys else 0)
-    rows = rows.sort_values("known", kind="stable")
-    same = rows.groupby(["day", "part"]).value
-    before, revised = same.shift(), table.by_delay == "totals" if table.by_delay else source.revised
-    if revised is None:
-        revised = _are_revisions(
-            rows.assign(before=before, turn=same.cumcount()), table, source, notes
-        )
+    same = (rows := rows.sort_values("known", kind="stable")).groupby(["day", "part"]).value
+    rows = rows.assign(before=same.shift(), turn=same.cumcount())
+    if revised is None or table.by_delay:
+        revised = table.by_delay == "totals" or _are_revisions(rows, table, source, notes)
     latest = rows.loc[same.tail(1).index].sort_index()
     if not revised:
         return latest.assign(value=same.transform("sum")), rows, False
     # A date is absent until its first report, so that report says nothing of how late counts are.
-    known = rows.known.where(before.notna(), rows.day)
-    return latest, rows.assign(value=rows.value - before.fillna(0), known=known), True
+    known = rows.known.where(rows.turn > 0, rows.day)
+    return latest, rows.assign(value=rows.value - rows.before.fillna(0), known=known), True
 
 
 def _are_revisions(rows: pd.DataFrame, table: Table, source: Source, notes: list[str]) -> bool:
     """Revised counts seldom fall by much, while a later report often adds less than the last."""
-    if not (rows.before > 0).any():
-        return True
+    if table.by_delay or not (rows.before > 0).any():
+        return not table.by_delay
     # One late case after another looks like a count that stands, unless zeros are written too.
     is_clear = (rows.before > 2).sum() >= 3
     pairs = rows[rows.before > (2 if is_clear else 0)]
@@ -180,9 +151,8 @@ def _are_revisions(rows: pd.DataFrame, table: Table, source: Source, notes: list
         turns = pairs.groupby("turn")
         ratio = turns.value.transform("sum") / turns.before.transform("sum")
         # Separate counts would scatter by chance, which makes this 1 or more.
-        scatter = (pairs.value - ratio * pairs.before) ** 2 / (
-            pairs.value + ratio**2 * pairs.before
-        )
+        due = ratio * pairs.before
+        scatter = (pairs.value - due) ** 2 / (pairs.value + ratio * due)
         is_revised |= len(pairs) >= 10 and scatter.mean() < 0.3 and ratio.max() > 0.8
         is_revised |= pairs.turn.max() >= 6 or bool(_SNAPSHOT.search(fold(source.reported or "")))
     if not is_revised and falls < 0.2:

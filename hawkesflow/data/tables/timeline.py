@@ -43,6 +43,10 @@ def show_day(day: float, dated: bool) -> str:
     return str(datetime.date.fromordinal(int(day))) if dated else f"day {day:g}"
 
 
+def show_rows(lines: np.ndarray, days: np.ndarray, dated: bool = True) -> list[str]:
+    return [f"line {line} ({show_day(day, dated)})" for line, day in zip(lines, days, strict=True)]
+
+
 def timeline_of(table: Table, source: Source) -> tuple[np.ndarray, Timeline]:
     """The day of each row, or NaN, with nothing said or refused of single rows."""
     value = table.index(source.column) if source.column and not table.wide else None
@@ -137,19 +141,13 @@ def _days(
         )
     # Numbers that do not count the days or weeks from one beginning would be put out of order.
     weekly = _WEEK.search(title) is not None
-    if high in ((52, 53) if weekly else _LAST) and _starts_again(numbers):
+    falls = ({*np.diff(way).clip(max=0), 0} for way in (numbers, numbers[::-1]) if way[0] != 1)
+    if high in ((52, 53) if weekly else _LAST) and {1 - high, 0} in falls:
         mend = "Add a column `year`" if weekly else "Write full dates"
         raise InputError(f"{place}: starts again from 1 after {high:g}. {mend}.")
     if not weekly and _named(table, _MONTH) and high <= 31:
         raise InputError(f"{place}: has days of the month, but no year. Add a column `year`.")
     return (7 * days, False, "week") if weekly else (days, False, "day")
-
-
-def _starts_again(numbers: np.ndarray) -> bool:
-    return any(
-        way[0] != 1 and set(np.diff(way)[np.diff(way) < 0]) == {1 - numbers.max()}
-        for way in (numbers, numbers[::-1])
-    )
 
 
 def _sample(cells: np.ndarray) -> np.ndarray:
@@ -225,11 +223,9 @@ def _time_column(table: Table, value: int | None) -> int:
     first, *others = found = time_columns(table, value)
     times = (each(lambda c: dates.to_date(c, True) or to_week(c), _plain(table, i)) for i in found)
     if others and len(set(map(tuple, times))) > 1:
-        raise InputError(
-            f"{table.name}: several columns hold dates: "
-            f"{listing(repr(table.header[i]) for i in found)}. "
-            "Choose one with --date (date: in a spec)."
-        )
+        names = listing(repr(table.header[i]) for i in found)
+        mend = "Choose one with --date (date: in a spec)."
+        raise InputError(f"{table.name}: several columns hold dates: {names}. {mend}")
     return first
 
 
@@ -252,9 +248,8 @@ def _spelled_out(
     def kinship(year: int) -> tuple[float, int]:
         """MMWR_WEEK goes with MMWR_YEAR, and not with ISO_YEAR."""
         other = re.sub("year|anno|annee|jahr|ano|jaar", "", fold(table.header[year])).strip()
-        return SequenceMatcher(None, _WEEK.sub("", title).strip(), other).ratio(), -abs(
-            year - column
-        )
+        likeness = SequenceMatcher(None, _WEEK.sub("", title).strip(), other).ratio()
+        return likeness, -abs(year - column)
 
     year = max((i for i in _named(table, _YEAR) if i != column), key=kinship, default=None)
     months, is_short = _named(table, _MONTH), _holds(lambda cell: len(cell) <= 3, cells)
@@ -293,18 +288,12 @@ def _decoded(cells: np.ndarray, title: str, period: Any, notes: list[str]) -> np
     matches = filter(None, map(_CODE.fullmatch, dict.fromkeys(cells)))
     codes = {found[0]: (found[1] or found[4], int(found[2] or found[3])) for found in matches}
     example, largest = next(iter(codes)), max(number for _, number in codes.values())
-    if _WEEK.search(title):
-        unit = "W"
-    elif _MONTH.search(title) or period == MONTH:
-        unit = "M"
-    elif period == 7 or (largest > 12 and not (example.isdigit() and _DATE.search(title))):
-        unit = "W"
-    elif example.isdigit():
-        return cells
-    else:
-        unit = "M"
-        notes.append(
-            f"{example} is taken as a month. If it is a week, give --period week "
-            "(period: week in a spec)."
-        )
+    is_month = not _WEEK.search(title) and (_MONTH.search(title) or period == MONTH)
+    is_week = largest > 12 and not (example.isdigit() and _DATE.search(title))
+    unit = "W" if not is_month and (is_week or period == 7 or _WEEK.search(title)) else "M"
+    if unit == "M" and not is_month:
+        if example.isdigit():
+            return cells
+        mend = "If it is a week, give --period week (period: week in a spec)."
+        notes.append(f"{example} is taken as a month. {mend}")
     return each(lambda c: f"{codes[c][0]}-{unit}{codes[c][1]:02}" if c in codes else c, cells)

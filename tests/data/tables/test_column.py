@@ -309,3 +309,17 @@ def test_levels_whose_points_may_mark_thousands_are_read_by_their_neighbours(rea
     assert column.values.tolist() == [950, 1020, 1130, 870]
     assert "decimal mark is in doubt" in column.notes[0]
     assert read(table(values=["1", "1.020", "1.130", "2"]), whole=False).values[1] == 1.02
+
+
+@pytest.mark.parametrize("cells", [["1.200E+03", "1.214E+03"], ["1,200e3", "1,214e3"]])
+def test_a_number_with_an_exponent_has_no_thousands(read, cells):
+    column = read(table(values=cells))
+    assert (column.values.tolist(), column.notes) == ([1200, 1214], ())
+
+
+@pytest.mark.parametrize("note", ["x" * 200_000, "seen on\n1 May, at home\n2 May, at work"])
+def test_a_cell_may_be_long_or_have_lines_and_errors_still_name_theirs(read, note):
+    content = f'Title\n\ndate,cases,note\n2020-03-11,5,"{note}"\n2020-03-12,6\n2020-03-13, "7",\n'
+    assert read(content).values.tolist() == [5, 6, 7]
+    with pytest.raises(InputError, match=f":{6 + note.count(chr(10))}: '7x'"):
+        read(content.replace("7", "7x"))

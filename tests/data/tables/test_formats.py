@@ -1,5 +1,7 @@
 import datetime as dt
 import json
+import re
+import zipfile
 
 import pandas as pd
 import pytest
@@ -106,3 +108,57 @@ def test_other_files_are_refused_with_their_cause(tmp_path, content, message):
     (path := tmp_path / "data.csv").write_bytes(content)
     with pytest.raises(hf.InputError, match=message):
         hf.read_counts(path)
+
+
+@pytest.mark.parametrize("orient", ["split", "index", "columns"])
+@pytest.mark.parametrize("dates", ["iso", "epoch"])
+@pytest.mark.filterwarnings("ignore:.*epoch")
+def test_json_keeps_the_index_that_pandas_wrote(text_file, orient, dates):
+    text = FRAME.set_index(DATES)[["cases"]].to_json(orient=orient, date_format=dates)
+    assert_read(text_file(text, "a.json"))
+
+
+@pytest.mark.parametrize("ending", ["csv.bz2", "csv.xz", "feather", "parquet"])
+def test_other_packings_and_dates_as_bytes_are_read(tmp_path, ending):
+    frame = FRAME.assign(date=DATES.astype(str), cases=["1.2340", "", "2500"])
+    if "csv" not in ending:
+        frame["date"] = frame["date"].map(str.encode)
+    getattr(frame, f"to_{ending.split('.')[0]}")(tmp_path / f"a.{ending}")
+    assert_read(tmp_path / f"a.{ending}")
+
+
+@pytest.mark.parametrize(
+    "about",
+    [
+        {"datapackage.json": '{"resources": [{"name": "a", "bytes": 80}]}'},
+        {"info.json": '{"name": "x"}', "a_Metadata.csv": "cases,unit\n1,2"},
+        {"variables.csv": "name,position,width\ndate,1,10\ncases,2,5"},
+    ],
+)
+def test_the_one_table_beside_its_metadata_is_read(zipped, tmp_path, about):
+    (path := tmp_path / "a.zip").write_bytes(zipped(about | {"a.csv": FRAME.to_csv(index=False)}))
+    assert_array_equal(hf.read_counts(path)["count"], FRAME["cases"])
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_damaged_member_of_a_zip_is_named(tmp_path, method):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w", method) as archive:
+        archive.writestr("a.csv", FRAME.to_csv())
+    content = path.read_bytes()
+    path.write_bytes(content[:50] + b"\xff" * 12 + content[62:])
+    with pytest.raises(hf.InputError, match=r"a\.csv is damaged"):
+        hf.read_counts(path)
+
+
+def test_a_workbook_with_a_far_formatted_cell_is_read_and_so_is_a_strict_one(zipped, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx", engine="openpyxl") as book:
+        FRAME.to_excel(book, index=False)
+        book.sheets["Sheet1"]["XFD1048576"].number_format = "0.0"
+    assert_read(path)
+    with zipfile.ZipFile(path) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    usual = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006"
+    path.write_bytes(
+        zipped({k: re.sub(usual, rb"purl.oclc.org/ooxml/\1", files[k]) for k in files})
+    )
+    assert_read(path)

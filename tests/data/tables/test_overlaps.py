@@ -43,6 +43,9 @@ def test_nested_areas_are_noticed_and_their_level_is_named(command):
             "code=X11 seems to lie within code=X1",
         ),
         (["area"], {"N": A + B, "a": A, "b": B, "c": C, "e": E}, "area=N is the sum of a, b"),
+        (["area", "tier"], {"a/I": A, "b/I": B, "a/II": A, "b/II": B}, "Column 'tier'"),
+        (["sexe"], {"Ensemble": A + B, "Femmes": A}, "sexe=Ensemble"),
+        (["地域"], {"全域": A + B, "東": A, "西": B}, "地域=全域"),
         (["area"], {"World": A + B + E, "a": A, "b": B}, "area=World"),
         (
             ["land", "part"],

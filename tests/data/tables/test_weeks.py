@@ -69,3 +69,35 @@ def test_codes_that_may_be_weeks_or_months_need_the_period(text_file):
         hf.read_counts(path, date="code")
     assert list(hf.read_counts(path, date="code", period="week")["day"]) == [0, 7]
     assert list(hf.read_counts(path, date="code", period="month")["day"]) == [0, 28]
+
+
+@pytest.mark.parametrize(
+    "header", ["ISO_YEAR,ISO_WEEK,MMWR_YEAR,MMWR_WEEK", "year,week,epiyear,epiweek"]
+)
+def test_a_week_goes_with_its_own_year(text_file, header):
+    path = text_file(f"{header},n|2025,52,2025,52,1|2026,1,2025,53,2|2026,2,2026,1,3")
+    iso, mmwr = (hf.read_counts(path, "n", date=date) for date in header.split(",")[1::2])
+    assert [str(each["date"].values[1])[:10] for each in (iso, mmwr)] == [
+        "2026-01-04",
+        "2026-01-03",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "options", "second"),
+    [
+        ("年,週", "2030,1 2030,2 2030,3 2030,4", {}, "2030-01-13"),
+        ("年,週", "2030,1 2030,2 2030,3 2030,4", {"date": "週"}, "2030-01-13"),
+        ("viikko,vuosi", "51,2029 52,2029 1,2030 2,2030", {}, "2029-12-30"),
+        ("rok,week", "2030,1 2030,2 2030,3 2030,4", {}, "2030-01-13"),
+        ("rok,miesiąc", "2029,11 2029,12 2030,1 2030,2", {}, "2029-12-31"),
+        ("év,hó", "2030,1 2030,2 2030,3 2030,4", {"period": "month"}, "2030-02-28"),
+        ("년,월,일", "2030,1,30 2030,1,31 2030,2,1 2030,2,2", {}, "2030-01-31"),
+    ],
+)
+def test_years_and_what_is_beside_them_show_in_any_language(
+    text_file, header, times, options, second
+):
+    rows = (f"{time},{n}" for time, n in zip(times.split(), [9, 30, 12, 21], strict=True))
+    found = hf.read_counts(text_file("|".join([f"{header},n", *rows])), **options)
+    assert (list(found["count"]), str(found["date"].values[1])[:10]) == ([9, 30, 12, 21], second)
