@@ -30,7 +30,7 @@ from hawkesflow.views.explorer import plotted
 from hawkesflow.views.findings.capacity import capacity_findings
 from hawkesflow.views.findings.sweeps import sweep_findings
 from hawkesflow.views.kinds import has_evidence
-from hawkesflow.views.phrases import day_words, scenario_words
+from hawkesflow.views.phrases import axis_name, day_words, scenario_words
 from hawkesflow.views.plots.charts import Chart, Panels, Plot, chart, limits_of
 from hawkesflow.views.plots.fans import Look, comparison_chart, fan_chart
 from hawkesflow.views.plots.groups import attack_rate_chart, contact_chart, contact_settings
@@ -177,7 +177,13 @@ class View:
     def day_values(self) -> list[Section]:
         """The first plot's values on the chosen day."""
         dataset, day = self.selection.dataset, self.day or 0
-        return [plotted.day_section(p, dataset, day) for p in self.plots[:1] if self._is_dated(p)]
+        if not self.plots or not self._is_dated(self.plots[0]):
+            return []
+        section = plotted.day_section(self.plots[0], dataset, day)
+        # Lines that coincide are drawn as one.
+        if self.by and all(mark.at is None for mark in charts_in(self.plots[0])[0].marks):
+            section.text += f" It is the same for every {axis_name(dataset[self.by])}."
+        return [section]
 
     def table(self) -> Section:
         if self.is_estimate:
