@@ -48,7 +48,8 @@ def _page(stores: dict[str, str]) -> Any:
 
     document, location = pn.state.curdoc, pn.state.location
     assert document is not None and location is not None
-    document.template = files(__package__).joinpath("head.html").read_text(encoding="utf-8")
+    head = files(__package__).joinpath("head.html").read_text(encoding="utf-8")
+    document.template = head  # type: ignore[assignment]
     document.js_on_event("connection_lost", CustomJS(code="tellOfStop()"))
 
     def keep(address: dict[str, str]) -> None:
