@@ -191,7 +191,7 @@ def _is_contained(draft: StorePlan | None, recipe: Recipe, experiment: Experimen
     """
     if draft is None:
         return True
-    is_outdated = changed(recipe["numbers"], versions_for(experiment.work))
+    is_outdated = changed(recipe["numbers"], versions_for(experiment))
     return not is_outdated and not differences(draft.recipe, recipe, experiment.grid.axes)
 
 

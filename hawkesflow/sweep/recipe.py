@@ -24,7 +24,7 @@ def recipe_of(experiment: Experiment) -> Recipe:
         simulate = work.simulate.model_dump(mode="json")
         simulate |= {"keep": sorted(work.simulate.counts), "summary": sorted(simulate["summary"])}
     recipe = {
-        "numbers": versions_for(work),
+        "numbers": versions_for(experiment),
         "time": {
             "start": work.start,
             "end": work.end,

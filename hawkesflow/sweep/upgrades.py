@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from hawkesflow.engines import NUMBERS_VERSIONS
-from hawkesflow.spec.work import Work
+from hawkesflow.model.counts import SUSCEPTIBLE
+from hawkesflow.spec.experiment import Experiment
 from hawkesflow.store.layout import Layout
 from hawkesflow.store.variables.names import stored_form
 
@@ -13,11 +14,15 @@ Versions = dict[str, int]
 _SIMULATORS = {"exact": ("exact",), "cohort": ("cohort",), "auto": ("auto", "cohort", "exact")}
 
 
-def versions_for(work: Work) -> Versions:
+def versions_for(experiment: Experiment) -> Versions:
     """The version of each solver and engine that a sweep uses, under its plain name."""
+    work = experiment.work
     simulators = _SIMULATORS[work.simulate.engine] if work.simulate else ()
     names = sorted([*work.solve, *simulators])
-    return {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
+    found = {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
+    if work.family == "groups" and experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
+        return {n: NUMBERS_VERSIONS.get(f"branch.{n}", found[n]) for n in names}
+    return found
 
 
 def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[str]:

@@ -70,6 +70,7 @@ class _SimulationJob(NamedTuple):
     step: float | None
     span: float
     listed: "ListedCases | None" = None
+    given_until: float = -math.inf
 
 
 def checked_keys(seed: int, salt: int, replicates: range) -> Keys:
@@ -104,7 +105,10 @@ def simulate(
     Runs that go on from `listed` cases take the exact engine.
 
     So do those with tracing, which no solver knows: each is NaN from when its own infections pass
-    the limit. Tracing begins after `given_until`, up to which the imports are a given past.
+    the limit.
+
+    Up to `given_until` the imports are a given past: in a population every run has as many, and
+    tracing begins after them.
     """
     if engine not in ENGINES:
         raise InputError(f"there is no engine {engine!r}. Choose from {', '.join(ENGINES)}")
@@ -127,7 +131,7 @@ def simulate(
     within = int(np.count_nonzero(truth[0] <= limit))
     span = float(times[-1]) - start
     job = _SimulationJob(
-        model, start, times[:within], truth[:, :within], engine, step, span, listed
+        model, start, times[:within], truth[:, :within], engine, step, span, listed, given_until
     )
 
     names = model.count_names
@@ -138,7 +142,7 @@ def simulate(
     name, warnings = "exact" if engine == "exact" else "cohort", tuple[str, ...]()
     if within:
         if model.tracing:
-            runner, seconds = _with_tracing(job, limit, given_until)
+            runner, seconds = _with_tracing(job, limit)
         else:
             is_plain = model.is_plain and listed is None
             runner, seconds = (_choose if is_plain else _choose_for_groups)(job, limit)
@@ -180,11 +184,11 @@ def _expected(model: Model, start: float, days: Array) -> Array:
     return np.array([counts[name].sum(axis=0) for name in model.count_names[:3]])
 
 
-def _with_tracing(job: _SimulationJob, limit: float, given_until: float) -> tuple[_Engine, float]:
+def _with_tracing(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:
     from hawkesflow.engines.numerics.group_tables import group_tables
     from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
 
-    model, start, days, _, _, _, span, listed = job
+    model, start, days, _, _, _, span, listed, given_until = job
     people = float(group_tables(model).people.size.sum()) if model.has_people else math.inf
     room = min(people, _TRACED_ROOM)
     exact = ordered_engine.OrderedEngine(
@@ -199,7 +203,7 @@ def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, floa
     from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
     from hawkesflow.engines.simulators.plain_events import WithOutcomes
 
-    model, start, days, truth, engine, step, span, listed = job
+    model, start, days, truth, engine, step, span, listed, given_until = job
     if not model.has_feedback and listed is None:
         plain, seconds = _choose(job._replace(model=model.without_outcomes()), limit)
         return WithOutcomes(plain, model, start, days), seconds
@@ -208,13 +212,15 @@ def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, floa
     if engine == "cohort" or (engine == "auto" and size > _ALWAYS_EXACT):
         has_rival = engine == "auto" and size <= MOST_ORDERED_INFECTIONS
         cohort = GroupCohortEngine(
-            model, start, days, truth, step, seconds if has_rival else math.inf
+            model, start, days, truth, step, seconds if has_rival else math.inf, given_until
         )
         is_better = cohort.seconds < seconds and (step is not None or not cohort.warnings)
         if is_better or not has_rival:
             return cohort, cohort.seconds
     most = _OVERSHOOT * max(limit if engine == "exact" else 0, MOST_ORDERED_INFECTIONS)
-    exact = ordered_engine.OrderedEngine(model, start, days, span, float(most), size, listed)
+    exact = ordered_engine.OrderedEngine(
+        model, start, days, span, float(most), size, listed, given_until
+    )
     return exact, seconds
 
 
@@ -222,7 +228,7 @@ def _choose(
     job: _SimulationJob, limit: float
 ) -> tuple[ExactEngine | CohortEngine | LatticeCohortEngine, float]:
     """The engine that was asked for, or the cheaper, and about how long it takes a replicate."""
-    model, start, days, truth, engine, step, span, _ = job
+    model, start, days, truth, engine, step, span, *_ = job
     size = float(truth[0, -1])
     seconds = size * SECONDS_PER_INFECTION
     if engine == "cohort" or (engine == "auto" and size > _ALWAYS_EXACT):

@@ -30,6 +30,7 @@ from hawkesflow.engines.simulators.consequences import (
     for_one_call,
     uniforms,
 )
+from hawkesflow.engines.simulators.given_past import given_past
 from hawkesflow.engines.simulators.group_runs import Counts, all_counts, divides_a_day, rule_days
 from hawkesflow.engines.simulators.immunity import flows_of, new_immunity
 from hawkesflow.engines.solvers.groups.march import march_groups
@@ -80,6 +81,7 @@ class GroupCohortEngine:
         truth: Array,
         step: float | None,
         most_seconds: float = math.inf,
+        given_until: float = -math.inf,
     ) -> None:
         tables = ruled_tables(model.without_outcomes(), start, float(days[-1]), TRUTH_TOLERANCE)
         if step is not None and model.rules and not divides_a_day(step):
@@ -96,6 +98,8 @@ class GroupCohortEngine:
             free, cells = tables.following(tables.called[:0]), len(plan.scheme.target)
             unruled = _calibrated(free, start, days, plan.step, cells)[0].corrections
             plan = plan._replace(scheme=plan.scheme._replace(unruled=unruled))
+        past = given_past(tables, start, float(days[-1]), given_until)
+        plan = plan._replace(scheme=plan.scheme._replace(past=past))
         self._tables, self._plan, self._start, self._days = tables, plan, start, days
         self._model, self._at_ends = model, bool(tables.people.is_delta.all())
         self._followers = follower_of(group_tables(model), start, days, plan.step, self._at_ends)
@@ -212,7 +216,9 @@ def scheme_of(tables: GroupTables, start: float, step: float, cells: int) -> Gro
         step,
         bool(people.is_delta.any()),
         np.maximum(np.nan_to_num(target), 0.0),
-        *np.ones((2, cells, tables.count)),
+        corrections=np.ones((cells, tables.count)),
+        unruled=np.ones((cells, tables.count)),
+        past=np.zeros((2, tables.count)),
     )
 
 

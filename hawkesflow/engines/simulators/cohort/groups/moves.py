@@ -22,7 +22,7 @@ from hawkesflow.engines.simulators.cohort.groups.stages import (
     GroupStages,
 )
 from hawkesflow.engines.simulators.immunity import part_of
-from hawkesflow.engines.simulators.samplers import binomial, factor_share, total_factor
+from hawkesflow.engines.simulators.samplers import binomial, factor_share, poisson, total_factor
 from hawkesflow.model.fields import Array
 
 # What a run keeps for each group, after its infected and its detected so far.
@@ -34,12 +34,14 @@ from hawkesflow.model.fields import Array
     SPREADING,  # the cell's μ
     CATCHING,  # its susceptibility, times its correction
     IMPORTS,
+    PAST_INTEGRAL,  # what is left of a given past's ∫σ
+    OWED,  # and of its imports
     EXPECTED,
     SOURCE,
     FORCE,
     LATER_FORCE,
     _ROWS,
-) = range(DETECTED + 1, DETECTED + 13)
+) = range(DETECTED + 1, DETECTED + 15)
 
 
 class ActiveCases(NamedTuple):
@@ -64,6 +66,18 @@ def new_cases(stages: GroupStages) -> ActiveCases:
 def quick_part(normal: Lookup, key: Key, count: float, chance: float, random: bool) -> float:
     """`part_of`, for the few places where a call would take as long as the draw."""
     return binomial(normal, key, count, chance) if random else count * min(chance, 1.0)
+
+
+@inner
+def draw_imports(normal: Lookup, rows: Array, group: int, key: Key) -> float:
+    """The cell's part of a given past's fixed number, and a Poisson number for the rest of it."""
+    left, given = rows[PAST_INTEGRAL, group], 0.0
+    past = min(rows[IMPORTS, group], left)
+    if past > 0:
+        given = binomial(normal, derive(key, 2), rows[OWED, group], past / left)
+        rows[PAST_INTEGRAL, group] -= past
+        rows[OWED, group] -= given
+    return given + poisson(normal, derive(key, 0), rows[IMPORTS, group] - past)
 
 
 @inner

@@ -30,11 +30,14 @@ from hawkesflow.engines.simulators.cohort.groups.moves import (
     FORCE,
     IMPORTS,
     LATER_FORCE,
+    OWED,
+    PAST_INTEGRAL,
     PRESSURE,
     SOURCE,
     SPREADING,
     TESTING,
     ActiveCases,
+    draw_imports,
     find_by_tests,
     move_on,
     quick_part,
@@ -85,6 +88,7 @@ class GroupScheme(NamedTuple):
     target: Array  # by cell and group: the solver's infections
     corrections: Array  # by cell and group: the factor on the force that gives them
     unruled: Array  # the same if no rule is ever called, for runs in which none has been
+    past: Array  # as `given_past` has it
 
 
 @inlined
@@ -128,7 +132,7 @@ def _import(normal: Lookup, cases: ActiveCases, state: Immunity, key: Key, rando
     """Let the cell's imports wait to be sent on, while there are susceptible."""
     for group in range(len(cases.waiting)):
         count, own = cases.rows[IMPORTS, group], derive(key, group)
-        count = poisson(normal, derive(own, 0), count) if random else count
+        count = draw_imports(normal, cases.rows, group, own) if random else count
         if not cases.rows[DEPLETES, group]:
             cases.waiting[group, BIRTH] += count
         elif count > 0 and susceptible_in(state, group) > 0:
@@ -325,6 +329,8 @@ def run_groups(
         path = scheme.unruled if random else scheme.corrections
         for group, count in enumerate(rows[INFECTED]):
             cases.waiting[group, BURST], total = count, total + count
+            rows[PAST_INTEGRAL, group] = scheme.past[0, group]
+            rows[OWED, group] = max(scheme.past[1, group] - count, 0.0)
             rows[DEPLETES, group], kernel = people.depletes[group], stages.kernel[group]
             cases.used[group] = stages.first_stage[kernel + 1] - stages.first_stage[kernel]
         send_on(stages, normal, cases, derive(root, 1), random)

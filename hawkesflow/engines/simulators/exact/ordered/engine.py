@@ -15,6 +15,8 @@ from hawkesflow.engines.simulators.exact.ordered.calendar import new_calendar
 from hawkesflow.engines.simulators.exact.ordered.listed_cases import ARRIVAL, ListedCases
 from hawkesflow.engines.simulators.exact.ordered.lives import CASE, JOINED, LifeTables
 from hawkesflow.engines.simulators.exact.ordered.loop import (
+    PAST_INTEGRAL,
+    STREAM,
     Arrivals,
     OrderedRuns,
     run_in_order,
@@ -29,6 +31,7 @@ from hawkesflow.engines.simulators.exact.ordered.tables import (
 from hawkesflow.engines.simulators.exact.ordered.team import factors_with_tracing, with_team
 from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_FULL, TOO_MANY
 from hawkesflow.engines.simulators.exact.plain.life_tables import day_lookup
+from hawkesflow.engines.simulators.given_past import given_past
 from hawkesflow.engines.simulators.group_runs import (
     Counts,
     all_counts,
@@ -49,7 +52,7 @@ _MOST_WAITING = 2**28
 class OrderedEngine:
     """Simulates every case in a population. `size` is about how many there will be.
 
-    Tracing begins after `given_until`, and finds infectors for the imports before it.
+    The imports up to `given_until` are a given past. Tracing starts then, and finds their sources.
     """
 
     name = "exact"
@@ -89,6 +92,11 @@ class OrderedEngine:
         totals = profiles.curves[profiles.first_piece[1:] - 1, BEFORE]
         flows = flows_of(tables, unvaccinated, 2 * self._width, cells)
         importers, shares = importers[totals[importers[:, 0]] > 0], np.cumsum(people.share)
+        self._streams = np.zeros((len(importers), STREAM))
+        # With groups, a past is each group's own, and the imports that they share come later.
+        is_own = (importers[:, 1] >= 0) | (model.groups is None)
+        past = given_past(tables, start, end, given_until).T[importers[:, 1]]
+        self._streams[is_own, PAST_INTEGRAL:] = past[is_own]
         nobody = np.zeros((0, 0), ARRIVAL)
         self._arrivals = Arrivals(people, tables.first_cases, flows, importers, shares, nobody)
         self._world = LifeTables(
@@ -142,7 +150,7 @@ class OrderedEngine:
         rows, run = (6, run_with_team) if team else (4, run_in_order)
         tallies = np.zeros((len(keys), rows, tables.count, len(self._days) + 1))
         runs = OrderedRuns(tallies, np.empty(len(keys)), np.full(len(keys), FINISHED), followed)
-        scratch = np.zeros(tables.count), np.zeros((len(arrivals.importers), 3)), np.zeros(3)
+        scratch = np.zeros(tables.count), self._streams.copy(), np.zeros(3)
         done = 0
         while done < len(keys):
             room = min(self._room, _MOST_WAITING)

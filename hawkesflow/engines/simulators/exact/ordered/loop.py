@@ -3,6 +3,7 @@
 Doses and waning act at the middle of every two bins.
 """
 
+import math
 from types import FunctionType
 from typing import NamedTuple
 
@@ -55,6 +56,9 @@ from hawkesflow.model.fields import Array
 
 # Compiled code cannot be interrupted, so a call ends after the run that passes so many infections.
 _INFECTIONS_A_CALL = 4e6
+# An importer's stream: the number drawn, ∫σ at the latest, and its time. Then, of a given past:
+# this run's imports, and as `given_past` has them, ∫σ and all infections.
+DRAWN, INTEGRAL, TIME, OWED, PAST_INTEGRAL, PAST_INFECTIONS, STREAM = range(7)
 
 
 class Arrivals(NamedTuple):
@@ -95,25 +99,27 @@ def _add_imports(
 ) -> bool:
     """Add the imports before `until`, at exponential gaps in ∫σ. Returns whether more will come.
 
-    `streams` has, for each importer, the number drawn, ∫σ at the latest, and its time.
+    Those of a given past are a fixed number, and so uniform in ∫σ. Each is the least of the rest.
     """
     goes_on = False
     for row in range(len(importers)):
         profile, group = importers[row, 0], importers[row, 1]
         curve = profiles.curves[profiles.first_piece[profile] : profiles.first_piece[profile + 1]]
         own = derive(key, 1 + group)
-        while streams[row, 2] < min(until, end) and not calendar.counters[IS_FULL]:
-            number = int(streams[row, 0])
+        while streams[row, TIME] < min(until, end) and not calendar.counters[IS_FULL]:
+            number = int(streams[row, DRAWN])
             if number:
                 case, target = derive(own, 2 * number + 1), max(group, 0)
                 share = uniform(derive(case, TARGET))
                 while group < 0 and target < len(shares) - 1 and shares[target] < share:
                     target += 1
-                _arrive(calendar, streams[row, 2], case, IMPORT * KINDS + target)
-            streams[row, 0] += 1
-            streams[row, 1] += exponential(derive(own, 2 * number))
-            streams[row, 2] = time_of_integral(curve, streams[row, 1])
-        goes_on |= streams[row, 2] < end
+                _arrive(calendar, streams[row, TIME], case, IMPORT * KINDS + target)
+            gap, owed = exponential(derive(own, 2 * number)), streams[row, OWED] - number
+            rest = max(streams[row, PAST_INTEGRAL] - streams[row, INTEGRAL], 0.0)
+            streams[row, DRAWN] += 1
+            streams[row, INTEGRAL] += -rest * math.expm1(-gap / owed) if owed > 0 else rest + gap
+            streams[row, TIME] = time_of_integral(curve, streams[row, INTEGRAL])
+        goes_on |= streams[row, TIME] < end
     return goes_on
 
 
@@ -169,13 +175,14 @@ def _run_in_order(
         record = Record(runs.tallies[replicate], follower.events, tree, counts, is_found)
         outcome, day, followed_to = signed(FINISHED), signed(0), signed(0)
         counts[0], counts[1], counts[2] = 0.0, 0.0, np.nan
-        for row in range(len(streams)):
-            streams[row, 0], streams[row, 1], streams[row, 2] = 0.0, 0.0, -np.inf
         clear(calendar)
         if team is not None:
             start_work(team)
         random, joined = replicate >= 0, record.tallies[JOINED]
         begin(people, arrivals.first_cases, flows.normal, state, derive(root, 0), burst, random)
+        for row in range(len(streams)):
+            streams[row, DRAWN], streams[row, INTEGRAL], streams[row, TIME] = 0.0, 0.0, -np.inf
+            streams[row, OWED] = streams[row, PAST_INFECTIONS] - burst[max(importers[row, 1], 0)]
         for group, count in enumerate(burst):
             joined[group, 0] = susceptible_in(state, group) + count * people.depletes[group]
             for number in range(int(count)):
