@@ -21,6 +21,7 @@ import yaml
 
 import hawkesflow as hf
 from hawkesflow.engines import NUMBERS_VERSIONS, SOLVERS
+from hawkesflow.engines.simulators import simulator
 
 HERE = Path(__file__).parent
 MOST_VALUES = 24
@@ -94,6 +95,12 @@ def simulated(engine, model):
     return hf.simulate(model, 0, 30, 3, 11, engine, days=DAYS, threads=1, progress=False)
 
 
+def branched(engine, model):
+    """Runs whose imports up to day 12 are a given past."""
+    options = {"replicates": range(3), "seed": 11, "engine": engine, "given_until": 12.0}
+    return simulator.simulate(hf.Model(**model), 0, DAYS, **options).values
+
+
 def chosen(model):
     """Whether `auto` takes cohorts, for epidemics of growing size."""
     runs = (simulated("auto", model | {"immigrants": {"count": 4**n}}) for n in range(2, 8))
@@ -151,6 +158,12 @@ def cases():
     return found | {
         "auto": {"gamma": partial(chosen, BASE)},
         "groups.auto": {"one population": partial(chosen, BASE | {"population": 1e6})},
+        **{
+            f"branch.{engine}": {
+                "one population": partial(branched, engine, BASE | {"population": 400})
+            }
+            for engine in ("exact", "cohort")
+        },
         "tracing.exact": {case: partial(simulated, "auto", each) for case, each in TRACED.items()},
         "listed.exact": {
             "plain": after_a_list,

@@ -89,6 +89,16 @@ def test_a_capacity_changes_no_number_and_is_passed_as_the_band_says(stored):
     assert chances[0] == 0 < chances[8] < 0.9 < chances[-1]
 
 
+@pytest.mark.parametrize("future", ["", "_unchanged"])
+def test_the_day_that_the_kept_draws_pass_agrees_with_the_chance_of_all(stored, future):
+    found = stored[0].hawkes.summary(f"first(icu_current{future} > capacity)", "q25")
+    chances, error = stored[0][f"icu_over_capacity{future}"], 0.5 / 100**0.5
+    assert found["runs"] == 100
+    assert abs(1 - found["never"] / 100 - chances[-1]) < 4 * error
+    day = int(found["q25"])
+    assert chances.sel(day=day - 1) - 4 * error < 0.25 < chances.sel(day=day) + 4 * error
+
+
 def test_a_capacity_once_passed_stays_passed_and_the_past_does_not_count():
     level = np.array([[9, 1, 6, 1], [9, 5, 1, 4], [9, 1, 1, 1]])
     found = over_capacity(level, np.array([5, 5, 5, 3]), np.arange(4) > 0)
@@ -127,6 +137,8 @@ def test_a_backtest_scores_the_level_of_each_weeks_last_day_by_region():
     came = backtest["beds_current_weekly_observed"].sel(group="A")
     assert_array_equal(came, BEDS[[LAST + 7, LAST + 14]])
     assert_array_equal(backtest["beds_over_capacity"].isel(day=-1), [1, 0])
+    passed = backtest.hawkes.summary("first(beds_current > capacity)", "median")["median"]
+    assert_array_equal(passed.squeeze(), [LAST, np.inf])
     scores = hf.score(backtest, by="group").set_index(["outcome", "group"]).loc["beds_current"]
     assert (scores["log_ratio"] < 0.75).all()
     # As sums of seven readings, the flat forecast would miss by six times the level.
