@@ -71,9 +71,9 @@ def compare(
             error = result[f"{key}_high"] - result[key] if has_error else 0.0
             if has_error and median:
                 # One draw that runs away would decide the error of the means, too.
-                own = _paired(values, base, level)
-                usual = summarise_runs(pooled(own[f"{key}_high"] - own[key], axes), ["median"])
-                error = np.fmin(error, usual["median"])
+                each_draw = _paired(values, base, level)
+                errors = pooled(each_draw[f"{key}_high"] - each_draw[key], axes)
+                error = summarise_runs(errors, ["median"])["median"].clip(max=error)
             between = _between_draws(key, pooled(each, axes), error, level)
             result |= between if median else between | {key: result[key]}
     order = [key + end for key in ("difference", "ratio") for end in _ENDS]

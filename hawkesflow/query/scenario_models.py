@@ -11,7 +11,6 @@ import xarray as xr
 from hawkesflow.errors import InputError
 from hawkesflow.model.process import Kernel, Model
 from hawkesflow.query.stored_model import base_model, origin_of, setting_axes, settings_of
-from hawkesflow.query.stored_model import model_at as model_at
 from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import scenario_text
 from hawkesflow.spec.paths import PathError, get_path, split, with_settings
