@@ -12,6 +12,8 @@ Versions = dict[str, int]
 
 # What the runs depend on, for each value of `simulate.engine`.
 _SIMULATORS = {"exact": ("exact",), "cohort": ("cohort",), "auto": ("auto", "cohort", "exact")}
+# The runs of a branch in a population change with those of `groups.`, and so many times besides.
+_BRANCH_AHEAD = {"exact": 1, "cohort": 1}
 
 
 def versions_for(experiment: Experiment) -> Versions:
@@ -21,7 +23,7 @@ def versions_for(experiment: Experiment) -> Versions:
     names = sorted([*work.solve, *simulators])
     found = {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
     if work.family == "groups" and experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
-        return {n: NUMBERS_VERSIONS.get(f"branch.{n}", found[n]) for n in names}
+        return {name: version + _BRANCH_AHEAD.get(name, 0) for name, version in found.items()}
     return found
 
 

@@ -155,15 +155,12 @@ def cases():
             families[f"outcomes.{item}"] = FOLLOWED
         for name, models in families.items():
             found[name] = {case: partial(call, item, model) for case, model in models.items()}
+    for engine in ("exact", "cohort"):
+        town = BASE | {"population": 400}
+        found[f"groups.{engine}"]["a given past"] = partial(branched, engine, town)
     return found | {
         "auto": {"gamma": partial(chosen, BASE)},
         "groups.auto": {"one population": partial(chosen, BASE | {"population": 1e6})},
-        **{
-            f"branch.{engine}": {
-                "one population": partial(branched, engine, BASE | {"population": 400})
-            }
-            for engine in ("exact", "cohort")
-        },
         "tracing.exact": {case: partial(simulated, "auto", each) for case, each in TRACED.items()},
         "listed.exact": {
             "plain": after_a_list,
