@@ -57,7 +57,10 @@ def usable_spans(counts: Counts) -> Spans:
             is_unbroken = (begin[first + 1 : after + 1] == end[first:after]).all()
             # After a long silence, a report of the usual size shows that those days are lost.
             usual = rates[first] * (end[after] - begin[after] + days / 3)
-            if not is_unbroken or (days >= 7 and count[after] < usual):
+            # But where most days around it have no report, each report holds several.
+            around = count[max(first - 7, 0) : first], count[after + 1 : after + 8]
+            is_lost = any(2 * np.count_nonzero(side) >= max(len(side), 3) for side in around)
+            if not is_unbroken or (days >= 7 and count[after] < usual and is_lost):
                 continue
             kept[after] &= days <= _LONGEST_SILENCE
             # The report that ends a long silence often comes in parts, on days that follow.

@@ -28,6 +28,11 @@ def test_zeros_among_large_counts_are_days_without_a_report(tail, spans):
     assert last_spans(USUAL + tail, len(spans)) == spans
 
 
+@pytest.mark.parametrize("report", [[0, 0, 0, 120, 0, 0, 80], [0] * 6 + [200]])
+def test_a_small_report_holds_its_whole_silence_once_reports_are_rare(report):
+    assert last_spans(report * 5 + [0] * 9 + [30], 1) == [(10, 30)]
+
+
 def test_zeros_among_small_counts_are_counts():
     values = np.random.default_rng(0).poisson(0.5, 200)
     assert last_spans(values, 200) == [(1, value) for value in values]
