@@ -45,6 +45,7 @@ bench: $(VENV)/.test $(VENV)/.bench
 	@$(BIN)/python benchmarks/populations.py
 	@$(BIN)/python benchmarks/tracing.py
 	@$(BIN)/python benchmarks/forecast_accuracy.py speed
+	@$(BIN)/python benchmarks/reading.py
 	@$(BIN)/python benchmarks/searches.py
 	@$(BIN)/python benchmarks/pages.py
 	@$(BIN)/python benchmarks/sweeps.py

@@ -122,9 +122,8 @@ def on_days(days: np.ndarray, known_days: np.ndarray, values: np.ndarray) -> np.
 
 def load_counts(source: Source, reading: Reading, origin: datetime.date | None = None) -> Counts:
     """Read counts. Days are counted from `origin`, or else from the file's first date."""
-    return counts_of(
-        read_column(source, whole=True, totals=reading.cumulative), source, reading, origin
-    )
+    column = read_column(source, whole=True, totals=reading.cumulative)
+    return counts_of(column, source, reading, origin)
 
 
 def counts_of(
@@ -214,8 +213,8 @@ def _without_slips(
 ) -> Column:
     """Set aside an end that is in doubt, unless the user gave one. Refuse a date that is surely
     mistyped, unless it is outside the days asked for."""
-    if column.dated:
-        origin = origin or datetime.date.fromordinal(int(column.days[~stray_dates(column)[0]][0]))
+    if column.dated and not origin:
+        origin = datetime.date.fromordinal(int(column.days[~stray_dates(column)[0]][0]))
     zero = origin.toordinal() if origin and column.dated else 0
     first = zero + as_day(reading.start, origin, "from", -np.inf)
     last = zero + min(as_day(reading.end, origin, "to", np.inf), reading.until)
@@ -273,17 +272,12 @@ def _corrected(counts: Counts, spread: bool, notes: list[str]) -> Counts:
     length = (counts.end - counts.begin) / counts.lengths.min()
     negative = counts.count < 0
     backlog = corrections.find_backlogs(counts.count / length, counts.period) & counts.single
-    remedy = (
-        "Spread back over the days before, with the total kept."
-        if spread
-        else "--spread-back (spread_back: true in a spec) moves them to the days before."
-    )
+    remedy = "--spread-back (spread_back: true in a spec) moves them to the days before."
+    remedy = "Spread back over the days before, with the total kept." if spread else remedy
     for found, what in ((negative, "negative corrections"), (backlog, "likely backlogs")):
         if found.any():
-            each = [
-                f"{counts.show(counts.end[[i]])} ({counts.count[i]:+.10g})"
-                for i in np.flatnonzero(found)
-            ]
+            spans = zip(counts.end[found, None], counts.count[found], strict=True)
+            each = [f"{counts.show(end)} ({count:+.10g})" for end, count in spans]
             notes.append(f"{what} on {listing(each, 12)}. {remedy}")
     return spread_back(counts, negative | backlog) if spread else counts
 

@@ -12,13 +12,12 @@ import pandas as pd
 
 from hawkesflow.data.tables.cells import Row
 from hawkesflow.data.tables.downloads import fetch
-from hawkesflow.data.tables.formats import read_sheets
+from hawkesflow.data.tables.formats import frame_sheet, read_sheets
 from hawkesflow.data.tables.header import Sheets, Table, listing, named_sheet
 from hawkesflow.data.tables.loading import name_of
 from hawkesflow.data.tables.long_tables import choose_rows
 from hawkesflow.data.tables.numbers import is_missing, is_number, settle_mark, to_number
 from hawkesflow.data.tables.options import FileOrFrame
-from hawkesflow.data.tables.records import frame_sheet
 from hawkesflow.errors import InputError
 
 # A matrix may have millions of cells. So many tell its decimal mark, and most are plain.

@@ -129,7 +129,7 @@ def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False
         choice = f"read column {title!r} by column {time_title!r}" if is_chosen else ""
         rows = _parse(table, timeline, value, keep, source, whole, notes)
         told = replace(source, revised=True) if totals else source
-        values, added = _by_day(table, timeline, value, rows, told, whole, notes)
+        values, rows, added = _by_day(table, timeline, value, rows, told, whole, notes)
         starts, short = endings.other_edge(table, timeline, rows)
         if table.known is None:
             doubts += short + endings.provisional(table, timeline, value, rows, notes)
@@ -146,8 +146,8 @@ def column_of(table: Table, source: Source, *, whole: bool, totals: bool = False
 
 def _by_day(
     table: Table, time: Timeline, value: int, rows: Any, source: Source, whole: bool, notes: list
-) -> tuple[pd.Series, pd.DataFrame | None]:
-    """Each day's one value or the sum of its rows, and what each report added."""
+) -> tuple[pd.Series, pd.DataFrame, pd.DataFrame | None]:
+    """Each day's one value or the sum of its rows, the rows in use, and what each report added."""
     others, show = table.others(value, *time.columns), partial(show_day, dated=time.dated)
     columns = {table.header[i]: table.texts[rows.index, i] for i in others}
     labels, added, is_revised = pd.DataFrame(columns, rows.index, dtype=object), None, True
@@ -157,12 +157,12 @@ def _by_day(
     notes += line_lists.check_counts(table, table.header[value], rows, labels, source)
     if source.sum:
         # A part that has reported nothing yet has added nothing.
-        return add_up(rows, labels, show, source.absent_zero or not is_revised, notes), added
+        return add_up(rows, labels, show, source.absent_zero or not is_revised, notes), rows, added
     kept = long_tables.without_copies(rows, labels, table.name, show, whole and not table.part_of)
     if lines := listing(rows.line[~kept]):
         advice = f" {IF_LINE_LIST}" if (rows.value == 1).all() else ""
         notes.append(f"lines {lines} repeat others, and count once.{advice}")
-    return rows[kept].set_index("day").value.sort_index(), added
+    return rows[kept].set_index("day").value.sort_index(), rows, added
 
 
 def _with_zeros(values: pd.Series, table: Table, unit: str) -> pd.Series:
@@ -183,7 +183,7 @@ def _named_row(table: Table, source: Source, notes: list[str]) -> np.ndarray:
     if source.column:
         labels = list(pd.unique(table.texts[:, :-2].ravel()))
         if found := matching(source.column, labels):
-            return each(found.__contains__, table.texts[:, :-2], bool).any(axis=1)
+            return each(found.__contains__, table.texts[:, :-2], int).sum(axis=1) > 0
     if source.column and source.column != "value":
         problem = f"has a column a date, and no row named {source.column!r}."
         if labels and not source.where and not source.sum:

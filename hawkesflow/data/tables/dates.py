@@ -104,8 +104,7 @@ def has_an_order(cell: str) -> bool:
 
 
 def _year(digits: str) -> int:
-    year = int(digits)
-    return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)
+    return int(digits) if len(digits) == 4 else datetime.datetime.strptime(digits, "%y").year
 
 
 def _with_month_name(text: str) -> datetime.date | None:
@@ -131,9 +130,8 @@ def settle_order(column: np.ndarray, place: str) -> bool:
     cells = list(dict.fromkeys(column))
     short = [found for cell in cells if (found := _SHORT.fullmatch(_bare(cell)))]
     if len({each[2] for each in short}) > 2 * len({each[1] for each in short}):
-        raise InputError(
-            f"{place}: {short[0][0]!r} may have the year first or last. Write years in full."
-        )
+        problem = f"{short[0][0]!r} may have the year first or last"
+        raise InputError(f"{place}: {problem}. Write years in full.")
     differing = [cell for cell in cells if to_date(cell, True) != to_date(cell, False)]
     day_only = [cell for cell in differing if not to_date(cell, False)]
     month_only = [cell for cell in differing if not to_date(cell, True)]

@@ -102,13 +102,14 @@ def _parsed(text: str, separator: str, width: int, name: str) -> Table:
     for i, column in enumerate(found.columns):
         breaks[regular] += pc.count_substring(column, "\n").to_numpy()
         # Equal cells become one string.
-        texts[regular, i] = pc.utf8_trim_whitespace(column).dictionary_encode().to_numpy()
+        coded = pc.utf8_trim_whitespace(column).combine_chunks().dictionary_encode()
+        texts[regular, i] = np.asarray(coded.dictionary)[np.asarray(coded.indices)]
     for row in odd:
         cells = [cell.strip() for cell in next(_rows([row.text], separator))][:most]
         texts[row.number - 1, : len(cells)], breaks[row.number - 1] = cells, row.text.count("\n")
     lines = np.arange(size) + breaks.cumsum() - breaks + 1
     # An open quotation mark swallows whole rows, or the blank line that was added at the end.
-    for i in np.flatnonzero(breaks):
+    for i in np.flatnonzero(breaks).tolist():
         inner = [line for cell in texts[i] if cell for line in cell.split("\n")[1:3]]
         rows = [line for line in inner if line.count(separator) == max(width - 1, 1)]
         if i == size - 1 or sum(bool(re.search(r"\d", line)) for line in rows) > 1:

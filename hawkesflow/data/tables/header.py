@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median_low
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return self.texts[:, column].tolist()
 
-    def only(self, rows: np.ndarray | list[int] | slice) -> "Table":
+    def only(self, rows: Any) -> "Table":
         known = None if self.known is None else self.known[rows]
         return replace(self, lines=self.lines[rows], texts=self.texts[rows], known=known)
 
@@ -132,10 +133,8 @@ def find_table(sheets: Sheets, name: str, column: str | None, *, line_list: bool
     # A sheet of notes may have numbers too, but no column of dates.
     titles = titles or [t for t in tables if sum(map(_is_time, tables[t].texts[:9].flat)) > 2]
     if len(titles := titles or list(tables)) > 1:
-        raise InputError(
-            f"{name}: several sheets could be meant: {listing(map(repr, titles))}. "
-            "Choose one with --sheet (sheet: in a spec)."
-        )
+        problem = f"several sheets could be meant: {listing(map(repr, titles))}"
+        raise InputError(f"{name}: {problem}. Choose one with --sheet (sheet: in a spec).")
     return tables[titles[0]]
 
 
@@ -254,11 +253,9 @@ def _body(table: Table, column: str | None) -> tuple[np.ndarray, tuple[str, ...]
 def _is_wide_header(row: Row, below: Row) -> bool:
     dated = [i for i, cell in enumerate(row.cells) if _is_time(cell)]
     under = [below.cells[i] for i in dated if i < len(below.cells)]
-    return (
-        len(dated) > (1 if any(map(is_number, under)) else 4)
-        and not any(map(_is_time, under))
-        and not any(is_number(cell) and not is_date(cell) for cell in row.cells)
-    )
+    is_wide = len(dated) > (1 if any(map(is_number, under)) else 4)
+    is_wide = is_wide and not any(map(_is_time, under))
+    return is_wide and not any(is_number(cell) and not is_date(cell) for cell in row.cells)
 
 
 def _numbered(row: Row) -> list[int]:

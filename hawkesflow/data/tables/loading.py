@@ -5,10 +5,9 @@ import re
 import pandas as pd
 
 from hawkesflow.data.tables.downloads import fetch, public_name
-from hawkesflow.data.tables.formats import read_sheets
+from hawkesflow.data.tables.formats import frame_sheet, read_sheets
 from hawkesflow.data.tables.header import Sheets, Table, find_table, named_sheet
 from hawkesflow.data.tables.options import FileOrFrame, Source, unused
-from hawkesflow.data.tables.records import frame_sheet
 from hawkesflow.data.tables.timeline import time_columns, with_time_titles
 from hawkesflow.text import is_url
 

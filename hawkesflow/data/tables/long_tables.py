@@ -33,6 +33,8 @@ def choose_rows(table: Table, where: Mapping[str, Any], notes: list[str]) -> np.
                 f"{blank} rows have no {key}, and are left out. If each belongs to the label "
                 "above it, fill the labels down."
             )
+        if near := [cell for cell in known if cell.rstrip(".*") in accepted - {cell, ""}]:
+            notes.append(f"the rows with {key}={near[0]!r} are left out. Is that label mistyped?")
         keep &= each(accepted.__contains__, cells, bool)
     if not keep.any():
         conditions = " and ".join(f"{key}={value}" for key, value in where.items())

@@ -101,10 +101,13 @@ def _from_delays(table: Table, source: Source, delays: dict[int, int]) -> Table 
         notes.append(totals if are_totals else added)
     values[:, 1:][(changes == 0) & bool(are_totals)] = np.nan
     known = days[:, None] + step * np.array(list(delays))
-    is_to_come = known > np.nanmax(np.r_[days, known[np.isfinite(values)]])
+    is_due = ~(known > np.nanmax(np.r_[days, known[np.isfinite(values)]]))
+    is_blank = each(is_missing, cells, bool)
+    if lines := listing(table.lines[(is_blank & is_due).any(axis=1) & np.isfinite(days)], 4):
+        notes.append(f"lines {lines} have no value for a delay that has passed. It adds nothing.")
     table = replace(rest.extended({"all delays": cells}), known=known.ravel(), notes=tuple(notes))
     table.by_delay = "totals" if are_totals else "added"
-    return table.only(~(each(is_missing, cells, bool) | is_to_come).ravel())
+    return table.only((is_due & ~is_blank).ravel())
 
 
 def collapsed(

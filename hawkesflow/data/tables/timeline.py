@@ -73,8 +73,8 @@ def read_timeline(
     if source.dayfirst is not None and not any(map(dates.has_an_order, set(cells))):
         notes.append(unused("dayfirst", "no date is written like 01/02/2020"))
     if _holds(to_week, cells):
-        titles = " ".join(table.header[i] for i in columns)
-        days = weeks.week_ends(table, titles, cells, source.week_system, notes)
+        system = source.week_system or weeks.system_of(table, columns, cells, notes)
+        days = weeks.week_ends(cells, system)
         for i in np.flatnonzero(keep & np.isnan(days)):
             if week := to_week(cells[i]):
                 weeks.refuse_week_53(f"{table.name}:{table.lines[i]}", week[0])
@@ -274,7 +274,7 @@ def _plain(table: Table, column: int) -> np.ndarray:
     cells = table.texts[:, column]
     if any(":" in cell for cell in _sample(cells)):
         texts = pd.Series(cells, dtype="string[pyarrow]")
-        cells = texts.str.replace(r"(T|,? +)\d\d?:\d\d.*", "", regex=True).to_numpy(object)
+        cells = texts.str.replace(r"(T|,? +)\d\d?:\d\d.*", "", regex=True).array
 
     def whole(cell: str) -> str:
         number = float(cell.replace(",", ".")) if _WHOLE.fullmatch(cell) else np.nan

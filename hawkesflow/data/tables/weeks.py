@@ -19,17 +19,6 @@ _EPIDEMIOLOGICAL = re.compile(r"\bepi(\b|week|wk|year|demiologic)|\b(se|sem)\b")
 _FLUVIEW = {"ilitotal", "total specimens"}
 
 
-def week_ends(
-    table: Table, titles: str, cells: np.ndarray, system: str | None, notes: list[str]
-) -> np.ndarray:
-    """The last day of each cell's week. `titles` are of the columns that the cells came from."""
-    if system is None:
-        system, is_shown = _settle(table, fold(titles), cells)
-        if not is_shown:
-            notes.append(_assumed(system, "the file does not say which weeks it has. They are"))
-    return _ends(cells, system)
-
-
 def refuse_week_53(place: str, year: int) -> None:
     """Stop at a week 53 that its year lacks, in the system that was taken."""
     for system, other in _OTHER.items():
@@ -62,34 +51,35 @@ def _end(year: int, week: int, system: str) -> int | None:
     return Week(year, week, system).enddate().toordinal() if exists else None
 
 
-def _ends(cells: np.ndarray, system: str) -> np.ndarray:
+def week_ends(cells: np.ndarray, system: str) -> np.ndarray:
     return each(lambda cell: (week := to_week(cell)) and _end(*week, system), cells, float)
 
 
-def _settle(table: Table, titles: str, cells: np.ndarray) -> tuple[str, bool]:
-    """The file's system, and whether the file shows it for certain."""
+def system_of(table: Table, columns: list[int], cells: np.ndarray, notes: list[str]) -> str:
+    """The file's system. `columns` are those that the cells came from."""
+    titles = " ".join(fold(table.header[i]) for i in columns)
     for system, pattern in _NAMED.items():
         if re.search(pattern, titles):
-            return system, True
+            return system
     named = set(filter(None, map(to_week, set(cells))))
     # The systems have a week 53 in different years.
     lacking = {system: sum(not _end(*week, system) for week in named) for system in _SHOWN}
     if lacking["iso"] != lacking["mmwr"]:
-        return min(lacking, key=lacking.__getitem__), True
+        return min(lacking, key=lacking.__getitem__)
     if len(agreeing := [one for one in _SHOWN if _has_its_dates(table, cells, one)]) == 1:
-        return agreeing[0], True
+        return agreeing[0]
     # Week 1 straight after week 52 speaks against a week 53, unless that row is missing.
     turns = [y for y, week in named if week == 52 and (y + 1, 1) in named and (y, 53) not in named]
     gaps = {system: sum(bool(_end(year, 53, system)) for year in turns) for system in _SHOWN}
-    if gaps["iso"] != gaps["mmwr"]:
-        return min(gaps, key=gaps.__getitem__), False
     is_american = _EPIDEMIOLOGICAL.search(titles) or _FLUVIEW & set(map(fold, table.header))
-    return "mmwr" if is_american else "iso", False
+    system = min(("mmwr", "iso") if is_american else ("iso", "mmwr"), key=gaps.__getitem__)
+    notes.append(_assumed(system, "the file does not say which weeks it has. They are"))
+    return system
 
 
 def _has_its_dates(table: Table, cells: np.ndarray, system: str) -> bool:
     """Whether some column has a date in each row's week, as this system has the weeks."""
     step = len(cells) // 200 + 1
     dates = np.hstack([to_days(table.texts[::step], dayfirst) for dayfirst in (True, False)])
-    lags = _ends(cells[::step], system)[:, None] - dates
+    lags = week_ends(cells[::step], system)[:, None] - dates
     return bool(((np.isfinite(lags).mean(axis=0) > 0.5) & ~((lags < 0) | (lags > 6)).any(0)).any())

@@ -78,6 +78,11 @@ def test_a_single_column_of_dates_is_a_line_list(text_file, header):
         hf.read_counts(path)
 
 
+def test_a_label_that_where_just_misses_is_reported(text_file, said):
+    path = text_file("onset,status|2024-03-01,sure|2024-03-02,sure.|2024-03-03,unsure")
+    assert "status='sure.'" in said(hf.read_counts(path, count_rows=True, where={"status": "sure"}))
+
+
 def test_a_case_listed_twice_is_reported(text_file, said):
     path = text_file("id,onset|7,2024-03-01|8,2024-03-02|7,2024-03-01")
     assert "id repeats for 7" in said(hf.read_counts(path, count_rows=True))

@@ -58,6 +58,13 @@ def test_other_numbered_columns_are_no_delays(titles):
         hf.read_counts(pd.DataFrame(ADDED[:, :3], WEEKS, titles))
 
 
+def test_a_blank_where_a_report_was_due_is_said(said):
+    frame = pd.DataFrame(TRIANGLE, WEEKS).add_prefix("d")
+    assert "no value" not in said(hf.read_counts(frame))
+    frame.iloc[2, 0] = np.nan
+    assert "lines 3 have no value for a delay" in said(hf.read_counts(frame))
+
+
 def reports(values, title):
     rows = [(WEEKS[i], WEEKS[i + k], n) for (i, k), n in np.ndenumerate(values) if i + k < 12]
     return pd.DataFrame(rows, columns=["date", title, "n"])
