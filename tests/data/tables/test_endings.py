@@ -79,7 +79,7 @@ def test_a_part_week_is_set_aside(days, options, counts, said):
 def test_a_part_month_is_set_aside_and_a_week_with_no_weekends_is_whole():
     days = pd.DataFrame({"date": pd.date_range("2030-01-01", "2030-04-10")})
     assert list(hf.read_counts(days, count_rows=True, period="month")["count"]) == [31, 28, 31]
-    weekdays = cases().query("onset.dt.weekday < 5")
+    weekdays = cases().query("onset.dt.day_of_week < 5")
     assert list(hf.read_counts(weekdays, count_rows=True, period="week")["count"]) == [100] * 6
 
 
