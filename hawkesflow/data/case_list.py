@@ -70,7 +70,7 @@ def read_cases(
         )
     onset, dated = _days(table, source, keep, notes)
     reported = _reports(table, source, onset, dated, keep, notes)
-    lines = np.array([row.line for row in table.rows])
+    lines = table.lines
     ids = _ids(table, id, infector is not None, keep)
     marked = _marked(table, imported, keep) if imported else np.zeros(len(ids), bool)
     links = np.where(marked, IMPORTED, NOT_KNOWN)
@@ -110,7 +110,7 @@ def _days(
     for row in np.flatnonzero(keep & np.isnan(days)):
         if not has_no_date(cell := timeline.cells[row]):
             raise InputError(
-                f"{table.name}:{table.rows[row].line}: {cell!r} in column {title!r} is not a date "
+                f"{table.name}:{table.lines[row]}: {cell!r} in column {title!r} is not a date "
                 "like the others. Correct it, or leave it empty."
             )
     # As in every count, a day takes the times since the one before it.
@@ -143,17 +143,17 @@ def _reports(
 def _ids(table: Table, title: str | None, is_needed: bool, keep: np.ndarray) -> np.ndarray:
     """A case with no id is named after its line."""
     if title is None and is_needed:
-        title, *others = [*filter(is_identifier, table.header)] or [None]
-        if title is None or others:
+        title, *others = [*filter(is_identifier, table.header)] or [""]
+        if not title or others:
             raise InputError(f"{table.name}: name the column of the cases' ids with --id (id).")
     cells = table.cells(table.index(title)) if title else [""] * len(keep)
-    ids = [cell or f"line {row.line}" for cell, row in zip(cells, table.rows, strict=True)]
+    ids = [cell or f"line {line}" for cell, line in zip(cells, table.lines, strict=True)]
     seen: dict[str, int] = {}
     for row in np.flatnonzero(keep).tolist():
         if (earlier := seen.setdefault(ids[row], row)) != row:
             raise InputError(
-                f"{table.name}:{table.rows[row].line}: the id {ids[row]!r} is on line "
-                f"{table.rows[earlier].line} too. Give each case one row and an id of its own."
+                f"{table.name}:{table.lines[row]}: the id {ids[row]!r} is on line "
+                f"{table.lines[earlier]} too. Give each case one row and an id of its own."
             )
     return np.array(ids, dtype=object)
 
@@ -166,7 +166,7 @@ def _marked(table: Table, imported: str, keep: np.ndarray) -> np.ndarray:
     for row in np.flatnonzero(keep):
         if fold(cell := cells[row]) not in _YES and fold(cell) not in _NO and not is_missing(cell):
             raise InputError(
-                f"{table.name}:{table.rows[row].line}: {cell!r} in column {imported!r} is neither "
+                f"{table.name}:{table.lines[row]}: {cell!r} in column {imported!r} is neither "
                 f"yes nor no. Name the value of an import, as in --imported '{imported}={cell}'."
             )
     return np.array([fold(cell) in _YES for cell in cells])
@@ -186,7 +186,7 @@ def _links(
             links[row] = places[cell]
         elif not (is_missing(cell) or marked[row]):
             problem = _why_no_infector(cells[row], places)
-            raise InputError(f"{table.name}:{table.rows[row].line}: {problem}")
+            raise InputError(f"{table.name}:{table.lines[row]}: {problem}")
     return links
 
 

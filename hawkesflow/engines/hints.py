@@ -60,6 +60,9 @@ def idle_tracing(model: Model) -> tuple[str, ...]:
     """The warning, if one is due, that tracing has no case to start from."""
     if model.tracing is None or detects_anybody(model):
         return ()
+    # A sweep's scenario without tracing still needs the key, to have the same counts.
+    if not any(map(_is_tested, (model.tracing.probability, model.tracing.backward))):
+        return ()
     return (
         "tracing never begins, since this model detects nobody. Give it `detection`, a rate of "
         "testing, or a class of cases that is `detected_at_end`",

@@ -135,7 +135,7 @@ def _beginning(
 ) -> tuple[ChainState, DayTallies]:
     links = np.where(infector == UNKNOWN, OUTSIDE, infector).astype(np.int64)
     state = ChainState(
-        np.random.SeedSequence(seed).generate_state(1, np.uint64),
+        np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64),
         values,
         np.full(len(values), 0.5),
         onset,
@@ -148,4 +148,4 @@ def _beginning(
     )
     offspring = np.bincount(links[links >= 0], minlength=1)
     with_more = np.bincount(offspring)[::-1].cumsum()[::-1][1:].astype(float)
-    return state, DayTallies(*np.zeros((4, days)), with_more)
+    return state, DayTallies._make((*np.zeros((4, days)), with_more))

@@ -77,7 +77,9 @@ def outbreak(
     reading = {"date": date, "reported": reported, "where": where, "dayfirst": dayfirst}
     asked = {"id": id, "infector": infector, "imported": imported, "end": end, "change": change}
     asked |= {"mean": mean, "sd": sd, "seed": seed}
-    options = {f"data.{key}": value for key, value in (reading | {"sheet": sheet}).items()}
+    options: dict[str, Any] = {
+        f"data.{key}": value for key, value in (reading | {"sheet": sheet}).items()
+    }
     options |= {f"outbreak.{key}": value for key, value in asked.items()}
     options |= {"name": name, "time.origin": origin}
     document, table = _opened(source, data, options, overrides or {})

@@ -61,6 +61,7 @@ def test_the_serial_interval_has_the_posterior_of_a_grid():
     assert_mean(np.log(found.values[:, 2]), np.average(np.log(means), weights=weights))
 
 
+@pytest.mark.slow
 def test_short_intervals_of_a_growing_outbreak_do_not_shorten_the_estimate():
     times, infectors, horizon = grow(np.random.default_rng(0), 4, 1, 10, 6, 2000, first=5)
     end = int(horizon) - 1

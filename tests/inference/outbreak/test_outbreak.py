@@ -67,6 +67,7 @@ def test_mers_has_r_near_1_and_longer_intervals_than_its_pairs(mers):
     assert (ds.attrs["pairs"], ds.sizes["case"], int(ds.onsets.sum())) == (95, 162, 135)
 
 
+@pytest.mark.slow
 def test_a_family_tree_gives_its_model_back():
     kernel = {"type": "gamma", "mean": 6, "sd": 3, "r0": 1.6, "dispersion": 0.4}
     change = {"type": "switch", "day": 14, "before": 1, "after": 0.5}
@@ -133,6 +134,7 @@ def test_what_cannot_be_estimated_is_refused(options, message):
         of_four(**options)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_figures_and_its_store_can_be_asked(store, tmp_path, capsys):
     assert main(["outbreak", str(example_paths()["synthetic_cases"]), "--out", str(tmp_path)]) == 0
     printed, ds = capsys.readouterr().out, hf.open(store)
