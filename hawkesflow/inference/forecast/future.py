@@ -21,6 +21,7 @@ _PULL_IN_DECLINE = 0.3  # the share of a downward pull that acts once growth has
 _GROUP_SCATTER = 0.0125  # the sd of a group's growth rate about the shared one
 _SHOCK, _FAST_SHOCK, _SHOCK_KEPT = 0.012, 0.03, 0.96  # to the growth rate, a day
 _LEVEL_SHOCK = 0.025  # to log infections, a day
+_GAP_KEPT = 0.8  # from day to day, of the gap between the measured level and the one projected from
 _TAILS, _DRIFT_TAILS = 5.0, 2.5  # degrees of freedom
 # A later series' log drift for each unit of its log count, and the squared changes that stands for.
 _RESPONSE, _RESPONSE_WEIGHT = -0.25, 5.0
@@ -32,7 +33,8 @@ def project_infections(
     history: InfectionHistory, days: int, peers: Trend | None, rng: np.random.Generator
 ) -> Array:
     """Log infections on the `days` after the history's, by day and draw."""
-    past = history.log_infections
+    # In real epidemics, the last days tell more of the next weeks than a steady spell does.
+    past = history.log_wandering
     weeks = np.pad(past[-28:], ((max(28 - len(past), 0), 0), (0, 0)), mode="edge")
     weeks = weeks.reshape(4, 7, -1).mean(axis=1)
     growths = np.r_[np.diff(weeks, axis=0) / 7, [(past[-1] - weeks[-1]) / 3]]
@@ -59,7 +61,9 @@ def project_infections(
         normals = opposite_pairs((2, len(level)), rng)
         shock = _SHOCK_KEPT * shock + shock_size * normals[0]
         level = future[day] = level + shared + own + shock + _LEVEL_SHOCK * scale * normals[1]
-    return future
+    return future + np.outer(
+        _GAP_KEPT ** np.arange(1, days + 1), history.log_infections[-1] - past[-1]
+    )
 
 
 def project_drift(series: SeriesPast, undrifted: Array, rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ from fixtures.series import CASES, DEATHS, DIRECT, KERNEL, counts, delayed, draw
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.epidemics import draw_epidemics
 from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
+from hawkesflow.inference.forecast.smoothing import steadiness
 from hawkesflow.model.outcomes import Outcome
 from hawkesflow.model.population import Population
 
@@ -146,7 +147,9 @@ class TestSeveralSeries:
         )
 
 
-def test_a_nowcast_removes_the_dip_and_widens_r():
+def test_a_nowcast_removes_the_dip_and_widens_r(monkeypatch):
+    # In a steady spell, R hardly rests on the last days.
+    monkeypatch.setattr(steadiness, "SHORTEST", np.inf)
     delays = np.arange(10)
     cells = poisson(GROWING[:84, None] * 0.7**delays / (0.7**delays).sum())
     known = np.where(DAYS[:, None] + delays <= 83, cells, np.nan)

@@ -257,16 +257,16 @@ def test_an_outcome_may_have_the_name_of_an_option():
     assert hf.forecast(spec, as_of=40)["reported_nowcast"].notnull().any()
 
 
-def test_the_models_doses_protect_people_and_a_group_has_its_share_of_them(north):
+def test_the_models_doses_protect_people_and_a_group_has_its_share_of_them():
     def daily_change(**changes):
         """Of the susceptible share, which μ must make up for."""
         spec = SPEC | {"model": SPEC["model"] | changes}
         spec["data"] = SPEC["data"] | ({"by": "region"} if "groups" in changes else {})
         rows = NORTH.assign(region="North") if "groups" in changes else NORTH
-        found = hf.forecast(spec, data=rows, progress=False).sel(day=[10, 11], draw=0)
-        return (
-            (north["modulation_draws"].sel(draw=0) / found["modulation_draws"]).diff("day").item()
-        )
+        spec["forecast"] = {"draws": 1000}
+        found = hf.forecast(spec, data=rows, progress=False).sel(day=[10, 11])
+        modulation = found["modulation_draws"].quantile(0.5, "draw", method="lower")
+        return (found["rt"].sel(quantile=0.5) / modulation).diff("day").item()
 
     vaccination = {"doses": 4e6, "efficacy": 0.5}
     alone = daily_change(population={"size": 1e9, "vaccination": vaccination})

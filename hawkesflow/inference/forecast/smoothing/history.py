@@ -20,6 +20,7 @@ from hawkesflow.inference.forecast.smoothing.readings import sound_readings, spa
 from hawkesflow.inference.forecast.smoothing.smoother import Fitted, Smoother
 from hawkesflow.inference.forecast.smoothing.spans import Spans, usable_spans
 from hawkesflow.inference.forecast.smoothing.weekdays import weekday_effects
+from hawkesflow.inference.forecast.transmission import Renewal
 from hawkesflow.model.fields import Array
 
 _SEEN = 0.4  # the share of a day's reports that must be in for the data to speak for it
@@ -40,6 +41,7 @@ class InfectionHistory(NamedTuple):
     first: int  # the number of the first day whose infections the data speak for
     last: int  # the number of the data's last day
     log_infections: Array  # by day and draw, up to the last day that the data speak for
+    log_wandering: Array  # the same, if no draw takes the last weeks as steady
     series: dict[str, SeriesPast]
 
 
@@ -70,12 +72,21 @@ def draw_history(
         strict=True,
     )
     begun = min(each.spans.begin[0] + 1 - lag_quantile(each.table, _SEEN) for each in observed)
-    smoother = Smoother(list(observed), generation / generation.sum(), begun)
-    logs, drifts = smoother.draw(opposite_pairs((smoother.unknowns, draws), rng), list(errors))
     seen = max(each.spans.end[-1] - lag_quantile(each.table, _SEEN) for each in observed)
+    smoother = Smoother(list(observed), generation / generation.sum(), begun, seen)
+    likeliest = Renewal(smoother.infections[:, None], disease._replace(kernels=()), days).measured
+    bend = np.log((likeliest.rt / likeliest.modulation)[:, 0].clip(1e-9))
+    logs, wandering, drifts = smoother.draw(
+        lambda count: opposite_pairs((count, draws), rng), list(errors), bend
+    )
     pasts = map(SeriesPast, observed, smoother.fitted, [None, *drifts], completed)
     return InfectionHistory(
-        start, begun, last - start, logs[: seen + 1], dict(zip(series, pasts, strict=True))
+        start,
+        begun,
+        last - start,
+        logs[: seen + 1],
+        wandering[: seen + 1],
+        dict(zip(series, pasts, strict=True)),
     )
 
 

@@ -16,9 +16,8 @@ _GROWTH_CHANGE, _DRIFT_CHANGE, _CHANGE_WEIGHT = 0.01, 0.08, 5.0
 _KEPT = 0.99  # of log R, from day to day
 # Before the data, R is nearer to 1 and freer to change, since nothing is known of it.
 _KEPT_BEFORE, _SCALE_BEFORE = 0.9, 2.0
-# A change of R may have been sudden if it is this many times the usual one of 9 days, and the
-# prior has this leverage on its days.
-_LARGE, _BLURRED, _SHARPENING = 2.5, 0.82, 10.0
+_LARGE = 1.5  # a change of R that may have been sudden, over the usual one of 9 days
+_SLACK = 0.05  # the share of a usual change that is left while nothing changes
 
 
 class Changes(ABC):
@@ -37,6 +36,11 @@ class Changes(ABC):
         """The entries, misses and precisions."""
         changes, entries = self.changes(unknowns)
         return entries, -changes, self._weight / self.variance
+
+    def steady(self, unknowns: Array) -> tuple[Array, Array]:
+        """The mean and the variance of the changes, while nothing changes."""
+        none = np.zeros(len(self.variance))
+        return none, none + _SLACK**2 * self._usual
 
     def reweigh(self, unknowns: Array, leverage: Array) -> None:
         squares = self.changes(unknowns)[0] ** 2
@@ -80,18 +84,21 @@ class ChangesOfR(Changes):
         changes = log_r[1:] - self._kept * log_r[:-1]
         return changes / self._scale, (entries / self._scale[:, None])[self._inside]
 
-    def blurred_days(self, unknowns: Array, leverage: Array) -> np.ndarray:
-        """The days around large changes that the data cannot tell from sudden ones."""
-        total, share = (
-            np.convolve(each, np.ones(9), "same") for each in (self.changes(unknowns)[0], leverage)
-        )
-        is_large = np.abs(total) > _LARGE * np.sqrt(9 * self.variance)
-        return (np.convolve(is_large, np.ones(7), "same") > 0) & (share > 9 * _BLURRED)
+    def steady(self, unknowns: Array) -> tuple[Array, Array]:
+        """R then stays, where the prior would have it fade."""
+        pressure = np.exp(unknowns)[self._earlier] @ self._generation
+        log_r = unknowns[self._earlier[:, 0]] - np.log(pressure)
+        return (1 - self._kept) * log_r[:-1] / self._scale, super().steady(unknowns)[1]
 
-    def sharpen(self, unknowns: Array, days: np.ndarray) -> None:
-        """Let those of the `days` that change most take more of the change."""
-        squares = self.changes(unknowns)[0] ** 2 / self.variance
-        self._weight[days] = (_TAILS + 1) / (_TAILS + 1 + _SHARPENING * squares[days])
+    def large_changes(self, unknowns: Array, apart: int) -> np.ndarray:
+        """The equations at the middles of large changes, at least this far apart."""
+        total = np.abs(np.convolve(self.changes(unknowns)[0], np.ones(9), "same"))
+        total *= (total > _LARGE * np.sqrt(9 * self.variance)) & (self._scale == 1)
+        found = []
+        while total.any():
+            found.append(middle := int(total.argmax()))
+            total[max(middle - apart + 1, 0) : middle + apart] = 0
+        return np.array(found, int)
 
 
 class ChangesOfDrift(Changes):

@@ -6,9 +6,11 @@ find the mode. Between steps, each variance moves toward the maximum of the marg
 near each day (Fellner and Schall's update). Draws come from the curvature at the mode.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.ndimage import convolve1d, median_filter
 
 from hawkesflow.inference.forecast.smoothing.banded import BandedSystem
@@ -21,9 +23,11 @@ from hawkesflow.inference.forecast.smoothing.delays import lag_quantile
 from hawkesflow.inference.forecast.smoothing.level_equations import LevelEquations
 from hawkesflow.inference.forecast.smoothing.priors import Changes, ChangesOfDrift, ChangesOfR
 from hawkesflow.inference.forecast.smoothing.spans import daily_rates
+from hawkesflow.inference.forecast.smoothing.steadiness import LONGEST, steadying
+from hawkesflow.inference.forecast.smoothing.sudden_changes import REACH, with_ramps
 from hawkesflow.model.fields import Array
 
-_ROUNDS, _SHARPENING_ROUNDS = 11, 6
+_ROUNDS = 11
 _WIDER = 1.1  # for the doubt about the variances, which the curvature leaves out
 
 
@@ -37,10 +41,16 @@ class Fitted(NamedTuple):
 
 
 class Smoother:
-    """Fits on creation. `generation` is the share of a case's offspring by lag."""
+    """Fits on creation. `generation` is the share of a case's offspring by lag.
 
-    def __init__(self, series: list[ObservedSeries], generation: Array, first: int) -> None:
+    The data speak for the days from number `first` to number `seen`.
+    """
+
+    def __init__(
+        self, series: list[ObservedSeries], generation: Array, first: int, seen: int
+    ) -> None:
         days = self._days = len(series[0].table)
+        self._first, self._seen = first, seen
         self._knots = np.arange((days - 1) % 7 - 7, days, 7)
         # A drift stands among the infections that its reports come from, to keep the band narrow.
         times = [self._knots - lag_quantile(each.table, 0.5) for each in series[1:]]
@@ -64,7 +74,7 @@ class Smoother:
             len(places),
         )
         self._mode = self._first_guess(series, times)
-        self._blurred = self._fit()
+        self._fit()
         changes = [0.0, *(float(each.variance[-1]) for each in drifts)]
         self.fitted = [
             Fitted(
@@ -73,38 +83,90 @@ class Smoother:
             for c, change in zip(counts, changes, strict=True)
         ]
 
-    def draw(self, normals: Array, errors: list[Array | None]) -> tuple[Array, list[Array]]:
-        """Log infections, and the later series' log drifts by day of report, by day and draw.
+    @property
+    def infections(self) -> Array:
+        """By day, at the mode."""
+        return np.exp(self._mode[self._infections])
 
-        `errors` are draws of what a nowcast's log counts lack, by span. Call it only once: it
-        moves the mode to where large changes of R are sudden, for three draws in four.
+    def draw(
+        self, normals: Callable[[int], Array], errors: list[Array | None], bend: Array
+    ) -> tuple[Array, Array, list[Array]]:
+        """By day and draw: log infections, the same if R never holds, and later series' log drifts.
+
+        `normals` gives that many for each draw. `errors` are draws of what a nowcast's log counts
+        lack, by span. `bend` is the log of R over μ by day: what the model itself does to R.
         """
-        draws = self._around_mode(normals, errors, slice(None))
-        if self._blurred.any():
-            for _ in range(_SHARPENING_ROUNDS):
-                self._r.sharpen(self._mode, self._blurred)
-                self._step()
-            (sudden,) = np.nonzero(np.arange(normals.shape[1]) // 2 % 4)
-            draws[:, sudden] = self._around_mode(normals, errors, sudden)
-        knot, part = between(self._knots, np.arange(self._days))
-        return draws[self._infections], [
-            draws[drift[knot]] * (1 - part[:, None]) + draws[drift[knot + 1]] * part[:, None]
-            for drift in self._drifts
-        ]
-
-    def _around_mode(
-        self, normals: Array, errors: list[Array | None], chosen: slice | np.ndarray
-    ) -> Array:
-        normals = normals[:, chosen]
-        is_nowcast = any(each is not None for each in errors)
-        misses = np.zeros((self._edges[-1], normals.shape[1] if is_nowcast else 1))
+        is_nowcast, wide = any(each is not None for each in errors), _WIDER * normals(self.unknowns)
+        misses = np.zeros((self._edges[-1], wide.shape[1] if is_nowcast else 1))
         for first, error in zip(self._edges, errors, strict=False):
             if error is not None:
-                misses[first : first + len(error)] = error[:, chosen]
-        changes = self._system.solve(misses, _WIDER * normals)
+                misses[first : first + len(error)] = error
+        moves = self._sharpened(self._system.solve(misses, wide), normals)
         # Few counts bound a rate more tightly from above than a normal law of its log does. This
         # is Wilson and Hilferty's correction for a gamma law.
-        return self._mode[:, None] + np.minimum(changes, 3 * np.log1p(np.abs(changes) / 3))
+        draws, wandering = (
+            self._mode[:, None] + np.minimum(each, 3 * np.log1p(np.abs(each) / 3))
+            for each in (self._steadied(moves, normals, bend), moves)
+        )
+        knot, part = between(self._knots, np.arange(self._days))
+        return (
+            draws[self._infections],
+            wandering[self._infections],
+            [
+                draws[drift[knot]] * (1 - part[:, None]) + draws[drift[knot + 1]] * part[:, None]
+                for drift in self._drifts
+            ],
+        )
+
+    def _sharpened(self, moves: Array, normals: Callable[[int], Array]) -> Array:
+        """Draws' distances from the mode, once some take large changes of R as sudden."""
+        slopes, mode, precision = self._linear(self._r)
+        for middle in self._r.large_changes(self._mode, 2 * REACH + 1):
+            near = np.arange(max(middle - REACH, 0), min(middle + REACH + 1, len(mode)))
+            covariances = self._covariances(self._edges[-2] + near, precision[near])
+            own, drawn = slopes[near] @ covariances, slopes[near] @ moves
+            usual, is_over = self._r.variance[near], near[-1] < self._seen
+            ramped = with_ramps(
+                own, 1 / precision[near], usual, mode[near], drawn, normals(1)[0], is_over
+            )
+            moves += covariances @ np.linalg.solve(own, ramped - mode[near, None] - drawn)
+        return moves
+
+    def _steadied(self, moves: Array, normals: Callable[[int], Array], bend: Array) -> Array:
+        """The same, once some take the last weeks as free of any change."""
+        columns, slopes = [], []
+        for part, first in zip(self._parts, self._edges, strict=False):
+            if isinstance(part, Changes):
+                own, changes, precision = self._linear(part)
+                days, (mean, slack) = part.pattern.days, part.steady(self._mode)
+                mean += np.diff(bend) if part is self._r else 0
+                slopes.append(own)
+                columns.append(
+                    [days, first + np.arange(len(days)), precision, slack, changes - mean]
+                )
+        table = np.hstack(columns)
+        order = np.argsort(-table[0], kind="stable")
+        order = order[table[0, order] > max(self._seen - LONGEST, self._first)]
+        days, equations, precision, slack, mode = table[:, order]
+        design = sparse.vstack(slopes).tocsr()[order]
+        covariances = self._covariances(equations.astype(int), precision)
+        ages, drawn = self._seen - days, mode[:, None] + design @ moves
+        drawn += np.sqrt(slack)[:, None] * normals(len(order))
+        return moves - covariances @ steadying(
+            ages, design @ covariances, 1 / precision, slack, mode, drawn
+        )
+
+    def _linear(self, part: Changes) -> tuple[sparse.csr_array, Array, Array]:
+        """Changes' slopes by unknown, their values at the mode, and their prior's precisions."""
+        entries, misses, precision = part.linearised(self._mode)
+        shape = len(misses), self.unknowns
+        return sparse.csr_array((entries, part.pattern[:2]), shape), -misses, precision
+
+    def _covariances(self, equations: np.ndarray, precision: Array) -> Array:
+        """Of each unknown with each of these equations' values."""
+        pulls = np.zeros((self._edges[-1], len(equations)))
+        pulls[equations, np.arange(len(equations))] = 1 / precision
+        return self._system.solve(pulls)
 
     def _first_guess(self, series: list[ObservedSeries], times: list[np.ndarray]) -> Array:
         days, guess = np.arange(self._days), np.empty(self.unknowns)
@@ -114,8 +176,8 @@ class Smoother:
             guess[drift] = np.interp(infected, days, level - first)
         return guess
 
-    def _fit(self) -> np.ndarray:
-        """Find the mode and the variances. Gives the days on which R may have changed suddenly."""
+    def _fit(self) -> None:
+        """Find the mode and the variances."""
         self._step()
         for _ in range(_ROUNDS):
             self._step()
@@ -124,7 +186,6 @@ class Smoother:
                 part.reweigh(self._mode, leverage)
         self._step()
         self._step()
-        return self._r.blurred_days(self._mode, leverages[-1])
 
     def _step(self) -> None:
         linear = [part.linearised(self._mode) for part in self._parts]
