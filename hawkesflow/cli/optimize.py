@@ -40,7 +40,7 @@ def command(
     from hawkesflow.store.writer import store_path
     from hawkesflow.sweep.run import Options
 
-    problem = problem_of(load(spec, parse_overrides(settings), out))
+    problem = problem_of(load(spec, parse_overrides(settings), out, overwrite))
     store = store_path(out, problem.experiment.name)
     result = find_best(problem, store, Options(place, overwrite, progress=not quiet))
     _print(result.attrs["verdict"], summary.parameter_table(result))

@@ -50,15 +50,17 @@ def command(
     from hawkesflow.spec.experiment import read_experiment
     from hawkesflow.spec.loader import parse_overrides
     from hawkesflow.store.reader import open as open_store
+    from hawkesflow.store.variables.registry import FUTURES
     from hawkesflow.store.writer import store_path
     from hawkesflow.sweep.run import Options, run_experiment
 
     with telling_of_compiling(not quiet):
-        experiment = read_experiment(spec, parse_overrides(settings), out)
+        experiment = read_experiment(spec, parse_overrides(settings), out, overwrite)
         store = store_path(out, experiment.name)
         run_experiment(experiment, store, Options(place, overwrite, fail_fast, not quiet, upgrade))
-    _print_headline(open_store(store.url))
-    print_facts([("Store", store), ("Catalog", store.parent / "catalog.yaml")])
+    _print_headline(result := open_store(store.url))
+    future = [("Future", FUTURES[result.attrs["future"]])] if "future" in result.attrs else []
+    print_facts([*future, ("Store", store), ("Catalog", store.parent / "catalog.yaml")])
 
 
 def _print_headline(dataset: "xr.Dataset") -> None:

@@ -48,9 +48,10 @@ def read_experiment(
     spec: Source,
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] = "results",
+    overwrite: bool = False,
 ) -> Experiment:
     """Load and validate a sweep, or raise an InputError that says where it is wrong."""
-    return experiment_of(load(spec, overrides, out))
+    return experiment_of(load(spec, overrides, out, overwrite))
 
 
 def experiment_of(document: Document) -> Experiment:
@@ -113,6 +114,7 @@ def _source_attrs(document: Document, grid: Grid, time: Time) -> dict[str, Any]:
     attrs = {
         "warnings": document.source.cautions + hinted,
         "observed": observed_of(document.source),
+        "future": document.source.choice.future,
     }
     attrs = {name: value for name, value in attrs.items() if value}
     return attrs | ({"branch": grid.branch.day} if grid.branch else {})

@@ -15,6 +15,7 @@ from hawkesflow.spec.paths import PathError, dump_for, split, with_path
 from hawkesflow.spec.sections.time import Time
 from hawkesflow.spec.sections.top_level import WITH_DATA
 from hawkesflow.spec.sources.choice import From, bare_text_is_path
+from hawkesflow.spec.sources.futures import began_as_expected
 from hawkesflow.spec.sources.searches import source_behind
 from hawkesflow.spec.sources.stores import SourceStore, open_source
 from hawkesflow.spec.table_files import read_model
@@ -31,8 +32,12 @@ def load(
     spec: Source,
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] = "results",
+    overwrite: bool = False,
 ) -> Document:
-    """One document from a file or a mapping. `out` is a second place to look for `from`."""
+    """One document from a file or a mapping. `out` is a second place to look for `from`.
+
+    A store of it that is there keeps the future that it began with, but for `overwrite`.
+    """
     if not isinstance(spec, Mapping | str | os.PathLike):
         raise InputError(f"A spec is the path of a YAML file or a dict, not {type(spec).__name__}.")
     layers = ancestry(document_of(spec) if isinstance(spec, Mapping) else read_yaml(Path(spec)))
@@ -55,6 +60,9 @@ def load(
     for number, layer in enumerate(layers):
         if number in starts[-1:] and layer.tree["from"] is not None:
             source = _source(layer, chosen, out)
+            if source.is_forecast and source.choice.future is None:
+                store = Folder.at(out) / f"{_name(layers, settings)}.zarr"
+                source = source.with_future("unchanged" if overwrite else _future_of(store))
             document = _started(document, layer, source)
             if kind_of(source) is SEARCH:
                 document, source = _after_a_search(document, layer, source, out)
@@ -120,6 +128,24 @@ def _source(layer: Document, chosen: dict[str, Any], out: str | os.PathLike[str]
         return open_source(candidates, choice)
     except InputError as error:
         raise layer.error(keys, str(error)) from None
+
+
+def _name(layers: list[Document], settings: dict[str, Any]) -> str:
+    """What the spec will be called."""
+    named = [tree for tree in (*(layer.tree for layer in layers), settings) if "name" in tree]
+    return str((named and named[-1]["name"]) or layers[-1].default_name)
+
+
+def _future_of(store: Folder) -> str:
+    if not began_as_expected(store):
+        return "unchanged"
+    told = (
+        f"{store} began from the forecast's expected future, in which growth fades by itself, and "
+        "keeps it. For a true no change, add --overwrite or give another `name`. To keep it "
+        "without this warning, write `from: {path: ..., future: expected}`."
+    )
+    warn_of([told])
+    return "expected"
 
 
 def _started(inherited: Document, layer: Document, source: SourceStore) -> Document:

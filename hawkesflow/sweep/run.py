@@ -78,7 +78,7 @@ def run(
     where = Where(workers, scheduler, client=client)
     options = Options(where, overwrite, fail_fast, progress, upgrade)
     with telling_of_compiling(progress):
-        experiment = read_experiment(spec, overrides, out)
+        experiment = read_experiment(spec, overrides, out, overwrite)
         store = store_path(out, experiment.name)
         run_experiment(experiment, store, options)
     return open_store(store.url)

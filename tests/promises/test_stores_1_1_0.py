@@ -139,6 +139,8 @@ def test_a_released_spec_gives_the_released_numbers_afresh(name):
     ],
 )
 def test_a_new_sweep_starts_from_a_forecasts_past(name, choice, at):
+    # In the backtest, day 20 is not yet measured, and so belongs to one of the futures.
+    choice = choice | {"future": "expected" if name == "backtest" else "unchanged"}
     spec = {
         "from": {"path": f"results/{name}.zarr"} | choice,
         "time": {"end": 40, "days": [10, 20, 40]},

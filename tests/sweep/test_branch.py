@@ -298,7 +298,7 @@ def forecasts(tmp_path_factory):
 
 def test_a_forecasts_draws_come_back_and_their_what_if_is_near_the_truth(run, forecasts):
     store, model = forecasts
-    source, count = {"path": store, "group": "south"}, 12
+    source, count = {"path": store, "group": "south", "future": "expected"}, 12
     result = run(**{"from": source}, sweep=EARLIER | {"draw": {"draws": count}}, solve="mean")
     assert_one_past(result, "earlier")
     drawn = hf.open(store).sel(group="south", draw=range(count), day=slice(5, 110))

@@ -14,6 +14,7 @@ from hawkesflow.spec.paths import split
 from hawkesflow.spec.sections.time import Time
 from hawkesflow.spec.sections.values import NearDay
 from hawkesflow.spec.sources.branch import Branch
+from hawkesflow.spec.sources.futures import OUTGROWN, outgrows
 from hawkesflow.spec.sources.splicing import change_of_the_past, with_additions
 
 _KEYS = ("branch",)
@@ -60,7 +61,16 @@ def branch_of(document: Document, time: Time, model: dict[str, Any]) -> Branch |
             f"{time.shown(last_recorded)}. Branch earlier, or give a later time.end.",
         )
     dump = Model.model_validate(source.model).model_dump(mode="json")
-    return Branch(day, time.start, source.last_day, dump, model, source.estimate, source.levels)
+    return Branch(
+        day,
+        time.start,
+        source.last_day,
+        dump,
+        model,
+        source.estimate,
+        source.levels,
+        source.is_unchanged,
+    )
 
 
 def check_branch(document: Document, grid: Grid, solve: tuple[str, ...]) -> None:
@@ -109,6 +119,10 @@ def hints(document: Document, grid: Grid, time: Time) -> Iterator[str]:
             "every run has the outbreak's median R and k, so the runs vary too little. To allow "
             "for the doubt in them, add the axis `draw: {draws: 100}` to `sweep`."
         )
+    if source.is_forecast and not Model.model_validate(grid.base).has_people:
+        held = source.last_seen if source.is_unchanged else source.time["end"]
+        if outgrows(source.dataset, held, time.recorded()[-1]):
+            yield f"{OUTGROWN}. Give the population, as in `model: {{population: 11500000}}`."
     fitted = Model.model_validate(source.model).modulation
     if not (shifts := {each - fitted.shift for each in _shifts(grid, fitted.type)} - {0}):
         return

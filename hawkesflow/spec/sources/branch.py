@@ -26,6 +26,7 @@ from hawkesflow.spec.sources.stores import Draw
 _STEP = 0.25
 _TOLERANCE = 1e-5
 _LEAST_SUSCEPTIBLE = 1e-3
+_LOOK_AHEAD = 28  # days after the branch whose susceptible the past's R depends on
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,7 @@ class Branch:
     spec: dict[str, Any] = field(compare=False)  # the same with the spec's changes
     estimate: Draw
     levels: Mapping[str, tuple[Array, Array]] = field(compare=False)
+    is_unchanged: bool  # a forecast's infections then end where they were last measured
     digest: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -72,7 +74,8 @@ class Branch:
         source = without_capacities(self.source)
         parts = [source, self.last_day, self.estimate.digest, *self._counted()]
         text = json.dumps(parts, sort_keys=True)
-        return {"day": self.day, "source": hashlib.sha256(text.encode()).hexdigest()[:16]}
+        found = {"day": self.day, "source": hashlib.sha256(text.encode()).hexdigest()[:16]}
+        return found | ({"future": "unchanged"} if self.is_unchanged else {})
 
     def _counted(self) -> list[list[float]]:
         return [values.tolist() for _, values in self.levels.values()]
@@ -117,23 +120,25 @@ def _past(branch: Branch, draw: Draw) -> SharedPast:
     adds_people = model.has_people and not own.has_people
     until = max(branch.last_day, day) if adds_people else day
     times, infected = _infections(own, draw, branch.start, until)
-    imports = tuple(_steps(times, np.diff(each) / np.diff(times)) for each in infected)
     total = np.interp(day, times, infected.sum(axis=0))
-    if not np.isfinite(infected).all():
-        raise InputError("the source's epidemic runs away before the branch. Branch earlier.")
     rates, factor = own.without_outcomes(), None
     if adds_people:
-        share = _susceptible_share(model, imports, times)
+        share = _susceptible_share(model, _imports(times, infected), times)
         if np.interp(day, times, share) <= _LEAST_SUSCEPTIBLE:
             raise InputError(
                 f"the source has {total:,.0f} infections by the branch, which leaves none of this "
                 "population susceptible. Raise its size, or lower `immune`."
             )
         factor = _lines(times, 1 / share)
-    elif model.population is not None and draw.infections is not None:
+    if branch.is_unchanged and times[-1] < (until := day + _LOOK_AHEAD * model.has_people):
+        times, infected = _gone_on(model, factor, times, infected, until)
+        total = np.interp(day, times, infected[0])
+    imports = _imports(times, infected)
+    if model.population and draw.infections is not None and (branch.is_unchanged or not factor):
         # A forecast's μ does not give its infections by itself, having no first cases.
         share_left = _lines(times, _susceptible_share(model, imports, times))
-        open_to = Product(profiles=(own.modulation, share_left, model.population.susceptibility))
+        parts = (own.modulation, share_left, model.population.susceptibility)
+        open_to = Product(profiles=(*parts, factor) if factor else parts)
         rates = rates.model_copy(update={"population": None, "modulation": open_to})
     last = np.interp(np.round(total) - 0.5, infected.sum(axis=0), times) if total >= 0.5 else np.nan
     given = spliced(model, model, day, imports)
@@ -155,12 +160,32 @@ def _listed_past(model: Model, day: float, listed: Array) -> SharedPast:
 
 
 def _infections(model: Model, draw: Draw, start: float, until: float) -> tuple[Array, Array]:
-    """Times up to `until` at least, and each group's cumulative infections by them."""
+    """Times, and each group's cumulative infections by them: the draw's, or up to `until`."""
     if draw.infections is not None:
         total = np.r_[0, draw.infections.cumsum()]
         return start + np.arange(len(total)), total[None]
     times = start + _STEP * np.arange(np.ceil((until - start) / _STEP) + 1)
-    return times, _solved(model, times, "infected")
+    return times, _infected(model, times)
+
+
+def _gone_on(
+    model: Model, factor: Piecewise | None, times: Array, infected: Array, until: float
+) -> tuple[Array, Array]:
+    """The times and infections, with those that the model gives on whole days up to `until`."""
+    later = times[-1] + np.arange(np.ceil(until - times[-1]) + 1)
+    going = spliced(model, model, times[-1], _imports(times, infected), factor)
+    gained = np.diff(_infected(going, np.r_[times[0], later]))[:, 1:].cumsum(axis=1)
+    return np.r_[times, later[1:]], np.c_[infected, infected[:, -1:] + gained]
+
+
+def _infected(model: Model, times: Array) -> Array:
+    if not np.isfinite(infected := _solved(model, times, "infected")).all():
+        raise InputError("the source's epidemic runs away before the branch. Branch earlier.")
+    return infected
+
+
+def _imports(times: Array, infected: Array) -> tuple[BaseProfile, ...]:
+    return tuple(_steps(times, np.diff(each) / np.diff(times)) for each in infected)
 
 
 def _solved(model: Model, times: Array, count: str) -> Array:

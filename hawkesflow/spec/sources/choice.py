@@ -1,7 +1,7 @@
 """A spec's `from`."""
 
 import datetime as dt
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -14,6 +14,9 @@ class From(Part):
     path: str = Field("", description="The store. `from: PATH` is short for this key alone.")
     group: str | int | None = Field(None, description="Which, if each has results of its own.")
     as_of: dt.date | int | None = Field(None, description="Which of a backtest's dates.")
+    future: Literal["unchanged", "expected"] | None = Field(
+        None, description="Which of a forecast's futures. By default, the unchanged one."
+    )
 
 
 def bare_text_is_path(value: Any) -> Any:

@@ -27,6 +27,8 @@ def source_behind(search: SourceStore, out: Folder) -> SourceStore:
     choice = From.model_validate(bare_text_is_path(written))
     with suppress(InputError):
         source = open_source([search.store.parent / choice.path, out / choice.path], choice)
+        # A search that names no future is from 1.1.0.
+        source = source.with_future("expected")
         if digest_of(source) == search.attrs.get("source_digest"):
             own = [each for each in search.attrs["warnings"] if each not in source.cautions]
             told = [*source.attrs.get("warnings", ()), *(f"in the search, {x}" for x in own)]

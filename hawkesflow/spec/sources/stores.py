@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 from hawkesflow.spec.paths import changed
 from hawkesflow.spec.sources.choice import From
+from hawkesflow.spec.sources.futures import OUTGROWN
 from hawkesflow.spec.sources.outbreaks import drawn_chains, estimated_chains
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import ROOT, storage_errors, whole_version
@@ -62,6 +63,16 @@ class SourceStore:
     def is_outbreak(self) -> bool:
         return kind_of(self) is OUTBREAK
 
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether μ keeps its last measured value, and the infections end where that is."""
+        return self.is_forecast and self.choice.future != "expected"
+
+    def with_future(self, default: str) -> "SourceStore":
+        """A forecast's, with its future settled."""
+        future = (self.choice.future or default) if self.is_forecast else None
+        return replace(self, choice=self.choice.model_copy(update={"future": future}))
+
     @cached_property
     def dataset(self) -> "xr.Dataset":
         return _opened(self.store) if self.chosen is None else self.chosen
@@ -104,7 +115,7 @@ class SourceStore:
     def cautions(self) -> list[str]:
         """All that its maker was warned of, and what a sweep from it must know besides."""
         told = [*(self.attrs.get("cautions") or ()), *(self.attrs.get("warnings") or ())]
-        sentences = dict.fromkeys(each.removesuffix(".") for each in told)
+        sentences = dict.fromkeys(each.removesuffix(".") for each in told if OUTGROWN not in each)
         return [f"{self.store.name}: {each}." for each in sentences]
 
     @property
@@ -158,7 +169,19 @@ class SourceStore:
         return self.dataset["day"].values.astype(float)
 
     def _curves(self, name: str) -> Array:
-        return self.dataset[f"{name}_draws"].transpose("draw", "day").values
+        """By draw and day, on the days that the future takes from the store."""
+        curves = self.dataset[f"{name}_draws"].transpose("draw", "day").values
+        return curves[:, self._days <= self.last_seen] if self.is_unchanged else curves
+
+    def _drift(self, name: str, delay: float) -> Array:
+        """In the unchanged future, it stays what the outcome's last count showed."""
+        drift = self.dataset[f"{name}_drift_draws"].transpose("draw", "day").values
+        if not self.is_unchanged:
+            return drift
+        counts = [c for c in self.attrs["series"] if count_in(self.dataset, c).of == name]
+        observed = self.dataset[f"{name if name in counts else counts[0]}_observed"]
+        last = np.flatnonzero(observed.notnull())[-1] - round(delay)
+        return drift[:, np.arange(len(self._days)).clip(max=max(last, 0))]
 
     @cached_property
     def _assumed(self) -> Model:
@@ -171,15 +194,16 @@ class SourceStore:
         days, levels = self._days, {"modulation": self._curves("modulation")}
         for name, outcome in (self._assumed.outcomes or {}).items():
             if f"{name}_drift_draws" in self.dataset:
-                drift = self._curves(f"{name}_drift")
+                drift = self._drift(name, outcome.delay.expectation())
                 if (drift != 1).any():
                     chances = drift * outcome.probability(days - 0.5)
                     levels[f"outcomes.{name}.probability"] = chances.clip(max=1)
         points = {}
         for path, values in levels.items():
             # Before the data, μ only makes up for the infections that the days leave out.
-            kept = days >= (self.first_day if path == "modulation" else -np.inf)
-            points[path] = np.stack(np.broadcast_arrays(days[kept] - 1, values[:, kept]), axis=-1)
+            own = days[: values.shape[1]]
+            kept = own >= (self.first_day if path == "modulation" else -np.inf)
+            points[path] = np.stack(np.broadcast_arrays(own[kept] - 1, values[:, kept]), axis=-1)
         return points
 
 
@@ -209,6 +233,13 @@ def open_source(candidates: Sequence[Folder], choice: From) -> SourceStore:
     if not has_model:
         mend = "Name the store of a fit, an inversion or a forecast."
         raise InputError(f"names {store}, which holds no model. {mend}")
+    if choice.future is not None and not source.is_forecast:
+        raise InputError(
+            f"names {store}, which is no forecast and has one future. Remove `future`."
+        )
+    if "total_of" in attrs:
+        mend = "Choose one of them, or forecast their summed counts with --sum in place of --by."
+        raise InputError(f"names the total of {store}, whose groups each have their own μ. {mend}")
     if source.is_forecast and not source.draw_count:
         mend = "Forecast again, with forecast.draws at 100."
         raise InputError(f"names {store}, a forecast that kept no draws. {mend}")

@@ -9,6 +9,10 @@ from hawkesflow.text import capital
 
 FORMAT = 1
 UNCHANGED = "_unchanged"
+FUTURES = {
+    "expected": "growth fades and waves end, as they mostly have once people and governments react",
+    "unchanged": "transmission stays as it was last measured",
+}
 STATUSES = ("pending", "done", "capped", "failed")
 PENDING, DONE, CAPPED, FAILED = range(4)
 ENGINES = ("none", "exact", "cohort")
