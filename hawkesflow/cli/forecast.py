@@ -1,4 +1,4 @@
-"""`hawkesflow forecast`: R now and the coming weeks, from a file of counts or a spec."""
+"""`hawkesflow forecast`: R and the coming weeks, from a file of counts or a spec."""
 
 import re
 from typing import TYPE_CHECKING, Annotated, Any
@@ -50,6 +50,7 @@ def command(
     beds_delay_sd: Annotated[Number, Option(help="That delay's standard deviation.")] = None,
     stay_mean: Annotated[Number, Option(help="The mean days in a bed. By default 10.")] = None,
     stay_sd: Annotated[Number, Option(help="That stay's standard deviation.")] = None,
+    population: Annotated[Number, Option(help="How many people there are to infect.")] = None,
     weeks: Annotated[int | None, Option(help="The weeks to forecast. By default 4.")] = None,
     week_ends: Annotated[
         str | None, Option(metavar="WEEKDAY", help="Forecast calendar weeks that end on this day.")
@@ -77,7 +78,7 @@ def command(
     quiet: QuietOption = False,
     place: "Where",
 ) -> None:
-    """Estimate R now and forecast the coming weeks, from a file of counts or a YAML spec."""
+    """Measure R and forecast the coming weeks, from a file of counts or a YAML spec."""
     from hawkesflow.inference.forecast.forecast import open_forecast, run_forecast
     from hawkesflow.inference.forecast.short_form import is_spec
     from hawkesflow.spec.loader import parse_overrides
@@ -91,7 +92,7 @@ def command(
     options |= {"beds_delay_mean": beds_delay_mean, "beds_delay_sd": beds_delay_sd}
     options |= {"stay_mean": stay_mean, "stay_sd": stay_sd, "capacity": capacity or None}
     options |= {"weeks": weeks, "week_ends": week_ends, "seed": seed, "name": name}
-    options["rounds"] = rounds
+    options |= {"rounds": rounds, "population": population}
     options["as_of"] = (as_of and [date for each in as_of for date in each.split(",")]) or None
     is_backtest = bool(rounds or re.search(r"[,:]|\.\.", ",".join(as_of or ())))
     out = "results" if out is None and (is_spec(file) or is_backtest) else out
@@ -109,20 +110,22 @@ def command(
 
 def print_forecast(result: "xr.Dataset", form: Format) -> None:
     """A summary of the latest date or, as CSV or JSON, the weeks of every date."""
-    from hawkesflow.query.forecasts import outlook
+    from hawkesflow.query.forecasts import outlook, tables
 
     if form != Format.table:
-        table = outlook.weeks_table(result)
+        table = tables.weeks_table(result)
         print_rows(list(table.columns), table.itertuples(index=False), form)
         return
     if "as_of" in result.dims:
         show(f"{outlook.backtest_text(result)}\n")
     latest = outlook.latest(result)
     if "group" in result.dims:
-        print_rows(*outlook.groups_rows(latest))
+        print_rows(*tables.groups_rows(latest))
         show()
         print_facts(outlook.groups_facts(latest))
     elif (only := latest[None]) is not None:
         print_facts(outlook.facts(only))
         show()
-        print_rows(*outlook.weeks_rows(only))
+        print_rows(*tables.weeks_rows(only))
+        show()
+        print_facts(outlook.futures_facts([only]))

@@ -41,25 +41,30 @@ def command(
     ] = None,
     target: TargetOption = None,
     task_id: TaskIdOption = None,
+    future: Annotated[str, Option(help="Which to score: expected or unchanged.")] = "expected",
     form: Annotated[Format, Option("--format", help="How to print.")] = Format.table,
 ) -> None:
     """Give a backtest's weighted interval score and coverage, beside a flat forecast or a hub."""
-    from hawkesflow.query.forecasts.scores import scored_weeks, summed_up
+    from hawkesflow.query.forecasts.scores import scored_weeks, summed_up, to_score
 
     keys = selection_options.split_names([by])
     with warnings_last():
         dataset = selection_options.choose(store, where, None).everything()
         models = selection_options.split_names(model)
+        dataset = to_score(dataset, future, keys)
         weeks = scored_weeks(dataset, against, models, target, task_ids(task_id))
         scores = summed_up(weeks, keys)
         if form != Format.table:
             print_rows(list(scores.columns), scores.itertuples(index=False), form)
             return
+        if "group" in keys and "group" in weeks:
+            weeks = weeks[weeks["group"].isin(to_score(dataset, future, [])["group"].values)]
         _print_table(scores, summed_up(weeks, []), [key for key in keys if key != "model"])
+        show(f"\nThese are the scores of the {future} future.")
         if against is None:
-            show("\nA ratio under 1 beats the flat forecast, which repeats the last week.")
+            show("A ratio under 1 beats the flat forecast, which repeats the last week.")
         else:
-            show("\nA ratio under 1 beats that model, on the weeks that both forecast.")
+            show("A ratio under 1 beats that model, on the weeks that both forecast.")
             show(f"What came is from {weeks.attrs['truth']}.")
 
 

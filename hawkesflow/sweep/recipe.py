@@ -62,6 +62,8 @@ def differences(old: Recipe, new: Recipe, axes: tuple[Axis, ...]) -> list[str]:
     for section in ("time", "model", "tolerance"):
         found += _changes(section, old[section], new[section])
     was, now = (each.get("branch", {}) for each in (old, new))
+    if was and now and was.get("future") != now.get("future"):
+        return list(_changes("from.future", *(e.get("future", "expected") for e in (was, now))))
     found += _changes("branch", was.get("day"), now.get("day"))
     if was and now and was["source"] != now["source"]:
         found.append("the store named by `from` has another past")

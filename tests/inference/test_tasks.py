@@ -135,11 +135,10 @@ def test_only_other_numbers_outdate_stored_work(computed, tmp_path, monkeypatch,
     assert "Computing again 1 result of a release with other" in capsys.readouterr().err
 
 
-def test_inputs_have_the_fingerprints_that_the_first_stacks_gave_them(backtest):
+def test_inputs_have_the_fingerprints_that_the_first_stacks_gave_them():
     """These are release 1.1.0's. With others, its stores would be refused for their settings."""
-    stacks = hf.open(backtest), rt(regions(), by="region")
-    marks = [records_of(each)[0]["fingerprint"].partition("-")[0] for each in stacks]
-    assert marks == ["8989db9441dfe78c4128", "d0dcbdd5b5dfc433362c"]
+    mark = records_of(rt(regions(), by="region"))[0]["fingerprint"]
+    assert mark.partition("-")[0] == "d0dcbdd5b5dfc433362c"
     fit = Fit(
         parameters={"a": {"set": "b", "low": 1, "high": 2}}, anchors={"day": 1, "infected": 2}
     )

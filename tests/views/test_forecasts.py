@@ -48,13 +48,17 @@ def test_a_forecast_follows_its_data_after_a_line(backtest):
     end = np.datetime64("2021-05-02")
     assert labelled(daily, "moment", "Data end, 2 May 2021").x == end
     assert (
-        labelled(daily, "line", "Forecast").x[0] == end == labelled(daily, "line", "Estimate").x[-1]
+        labelled(daily, "line", "Expected").x[0] == end == labelled(daily, "line", "Estimate").x[-1]
     )
     assert_allclose(
         labelled(weekly, "dots", "Reported").y[-9:], COUNTS["north"][:63].reshape(9, 7).sum(1)
     )
     assert_allclose(
-        labelled(weekly, "band", "Forecast").high[1:], north.cases_weekly.sel(quantile=0.975)
+        labelled(weekly, "band", "Expected").high[1:], north.cases_weekly.sel(quantile=0.975)
+    )
+    assert_allclose(
+        labelled(weekly, "line", "If nothing changes").y[1:],
+        north.cases_weekly_unchanged.sel(quantile=0.5),
     )
     band = labelled(charts["reproduction"][1](), "band", "Estimate")
     assert band.y[-1] == north.rt.sel(quantile=0.025, day=north.attrs["last_day"])
@@ -64,9 +68,9 @@ def test_a_turn_that_no_data_show_is_called_an_assumption(backtest):
     north, south = (result_of(backtest, name).compute() for name in ("north", "south"))
     later = north.day > north.attrs["last_day"]
     rising, turning = (north.assign(rt=north.rt.where(~later, r)) for r in (1.1, 0.9))
-    assert "Ahead" not in dict(outlook.facts(rising)) | dict(outlook.facts(south))
-    assert "The data show no turn yet" in dict(outlook.facts(turning))["Ahead"]
-    assert "Later, the median turns down because" in list(of_forecast(turning))[1]
+    assert "Ahead" not in dict(outlook.futures_facts([rising]) + outlook.futures_facts([south]))
+    assert "The data show no turn yet" in dict(outlook.futures_facts([turning]))["Ahead"]
+    assert "Later, the expected median turns down because" in list(of_forecast(turning))[1]
     groups = {"a": turning, "b": rising, "c": south}
     assert "turns down in 1 group " in dict(outlook.groups_facts(groups))["Ahead"]
     assert "turns down in 1 group " in next(next_week(groups))
@@ -100,7 +104,7 @@ def test_the_explorer_goes_from_all_regions_to_one_on_one_date(backtest, folder)
     assert "Daily infections, by day of infection" in explorer.shown.options
     south = result_of(backtest, "south", "2021-04-18")
     explorer.shown.value = "weeks:cases"
-    weeks = explorer.view().numbers().query("line == 'Forecast'")[-2:]
+    weeks = explorer.view().numbers().query("line == 'Expected'")[-2:]
     assert {*weeks["group"]} == {"south"} and {*weeks["plot"]} == {"Weekly cases"}
     levels = south.cases_weekly.sel(quantile=[0.5, 0.025, 0.975, 0.25, 0.75])
     assert_allclose(weeks[["value", "low", "high", "inner_low", "inner_high"]].T, levels)

@@ -52,6 +52,7 @@ def forecast(
     beds_delay_sd: float | None = None,
     stay_mean: float | None = None,
     stay_sd: float | None = None,
+    population: float | None = None,
     weeks: int | None = None,
     week_ends: str | None = None,
     as_of: Any = None,

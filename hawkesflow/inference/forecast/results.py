@@ -1,6 +1,5 @@
 """One forecast as a Dataset: the quantiles of its draws, by day and by week."""
 
-import datetime
 import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -16,11 +15,13 @@ from hawkesflow.inference.forecast.levels.variables import (
     over_capacity,
     with_estimated_stays,
 )
+from hawkesflow.inference.forecast.levels.wards import Ward
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
 from hawkesflow.spec.sections.forecast import DRAWS, WEEKDAYS, Forecast
+from hawkesflow.spec.sources.futures import OUTGROWN, outgrows
 from hawkesflow.store.attributes import day_coordinates
 from hawkesflow.store.variables.kinds import FORECAST
 from hawkesflow.store.variables.meaning import data_variables
@@ -38,24 +39,49 @@ class ForecastQuestion(NamedTuple):
     settings: Forecast
     peers: Trend | None
     attrs: dict[str, Any]
+    group: str | None = None  # if there are others
 
 
 def answer(question: ForecastQuestion) -> xr.Dataset:
-    series, disease, settings, peers, attrs = question
-    first = next(iter(series.values())).counts
-    last_day = int(max(each.counts.end[-1] for each in series.values()))
-    ends = _week_ends(last_day, settings, first.origin)
-    futures = Futures(series, disease, int(ends[-1] - last_day), DRAWS, settings.seed)
-    draws, kept = futures.expected(peers), settings.draws_kept
+    ends = week_ends(question, last_day_of(question))
+    futures = futures_of(question, ends[-1])
+    both = futures.expected(question.peers), futures.unchanged()
+    result = as_dataset(question, ends, *both, futures.wards)
+    if not question.disease.population and outgrows(result, both[0].last_seen, ends[-1]):
+        mend = "--population (model.population in a spec)"
+        mend = "each group its population, in model.groups" if question.group else mend
+        result.attrs["warnings"].append(f"if nothing changes, {OUTGROWN}. Give {mend}.")
+    return result
+
+
+def last_day_of(question: ForecastQuestion) -> int:
+    return int(max(each.counts.end[-1] for each in question.series.values()))
+
+
+def futures_of(question: ForecastQuestion, until: float) -> Futures:
+    series, disease, settings, *_ = question
+    return Futures(series, disease, int(until - last_day_of(question)), DRAWS, settings.seed)
+
+
+def as_dataset(
+    question: ForecastQuestion,
+    ends: Array,
+    draws: DrawnEpidemics,
+    unchanged: DrawnEpidemics,
+    wards: Mapping[str, Ward],
+) -> xr.Dataset:
+    """`draws` are those of the expected future, and the weeks have these `ends`."""
+    series, disease, attrs = question.series, question.disease, question.attrs
+    first, kept = next(iter(series.values())).counts, question.settings.draws_kept
     values = {"week_last_day": ends} | future_values(draws, series, ends, disease, kept, paths=True)
     for name, reports in draws.outcomes.items():
         own = _known(series[name].counts, reports, draws.days) if name in series else {}
         if kept and (reports.drift[:kept] != 1).any():
             own["drift_draws"] = reports.drift[:kept]
         values |= {f"{name}_{ending}": each for ending, each in own.items()}
-    values |= known_of_wards(futures.wards, series, disease.outcomes, draws.days, QUANTILES)
-    unchanged = future_values(futures.unchanged(), series, ends, disease, kept)
-    values |= {name + UNCHANGED: each for name, each in unchanged.items()}
+    values |= known_of_wards(wards, series, disease.outcomes, draws.days, QUANTILES)
+    held = future_values(unchanged, series, ends, disease, kept)
+    values |= {name + UNCHANGED: each for name, each in held.items()}
     coordinates = day_coordinates(draws.days, first.origin) | {
         "quantile": ("quantile", QUANTILES, COORDINATES["quantile"]),
         "horizon": ("horizon", np.arange(len(ends)) + 1, COORDINATES["horizon"]),
@@ -71,7 +97,7 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
     notes = [note for each in series.values() for note in each.counts.notes]
     own_attrs = {
         "time": json.dumps(span, default=str),
-        "model": with_estimated_stays(attrs["model"], futures.wards),
+        "model": with_estimated_stays(attrs["model"], wards),
         "series": list(series),
         "period": first.period,
         "first_day": draws.first_day,
@@ -90,7 +116,8 @@ def quantiles(draws: Array, levels: Array = QUANTILES) -> Array:
     return np.sort(draws.T)[..., ranks.clip(0)].T
 
 
-def _week_ends(last_day: int, settings: Forecast, origin: datetime.date | None) -> Array:
+def week_ends(question: ForecastQuestion, last_day: int) -> Array:
+    settings, origin = question.settings, next(iter(question.series.values())).counts.origin
     first = last_day + 7
     if settings.week_ends is not None:
         if origin is None:

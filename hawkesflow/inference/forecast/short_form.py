@@ -24,6 +24,7 @@ _KEYS = {
     "origin": "time.origin",
     "mean": "model.kernel.mean",
     "sd": "model.kernel.sd",
+    "population": "model.population.size",
     "name": "name",
 }
 _OF_CASES = ("column", "delay_mean", "delay_sd", "probability", *short_beds.OPTIONS)

@@ -33,12 +33,10 @@ class Renewal:
         self._weights = self._tables[np.arange(draws) % len(self._tables)].T
         self._survival = undetected(disease.detection, days, len(self._weights))
         self._testing, self._seen = disease.detection(days - 0.5)[:, None], measured - 1
-        people = disease.population
-        self._people = None if people is None else _Susceptibles(people, days, draws)
+        self._people = disease.population and _Susceptibles(disease.population, days, draws)
         self._open = np.ones((len(days), draws if self._people else 1))
-        if self._people:
-            for day in range(measured):
-                self._open[day] = self._people.advance(infections[day], day)
+        for day in range(measured if self._people else 0):
+            self._open[day] = self._people.advance(infections[day], day)  # type: ignore[union-attr]
         ratio = self._ratio(infections, 0)
         self.measured = Transmission(
             infections,

@@ -12,9 +12,11 @@ from hawkesflow.query.forecasts.subsets import scorable
 from hawkesflow.query.hubs.comparison import weeks_beside_models
 from hawkesflow.query.hubs.tasks import TargetChoice
 from hawkesflow.query.interval_scores import scores_of
+from hawkesflow.store import stacks
 from hawkesflow.store.reader import open as open_store
 from hawkesflow.store.variables.kinds import FORECAST, kind_of
-from hawkesflow.store.variables.meaning import count_in
+from hawkesflow.store.variables.meaning import count_in, series_with
+from hawkesflow.store.variables.registry import FUTURES, UNCHANGED
 from hawkesflow.text import suggestion
 
 _LABELS = ("as_of", "group", "horizon")
@@ -30,6 +32,7 @@ def score(
     models: str | Sequence[str] = (),
     target: TargetChoice = None,
     task_ids: Mapping[str, str] | None = None,
+    future: str = "expected",
 ) -> pd.DataFrame:
     """Score the weekly forecasts of a backtest, or of its store, against what came.
 
@@ -37,17 +40,35 @@ def score(
     `wis` is the mean weighted interval score, of which less is better, and `log_wis` the same after
     log(1 + x). `flat_wis` and `flat_log_wis` are those of a forecast that repeats the last week,
     and `ratio` and `log_ratio` are ours over them. `coverage_50` and `coverage_95` are the shares
-    of weeks that those intervals held.
+    of weeks that those intervals held. `future` is "expected" or "unchanged". The groups' total
+    is scored only by group, or alone.
 
     `against` is a hub's folder. Each of its `models` (by default all) then takes the flat
     forecast's place, in columns such as `model_wis`, on the weeks that it forecast too. `as_of`
     and `horizon` are the hub's, and `target` and `task_ids` are as in `export_hub`.
     """
     models, by = ([each] if isinstance(each, str) else list(each) for each in (models, by))
-    weeks = scored_weeks(backtest, against, models, target, task_ids)
+    weeks = scored_weeks(to_score(backtest, future, by), against, models, target, task_ids)
     scores = summed_up(weeks, by)
     scores.attrs = weeks.attrs
     return scores
+
+
+def to_score(
+    backtest: xr.Dataset | str | os.PathLike[str], future: str, by: list[str]
+) -> xr.Dataset:
+    """With that future's weeks as its own, and no total that would count each case twice."""
+    dataset = backtest if isinstance(backtest, xr.Dataset) else open_store(backtest)
+    if future not in FUTURES:
+        raise InputError(f"There is no future {future!r}. {suggestion(future, FUTURES)}")
+    if future == "unchanged" and (names := series_with(dataset, "_weekly")):
+        if not series_with(dataset, "_weekly" + UNCHANGED):
+            raise InputError("This backtest has no unchanged future. Make it again, to get one.")
+        dataset = dataset.assign({f"{n}_weekly": dataset[f"{n}_weekly{UNCHANGED}"] for n in names})
+    if "group" in by or dataset.sizes.get("group", 1) < 2 or not stacks.is_stack(dataset):
+        return dataset
+    totals = (r for r in stacks.records_of(dataset) if "total_of" in r["attrs"])
+    return dataset.drop_sel(group=list({record["labels"]["group"] for record in totals}))
 
 
 def scored_weeks(

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hawkesflow.errors import HawkesflowWarning, InputError
+from hawkesflow.query.forecasts.outlook import without_total
 from hawkesflow.query.forecasts.scores import score
 from hawkesflow.query.headline import headline
 from hawkesflow.query.variables import Selection
@@ -37,8 +38,10 @@ _SECTIONS = {
 def findings_of(selection: Selection, results: Results) -> list[str]:
     view = view_of(selection.dataset)
     if len(results) > 1:
-        known = {name: now for name, each in results.items() if (now := view.latest_r(each))}
-        found = group_findings(results, known, selection.along("group").size)
+        groups = without_total(results)
+        known = {name: now for name, each in groups.items() if (now := view.latest_r(each))}
+        count = selection.along("group").size - len(results) + len(groups)
+        found = group_findings(groups, known, count)
         found += view.group_findings(results)
     else:
         ((group, result),) = results.items()

@@ -10,8 +10,9 @@ import xarray as xr
 
 from hawkesflow.query.fits import fitted_size
 from hawkesflow.query.forecasts import levels as beds
-from hawkesflow.query.forecasts import outlook
+from hawkesflow.query.forecasts import outlook, tables
 from hawkesflow.store.variables.meaning import count_in, series_with
+from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.text import capital, counted
 from hawkesflow.views.phrases import between, day_words, listed, noun, people, rough
 from hawkesflow.views.plots.observations import doubted_estimates, flagged_days, last_data_day
@@ -32,8 +33,7 @@ class Reproduction(NamedTuple):
 
 
 def forecast_r(result: xr.Dataset) -> Reproduction:
-    now = result["rt"].sel(day=result.attrs["last_day"], quantile=[0.5, 0.025, 0.975])
-    return Reproduction(result.attrs["last_day"], *now.values)
+    return Reproduction(result.attrs["last_seen"], *outlook.measured(result, "rt"))
 
 
 def fit_r(result: xr.Dataset) -> Reproduction | None:
@@ -77,7 +77,8 @@ def of_forecast(result: xr.Dataset) -> Iterator[str]:
         yield " ".join(passed)
     now, facts = forecast_r(result), dict(outlook.facts(result))
     pace = next(key for key in facts if key in ("Doubling time", "Halving time"))
-    text = f"{_r_is(result, now)}. The chance that it is above 1 is {facts['Chance above 1']}"
+    text = f"{_r_is(result, now)}, the last day that the data measure. "
+    text += f"The chance that it is above 1 is {facts['Chance above 1']}"
     # Unless the direction is known, a doubling time would claim more than the data show.
     is_sure = not now.low < 1 < now.high
     days = facts[pace].partition(" (")[0]
@@ -92,14 +93,27 @@ def of_forecast(result: xr.Dataset) -> Iterator[str]:
         text += f" (95% interval: {between(low, high, 2)})"
         if count.is_level and (last := beds.last_count(result, name)):
             text += f", after {last[1]:,.0f} on {day_words(result, last[0])}"
-        elif reported := outlook.last_week(result, name):
+        elif reported := tables.last_week(result, name):
             so_far, in_the_end = reported[:2]
             text += f", after {in_the_end or so_far} in the last 7 days"
             text += f" (of which {so_far} are reported so far)" * bool(in_the_end)
         if len(weekly) > 1:
             median, low, high = weekly[-1]
             text += f"; and {people(median, 2)} {on} {ends[-1]} ({between(low, high, 2)})"
-        yield text + "." + _turn([result]) * (name == result.attrs["series"][0])
+        text += "." + _turn([result]) * (name == result.attrs["series"][0])
+        yield text + _if_unchanged(result, name)
+
+
+def _if_unchanged(result: xr.Dataset, name: str) -> str:
+    """The last week."""
+    if not outlook.has_unchanged(result):
+        return ""
+    median, low, high = (
+        result[f"{name}_weekly{UNCHANGED}"].sel(quantile=outlook.INTERVAL)[:, -1].values
+    )
+    on = "on" if count_in(result, name).is_level else "in the week to"
+    end = day_words(result, result["week_last_day"].values[-1])
+    return f" If nothing changes: {people(median, 2)} {on} {end} ({between(low, high, 2)})."
 
 
 def _turn(forecasts: list[xr.Dataset]) -> str:
@@ -200,6 +214,8 @@ def group_findings(
 
 
 def next_week(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
+    totals = [each for each in results.values() if "total_of" in each.attrs]
+    results = outlook.without_total(results) or results
     some = next(iter(results.values()))
     name, levels = some.attrs["series"][0], beds.levels_of(some)
     texts = (beds.groups_capacity_text(dict(results), level, day_words) for level in levels)
@@ -213,7 +229,12 @@ def next_week(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
     most = sorted(weeks, key=lambda group: -weeks[group][0])[:2]
     parts = [f"{g} ({people(weeks[g][0], 2)}; 95%: {between(*weeks[g][1:], 2)})" for g in most]  # type: ignore[call-arg]
     turn = _turn(list(results.values()))
-    yield (f"Next week, most {noun(name)} are expected in {listed(parts)}.{turn}")
+    text = f"Next week, most {noun(name)} are expected in {listed(parts)}."
+    for total in totals:
+        median, low, high = total[f"{name}_weekly"].sel(horizon=1, quantile=outlook.INTERVAL).values
+        text += f" In total, expect {people(median, 2)} ({between(low, high, 2)})."
+        text += _if_unchanged(total, name)
+    yield text + turn
 
 
 def backtest_findings(backtest: xr.Dataset) -> list[str]:

@@ -10,6 +10,7 @@ import xarray as xr
 from hawkesflow.query.capacity import declared_capacity
 from hawkesflow.query.forecasts.levels import in_use, passing, shown_series
 from hawkesflow.store.variables.meaning import count_in, series_with
+from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.text import capital
 from hawkesflow.views.phrases import noun
 from hawkesflow.views.plots import landmarks, marks
@@ -22,6 +23,7 @@ Picture = tuple[list[Mark], Frame]
 _RECENT_DAYS, _MOST_FANS = 84, 40
 _LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _BANDS = "50% and 95% intervals"
+_UNCHANGED = "If nothing changes"
 # A forecast so many times the data's height would flatten them on a linear axis.
 _TOWERING = 4
 
@@ -88,15 +90,32 @@ def _levels(array: xr.DataArray) -> np.ndarray:
 
 
 def _past_and_future(
-    x: xr.DataArray, levels: np.ndarray, last: float, is_shown: np.ndarray | bool = True
+    x: xr.DataArray,
+    levels: np.ndarray,
+    unchanged: np.ndarray | None,
+    last: float,
+    is_shown: np.ndarray | bool = True,
 ) -> list[Mark]:
     days, known = x["day"].values, np.isfinite(levels).all(axis=0)
     joint = days[known & (days <= last)].max(initial=days[0])
     past, future = (days <= joint) & is_shown, days >= joint
     drawn = _fan(x.values[past], levels[:, past], marks.BLUE, "Estimate")
     if (known & (days > last)).any():
-        drawn += _fan(x.values[future], levels[:, future], marks.VERMILION, "Forecast")
+        drawn += _fan(x.values[future], levels[:, future], marks.VERMILION, "Expected")
+        if unchanged is not None:
+            drawn += _unchanged_fan(x.values[future], unchanged[:, future])
     return drawn
+
+
+def _unchanged(data: xr.Dataset, name: str, days: np.ndarray | int = 1) -> np.ndarray | None:
+    """A variable's levels in the unchanged future, if the forecast has one."""
+    return _levels(data[name + UNCHANGED]) / days if name + UNCHANGED in data else None
+
+
+def _unchanged_fan(x: np.ndarray, levels: np.ndarray) -> list[Mark]:
+    """With its outer band alone, and faintly, so that the expected fan can be read through it."""
+    outer, *_, line = _fan(x, levels, marks.PURPLE, _UNCHANGED)
+    return [replace(outer, alpha=0.13), line]
 
 
 def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Picture:
@@ -115,7 +134,9 @@ def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> P
             # There the nowcast takes the estimate's place.
             is_shown = ~np.r_[False, is_open[:-1]]
         drawn.append(marks.dots(x, observed, label="Reported"))
-    drawn = _past_and_future(x, levels, last, is_shown) + drawn
+    drawn = (
+        _past_and_future(x, levels, _unchanged(data, f"{name}_band", days), last, is_shown) + drawn
+    )
     if (count := count_in(data, name)).is_level:
         drawn += capacity_line(x, declared_capacity(data, f"{name}_band"))
         words = capital(in_use(count))
@@ -128,7 +149,7 @@ def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> P
 
 def _weeks(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Picture:
     ends, levels = data["week_last_day"].values, _levels(data[f"{name}_weekly"])
-    days, drawn = data["day"].values, []
+    days, drawn, unchanged = data["day"].values, [], _unchanged(data, f"{name}_weekly")
     if f"{name}_observed" in data:
         counts = data[f"{name}_observed"].values
         lengths = data.get(f"{name}_period_days", xr.ones_like(data["day"])).values
@@ -144,17 +165,21 @@ def _weeks(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Pic
             drawn = _fan(places, late, marks.GREEN, "Once all are reported") + drawn
             start = late[:, -1:]
         ends, levels = np.r_[past[-1], ends], np.hstack([start, levels])
-    drawn = _fan(landmarks.place(x, ends), levels, marks.VERMILION, "Forecast") + drawn
+        unchanged = None if unchanged is None else np.hstack([start, unchanged])
+    drawn = _fan(landmarks.place(x, ends), levels, marks.VERMILION, "Expected") + drawn
+    if unchanged is not None:
+        drawn += _unchanged_fan(landmarks.place(x, ends), unchanged)
     note = f"Sums of 7 days, dated by the last. Line: median. Bands: {_BANDS}."
     return drawn + end, Frame(f"Weekly {noun(name)}", "", f"{capital(noun(name))} per week", note)
 
 
 def _estimate(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Picture:
     levels, days, attrs = _levels(data[name]), x["day"].values, data.attrs
-    drawn = _past_and_future(x, levels, attrs["last_day"])
+    unchanged = _unchanged(data, name)
+    drawn = _past_and_future(x, levels, unchanged, attrs["last_seen"])
     unseen = marks.shading(x, (days > attrs["last_seen"]) & (days <= attrs["last_day"]))
     note = f"Line: median. Bands: {_BANDS}."
-    note += " Grey: too recent to show in the data, so the trend goes on." * bool(unseen)
+    note += " Grey: too recent to show in the data, so a projection." * bool(unseen)
     past = np.nan_to_num(levels[:, days <= attrs["last_day"]])
     if name == "rt":
         # The first days' wide band would flatten the rest.
@@ -162,6 +187,8 @@ def _estimate(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> 
         frame = Frame("Reproduction number R", "", "R", note, limits=(0, 1.1 * min(top, 20)))
         return [*drawn, *unseen, marks.rule(1.0), *end], frame
     top = max(2 * past[2].max(initial=0), np.nanmax(levels[2], initial=0), 1)
+    if unchanged is not None:
+        top = max(top, min(np.nanmax(unchanged[2], initial=0), 2 * top))
     limits = (0, min(1.3 * top, limits_of(drawn, log=False)[1]))
     title = "Daily infections, by day of infection"
     return drawn + unseen + end, Frame(title, "", "Infections per day", note, limits=limits)
@@ -183,7 +210,7 @@ def backtest_picture(backtest: xr.Dataset, name: str, x: xr.DataArray) -> Pictur
         if weeks[0] > free:
             start = np.full((len(_LEVELS), 1), reported.get(weeks[0] - 7, np.nan))
             places = landmarks.place(x, np.r_[weeks[0] - 7, weeks])
-            drawn += _fan(places, np.hstack([start, fan]), marks.VERMILION, "Forecast")
+            drawn += _fan(places, np.hstack([start, fan]), marks.VERMILION, "Expected")
             shown, free = shown + 1, max(weeks[-1], weeks[0] + gap)
     drawn.append(marks.dots(landmarks.place(x, days), counts, label="What came", size=5))
     note = f"Line: median. Bands: {_BANDS}."

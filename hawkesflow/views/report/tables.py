@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hawkesflow.query.forecasts import outlook
+from hawkesflow.query.forecasts import outlook, tables
 from hawkesflow.query.headline import Headline
 from hawkesflow.query.wording import value_text
 from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.store.variables.names import SIMULATED, SOLVED, parse_name
+from hawkesflow.store.variables.registry import FUTURES
 from hawkesflow.text import capital
 from hawkesflow.views.phrases import axis_title, axis_value, day_words, rough, with_margin
 from hawkesflow.views.report.page import Section
@@ -65,19 +66,22 @@ def results_section(results: Headline, dataset: xr.Dataset, title: str = "Result
 
 def weeks_section(forecasts: Results) -> Section:
     first, is_one = next(iter(forecasts.values())), len(forecasts) == 1
-    titles, rows = outlook.weeks_rows(first) if is_one else outlook.groups_rows(dict(forecasts))  # type: ignore[arg-type]
+    titles, rows = tables.weeks_rows(first) if is_one else tables.groups_rows(dict(forecasts))  # type: ignore[arg-type]
     cells = [[cell.strip() for cell in row] for row in rows]
     table = pd.DataFrame(cells, columns=[capital(title.strip()) for title in titles])
     when = f"With data up to {day_words(first, first.attrs['last_day'])}."
-    name = first.attrs["series"][0]
-    what = f"{name} on a week's last day" if count_in(first, name).is_level else f"weekly {name}"
-    counts = f" Counts are {what}." * (not is_one)
-    return Section("The coming weeks", when + counts, table=table, keys=1 + is_one)
+    counts = [count_in(first, name) for name in outlook.outcomes_of(first)]
+    what = [f"{c.name} on a week's last day" if c.is_level else f"weekly {c.name}" for c in counts]
+    text = when + f" Counts are {', '.join(what)}." * (not is_one)
+    text += f" Expected: {FUTURES['expected']}."
+    text += f" Unchanged: {FUTURES['unchanged']}." * outlook.has_unchanged(first)
+    return Section("The coming weeks", text, table=table, keys=1 + (is_one or len(counts) > 1))
 
 
 def basis_section(forecasts: Results) -> Section:
     first, *others = forecasts.values()
     facts = outlook.groups_facts(dict(forecasts)) if others else outlook.facts(first)  # type: ignore[arg-type]
+    facts += [] if others else outlook.futures_facts([first])
     return Section("What it rests on", table=pd.DataFrame(facts, columns=["Item", "Value"]))
 
 

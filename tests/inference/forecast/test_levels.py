@@ -12,7 +12,7 @@ from hawkesflow.data.plausibility import total_as_level
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.levels.variables import over_capacity
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings
-from hawkesflow.query.forecasts import outlook
+from hawkesflow.query.forecasts import outlook, tables
 from hawkesflow.query.forecasts.scores import flat_forecast
 from hawkesflow.views.estimates.charts import pictures_of
 
@@ -108,7 +108,7 @@ def test_a_capacity_once_passed_stays_passed_and_the_past_does_not_count():
 def test_the_table_and_the_plots_show_beds_and_their_capacity(stored):
     forecast = stored[0]
     assert f"capacity of {BEDS[LAST + 8]:,}" in dict(outlook.facts(forecast))["Capacity"]
-    rows = [[cell.strip() for cell in row] for row in outlook.weeks_rows(forecast)[1]]
+    rows = [[cell.strip() for cell in row] for row in tables.weeks_rows(forecast)[1]]
     assert ["icu_current", f"day {LAST}", f"{BEDS[LAST]:,}"] in [row[:3] for row in rows]
     assert "icu" not in {row[0] for row in rows}
     drawn, frame = pictures_of(forecast, True)["counts:icu_current"]
@@ -125,7 +125,7 @@ def test_a_sweep_has_the_counted_beds_and_goes_on_as_the_forecast(stored, branch
     counted = np.arange(min(branch, LAST) + 1)
     assert_allclose(beds.sel(day=counted), np.tile(BEDS[counted], (20, 1)))
     days = LAST + np.array([1, 7, 14])
-    expected = median(forecast, "icu_current_band", days)
+    expected = median(forecast, "icu_current_band_unchanged", days)
     assert_allclose(beds.sel(day=days).median("draw"), expected, rtol=0.05)
 
 

@@ -1,6 +1,6 @@
 """The past of an epidemic, drawn from its series of counts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +20,6 @@ from hawkesflow.inference.forecast.smoothing.readings import sound_readings, spa
 from hawkesflow.inference.forecast.smoothing.smoother import Fitted, Smoother
 from hawkesflow.inference.forecast.smoothing.spans import Spans, usable_spans
 from hawkesflow.inference.forecast.smoothing.weekdays import weekday_effects
-from hawkesflow.inference.forecast.transmission import Renewal
 from hawkesflow.model.fields import Array
 
 _SEEN = 0.4  # the share of a day's reports that must be in for the data to speak for it
@@ -46,9 +45,13 @@ class InfectionHistory(NamedTuple):
 
 
 def draw_history(
-    series: Mapping[str, KnownSeries], disease: GivenDisease, draws: int, rng: np.random.Generator
+    series: Mapping[str, KnownSeries],
+    disease: GivenDisease,
+    draws: int,
+    rng: np.random.Generator,
+    bend: Callable[[Array, GivenDisease, Array], Array] = lambda _, __, days: 0 * days,
 ) -> InfectionHistory:
-    """The first series sets the scale.
+    """The first series sets the scale. `bend` gives log R over μ, for infections on some days.
 
     A level whose admissions are a series too is left out, since it tells only of their stay.
     """
@@ -74,10 +77,10 @@ def draw_history(
     begun = min(each.spans.begin[0] + 1 - lag_quantile(each.table, _SEEN) for each in observed)
     seen = max(each.spans.end[-1] - lag_quantile(each.table, _SEEN) for each in observed)
     smoother = Smoother(list(observed), generation / generation.sum(), begun, seen)
-    likeliest = Renewal(smoother.infections[:, None], disease._replace(kernels=()), days).measured
-    bend = np.log((likeliest.rt / likeliest.modulation)[:, 0].clip(1e-9))
     logs, wandering, drifts = smoother.draw(
-        lambda count: opposite_pairs((count, draws), rng), list(errors), bend
+        lambda count: opposite_pairs((count, draws), rng),
+        list(errors),
+        bend(smoother.infections, disease, days),
     )
     pasts = map(SeriesPast, observed, smoother.fitted, [None, *drifts], completed)
     return InfectionHistory(

@@ -6,7 +6,7 @@ find the mode. Between steps, each variance moves toward the maximum of the marg
 near each day (Fellner and Schall's update). Draws come from the curvature at the mode.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,8 @@ from hawkesflow.inference.forecast.smoothing.steadiness import LONGEST, steadyin
 from hawkesflow.inference.forecast.smoothing.sudden_changes import REACH, with_ramps
 from hawkesflow.model.fields import Array
 
-_ROUNDS = 11
+_ROUNDS, _AT_ONCE = 11, 8
+_NEGLIGIBLE = 1e-5  # of a change's largest covariance
 _WIDER = 1.1  # for the doubt about the variances, which the curvature leaves out
 
 
@@ -121,15 +122,19 @@ class Smoother:
     def _sharpened(self, moves: Array, normals: Callable[[int], Array]) -> Array:
         """Draws' distances from the mode, once some take large changes of R as sudden."""
         slopes, mode, precision = self._linear(self._r)
-        for middle in self._r.large_changes(self._mode, 2 * REACH + 1):
-            near = np.arange(max(middle - REACH, 0), min(middle + REACH + 1, len(mode)))
-            covariances = self._covariances(self._edges[-2] + near, precision[near])
+        middles = self._r.large_changes(self._mode, 2 * REACH + 1)
+        windows = [np.arange(max(m - REACH, 0), min(m + REACH + 1, len(mode))) for m in middles]
+        for near, covariances in self._near(windows, precision):
             own, drawn = slopes[near] @ covariances, slopes[near] @ moves
             usual, is_over = self._r.variance[near], near[-1] < self._seen
             ramped = with_ramps(
                 own, 1 / precision[near], usual, mode[near], drawn, normals(1)[0], is_over
             )
-            moves += covariances @ np.linalg.solve(own, ramped - mode[near, None] - drawn)
+            # Only nearby days move, which keeps the work in proportion to the days.
+            size = np.abs(covariances).max(axis=1)
+            first, last = np.flatnonzero(size > _NEGLIGIBLE * size.max())[[0, -1]]
+            pulls = np.linalg.solve(own, ramped - mode[near, None] - drawn)
+            moves[first : last + 1] += covariances[first : last + 1] @ pulls
         return moves
 
     def _steadied(self, moves: Array, normals: Callable[[int], Array], bend: Array) -> Array:
@@ -155,6 +160,17 @@ class Smoother:
         return moves - covariances @ steadying(
             ages, design @ covariances, 1 / precision, slack, mode, drawn
         )
+
+    def _near(
+        self, windows: list[np.ndarray], precision: Array
+    ) -> Iterator[tuple[np.ndarray, Array]]:
+        """Each window of R's changes with their covariances, solved for several at a time."""
+        for first in range(0, len(windows), _AT_ONCE):
+            some = windows[first : first + _AT_ONCE]
+            near = np.concatenate(some)
+            covariances = self._covariances(self._edges[-2] + near, precision[near])
+            edges = np.cumsum([len(each) for each in some])[:-1]
+            yield from zip(some, np.split(covariances, edges, axis=1), strict=True)
 
     def _linear(self, part: Changes) -> tuple[sparse.csr_array, Array, Array]:
         """Changes' slopes by unknown, their values at the mode, and their prior's precisions."""
