@@ -211,7 +211,7 @@ def _weekly_sums(series: KnownSeries, ends: np.ndarray) -> np.ndarray:
     counts = series.counts
     if series.level_of is not None:
         readings = sound_readings(counts)
-        return on_days(ends, readings.day, readings.level)
+        return on_days(ends.ravel(), readings.day, readings.level).reshape(ends.shape)
     if series.by_delay is not None:
         reported = np.abs(np.nansum(series.by_delay, axis=0)).cumsum()
         enough = np.argmax(reported >= _WHOLE * reported[-1])

@@ -132,13 +132,13 @@ def test_a_sweep_has_the_counted_beds_and_goes_on_as_the_forecast(stored, branch
 def test_a_backtest_scores_the_level_of_each_weeks_last_day_by_region():
     rows = pd.concat([ROWS.assign(region="A"), ward(1, -0.02, size=2000).assign(region="B")])
     capacity = {"A": 1, "B": 10**6}
-    options = {"by": "region", "as_of": LAST, "weeks": 2, "workers": 0} | SHORT
+    options = {"by": "region", "as_of": [LAST - 7, LAST], "weeks": 2, "workers": 0} | SHORT
     backtest = hf.forecast(rows, "cases", beds="beds", capacity=capacity, **options)
     came = backtest["beds_current_weekly_observed"].sel(group="A")
-    assert_array_equal(came, BEDS[[LAST + 7, LAST + 14]])
-    assert_array_equal(backtest["beds_over_capacity"].isel(day=-1), [1, 0])
+    assert_array_equal(came, [BEDS[[day + 7, day + 14]] for day in (LAST - 7, LAST)])
+    assert_array_equal(backtest["beds_over_capacity"].isel(day=-1, as_of=-1), [1, 0])
     passed = backtest.hawkes.summary("first(beds_current > capacity)", "median")["median"]
-    assert_array_equal(passed.squeeze(), [LAST, np.inf])
+    assert_array_equal(passed.sel(as_of=LAST).squeeze(), [LAST, np.inf])
     scores = hf.score(backtest, by="group").set_index(["outcome", "group"]).loc["beds_current"]
     assert (scores["log_ratio"] < 0.75).all()
     # As sums of seven readings, the flat forecast would miss by six times the level.
