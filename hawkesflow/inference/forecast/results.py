@@ -78,6 +78,8 @@ def as_dataset(
         own = _known(series[name].counts, reports, draws.days) if name in series else {}
         if kept and (reports.drift[:kept] != 1).any():
             own["drift_draws"] = reports.drift[:kept]
+            if any(ward.readings for ward in wards.values()):
+                own[f"drift_draws{UNCHANGED}"] = unchanged.outcomes[name].drift[:kept]
         values |= {f"{name}_{ending}": each for ending, each in own.items()}
     values |= known_of_wards(wards, series, disease.outcomes, draws.days, QUANTILES)
     held = future_values(unchanged, series, ends, disease, kept)

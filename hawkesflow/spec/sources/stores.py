@@ -174,7 +174,12 @@ class SourceStore:
         return curves[:, self._days <= self.last_seen] if self.is_unchanged else curves
 
     def _drift(self, name: str, delay: float) -> Array:
-        """In the unchanged future, it stays what the outcome's last count showed."""
+        """In the unchanged future, it stays what the outcome's last count showed.
+
+        With beds as data it wanders even then, and the forecast has kept those draws too.
+        """
+        if self.is_unchanged and (own := f"{name}_drift_draws_unchanged") in self.dataset:
+            return self.dataset[own].transpose("draw", "day").values
         drift = self.dataset[f"{name}_drift_draws"].transpose("draw", "day").values
         if not self.is_unchanged:
             return drift

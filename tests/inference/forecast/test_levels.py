@@ -14,6 +14,9 @@ from hawkesflow.inference.forecast.levels.variables import over_capacity
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings
 from hawkesflow.query.forecasts import outlook, tables
 from hawkesflow.query.forecasts.scores import flat_forecast
+from hawkesflow.spec.sources.choice import From
+from hawkesflow.spec.sources.stores import open_source
+from hawkesflow.store.folder import Folder
 from hawkesflow.views.estimates.charts import pictures_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkesflow.HawkesflowWarning")
@@ -127,6 +130,16 @@ def test_a_sweep_has_the_counted_beds_and_goes_on_as_the_forecast(stored, branch
     days = LAST + np.array([1, 7, 14])
     expected = median(forecast, "icu_current_band_unchanged", days)
     assert_allclose(beds.sel(day=days).median("draw"), expected, rtol=0.05)
+
+
+def test_a_chance_of_a_bed_that_has_moved_goes_on_wandering_in_sweeps_too(tmp_path):
+    rows = ROWS.assign(beds=(BEDS * np.exp(-0.015 * ROWS["day"])).round())
+    forecast = hf.forecast(ward_spec(rows), out=tmp_path)
+    drift = forecast["icu_drift_draws_unchanged"]
+    assert np.log(drift.sel(day=LAST + 3) / drift.sel(day=LAST - 11)).std() > 0.1
+    source = open_source([Folder(str(tmp_path / "ward.zarr"))], From())
+    chances = source.draws(1)[0].settings["outcomes.icu.probability.points"][:, 1]
+    assert_allclose(chances, 0.004 * drift[0])
 
 
 def test_a_backtest_scores_the_level_of_each_weeks_last_day_by_region():
