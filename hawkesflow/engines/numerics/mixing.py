@@ -78,7 +78,8 @@ def mixing_of(
             "cannot be scaled to r0. Add contacts within a group"
         )
     values = np.array([each[target, source] for each in matrices])
-    return Mixing(first, target, values / (radius * people[source]), is_dense)
+    # `nonzero` gives a strided view, for which every engine would be compiled a second time.
+    return Mixing(first, target.copy(), values / (radius * people[source]), is_dense)
 
 
 class SpectralRadius:
