@@ -52,6 +52,11 @@ def suggestion(word: object, choices: Iterable[object]) -> str:
     return f"Choose from: {', '.join(names[:30])}." if names else "Remove it."
 
 
+def name_taken(name: str, other: str) -> str:
+    """The name that another clashes with and, if only their letter case differs, why it does."""
+    return repr(other) + " (some disks do not tell capitals from small letters)" * (name != other)
+
+
 def counted(number: int, noun: str) -> str:
     """Such as `1 point` or `1,000 points`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

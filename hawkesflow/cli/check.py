@@ -69,6 +69,7 @@ def command(
     cores = max(1, local_workers(workers, layout.task_count()))
     axes = " x ".join(f"{len(axis):,} {axis.name}" for axis in experiment.grid.axes)
     simulate = experiment.work.simulate
+    swept = [path for axis in experiment.grid.axes for path in axis.paths]
     try:
         with storage_errors(store):
             action, _, notice = decide(experiment, store)
@@ -81,7 +82,7 @@ def command(
         [
             ("Store", f"{store} ({state})"),
             ("Points", f"{experiment.grid.size:,}" + (f" ({axes})" if axes else "")),
-            *people_facts(experiment.grid.model((0,) * len(experiment.grid.axes))),
+            *people_facts(experiment.grid.model((0,) * len(experiment.grid.axes)), swept),
             ("Days", f"{len(experiment.work.days):,}"),
             ("Replicates", f"{simulate.replicates:,}" if simulate else "none"),
             ("Variables", ", ".join(layout.raw_bytes())),

@@ -1,6 +1,7 @@
 """Describe a model in a few lines, for notebooks and for `hawkesflow check`."""
 
 import html
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -37,11 +38,15 @@ def disease_facts(model: Model) -> list[Fact]:
     ]
 
 
-def people_facts(model: Model) -> Iterator[Fact]:
-    """The population, groups, contacts, outcomes, tracing and rules that the model has."""
+def people_facts(model: Model, swept: Iterable[str] = ()) -> Iterator[Fact]:
+    """The model's population, groups, contacts, outcomes, tracing and rules. Axes set `swept`."""
     groups, names = model.members(), tuple(model.groups or ())
     if model.has_people:
         yield "Population", _population(groups)
+    plan = model.population and model.population.vaccination
+    if plan and plan.priority:
+        turns = (each if isinstance(each, str) else " and ".join(each) for each in plan.priority)
+        yield "Doses", f"first to {', then '.join(turns)}; then to any others by size"
     if names:
         listed = names if len(names) <= 6 else (*names[:3], "...", names[-1])
         yield "Groups", f"{len(names):,} ({', '.join(listed)})"
@@ -63,6 +68,22 @@ def people_facts(model: Model) -> Iterator[Fact]:
         yield "Tracing", _tracing(model.tracing)
     for name, rule in (model.rules or {}).items():
         yield f"Rule {name}", _rule(rule, rule.days_summed(model.counts))
+    if _modulates_a_group(model, swept):
+        yield (
+            "Modulation",
+            "a group's scales only what its cases pass on, and not what it catches. To shield it, "
+            "scale its population.susceptibility",
+        )
+
+
+def _modulates_a_group(model: Model, swept: Iterable[str]) -> bool:
+    rules = (model.rules or {}).values()
+    return (
+        any("modulation" in (changes or ()) for changes in (model.groups or {}).values())
+        or any(own.modulation != 1 for rule in rules for own in rule.scale.groups.values())
+        or any(rule.each_group and rule.scale.modulation != 1 for rule in rules)
+        or any(re.search(r"\bgroups\.[^.]+\.modulation\b", path) for path in swept)
+    )
 
 
 def _rule(rule: Rule, window: int) -> str:
@@ -150,6 +171,9 @@ def _outcome(by_group: Sequence[Outcome]) -> str:
         text += f", after {_days(delays)}"
     if stays := [each.stay.expectation() for each in by_group if each.stay]:
         text += f", for {_days(stays)}"
+    if any(each.protection for each in by_group):
+        spared = _percent(1 - each.left_by_a_dose for each in by_group)
+        text += f"; {spared} less likely if infected after a dose"
     return text
 
 

@@ -1,5 +1,6 @@
 """Lay changes over a part of a model, as a group does: by the rules of `extends`."""
 
+from collections.abc import Iterator
 from typing import Any
 
 
@@ -19,6 +20,15 @@ def overlaid(old: Any, new: Any, *, keep_nulls: bool = False) -> Any:
     if keep_nulls:
         return result
     return {key: value for key, value in result.items() if new.get(key, key) is not None}
+
+
+def leaves(tree: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The keys that lead to each value of nested mappings, and the value."""
+    if isinstance(tree, dict) and tree:
+        for key, child in tree.items():
+            yield from leaves(child, (*keys, str(key)))
+    else:
+        yield keys, tree
 
 
 def as_checked(old: Any, new: Any, dump: Any) -> Any:

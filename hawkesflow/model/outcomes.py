@@ -1,15 +1,15 @@
 """Outcomes: what follows from infection, such as reports, beds and deaths, without spreading it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from hawkesflow.model.durations import Duration, Fixed
-from hawkesflow.model.fields import FROZEN, Part, problem_at, unless_given
+from hawkesflow.model.fields import FROZEN, Part, Probability, problem_at, unless_given
 from hawkesflow.model.profiles import Constant, Profile, check_chance
-from hawkesflow.text import suggestion
+from hawkesflow.text import name_taken, suggestion
 
 MOST_OUTCOMES = 50
 SOURCES = ("infected", "detected")
@@ -28,6 +28,12 @@ _TAKEN = (
 )
 
 
+class Protection(Part):
+    """The share of an outcome's probability that some cases are spared."""
+
+    vaccinated: Probability = Field(description="Of a case that had a dose before its infection.")
+
+
 class Outcome(Part):
     """An event that follows another with some probability, after a delay."""
 
@@ -38,6 +44,12 @@ class Outcome(Part):
     delay: Duration = Fixed(value=0)
     stay: Duration | None = Field(None, description="How long it lasts, such as a bed's use.")
     capacity: Profile | None = unless_given("How many its stay has room for. It changes no number.")
+    protection: Protection | None = unless_given("What a vaccine takes off the probability.")
+
+    @property
+    def left_by_a_dose(self) -> float:
+        """The factor on the probability, for a case that had a dose before its infection."""
+        return 1 - self.protection.vaccinated if self.protection else 1.0
 
     @model_validator(mode="after")
     def _capacity_has_a_level(self) -> Self:
@@ -79,18 +91,29 @@ def check_usable_name(name: str) -> None:
         raise problem_at((name,), "this is not a usable name. Use letters, digits and `_`")
 
 
+def check_distinct(names: Iterable[str], noun: str) -> None:
+    """Names become folders, which some file systems do not tell apart by case."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            problem = f"another {noun} is named {name_taken(name, other)}. Rename one of the two"
+            raise problem_at((name,), problem)
+
+
 def _checked(outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
-    # Names become folders, which some file systems do not tell apart by case.
-    folded = [name.casefold() for name in outcomes]
-    for name, plain in zip(outcomes, folded, strict=True):
+    check_distinct(outcomes, "outcome")
+    for name in outcomes:
         check_usable_name(name)
+        plain = name.casefold()
         is_taken = re.search(_ENDINGS, plain) or re.match(
             "(daily|weekly|observed|fitted|rt|infections)_", plain
         )
-        if is_taken or plain in _TAKEN or folded.count(plain) > 1:
+        if is_taken or plain in _TAKEN:
             problem = "a variable of the store has this name"
             if is_taken:
                 problem += f", or may have: {is_taken[0]!r} is kept for them"
+            elif plain != name:
+                problem += f", as {name_taken(name, plain)}"
             raise problem_at((name,), f"{problem}. Rename the outcome")
     in_order(outcomes)
     return outcomes

@@ -1,20 +1,32 @@
 """The people whom an epidemic spreads among: how many, who is immune, and for how long."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from hawkesflow.model.durations import Duration
-from hawkesflow.model.fields import Part, Positive, Probability
+from hawkesflow.model.fields import Part, Positive, Probability, problem_at, unless_given
 from hawkesflow.model.profiles import Constant, Profile
+from hawkesflow.text import suggestion
 
 MOST_PEOPLE = 1e15
+
+
+def _as_names(value: Any) -> Any:
+    """YAML reads a group named 80 as a number."""
+    if isinstance(value, list | tuple):
+        return [_as_names(each) for each in value]
+    return str(value) if type(value) is int else value
+
+
+Priority = Annotated[tuple[str | tuple[str, ...], ...], BeforeValidator(_as_names)]
 
 
 class Vaccination(Part):
     """Doses go at random to the unvaccinated, whatever their past.
 
-    A dose does nothing for somebody who is not susceptible when it comes.
+    A dose makes nobody immune who is not susceptible when it comes.
     """
 
     doses: Profile = Field(default=Constant(value=0), description="People vaccinated a day.")
@@ -24,6 +36,24 @@ class Vaccination(Part):
     efficacy: Probability = Field(
         default=1.0, description="The chance that a dose protects, fully."
     )
+    priority: Priority | None = unless_given(
+        "The groups that get the model's doses in turn. Those of an inner list share a turn."
+    )
+
+    def turns(self, groups: Sequence[str]) -> list[int]:
+        """Each group's turn. A region or an age stands for all groups crossed from it."""
+        order, place = self.priority or (), ("population", "vaccination", "priority")
+        found: dict[str, int] = {}
+        for turn, names in enumerate(order):
+            for name in [names] if isinstance(names, str) else names:
+                crossed = (x for x in groups if x.startswith(f"{name} ") or x.endswith(f" {name}"))
+                if not (meant := [name] if name in groups else list(crossed)):
+                    mend = suggestion(name, groups) if groups else "Add `groups`, or remove it"
+                    raise problem_at((*place, turn), f"there is no group {name!r}. {mend}")
+                if all(each in found for each in meant):
+                    raise problem_at((*place, turn), f"{name!r} has had its turn. Remove it here")
+                found = dict.fromkeys(meant, turn) | found
+        return [found.get(name, len(order)) for name in groups]
 
 
 class Population(Part):

@@ -17,6 +17,7 @@ from hawkesflow.model.population import People
 from hawkesflow.model.profiles import Constant, Profile
 from hawkesflow.model.rules import Rules, check_rules
 from hawkesflow.model.tracing import Tracing
+from hawkesflow.text import name_taken
 
 
 class Model(Part):
@@ -60,8 +61,8 @@ class Model(Part):
         if self.has_people:
             _check_people(self)
         for name in self.outcomes or () if self.tracing else ():
-            if name.casefold() in TRACING:
-                problem = "tracing has a count of this name. Rename the outcome"
+            if (other := name.casefold()) in TRACING:
+                problem = f"tracing has a count of this name, {name_taken(name, other)}. Rename it"
                 raise problem_at(("outcomes", name), problem)
         if self.rules is not None:
             settings, groups = list(self.contacts or ()), list(self.groups or ())
@@ -132,7 +133,8 @@ def _common(model: Model) -> Group:
     """What groups inherit: all but the counts that are shared out."""
     people = model.population
     if people is not None and people.vaccination is not None:
-        vaccination = people.vaccination.model_copy(update={"doses": Constant(value=0)})
+        shared = {"doses": Constant(value=0), "priority": None}
+        vaccination = people.vaccination.model_copy(update=shared)
         people = people.model_copy(update={"vaccination": vaccination})
     parts = {key: getattr(model, key) for key in ("kernel", "modulation", "detection", "outcomes")}
     return Group.model_construct(population=people, **parts)
@@ -157,10 +159,15 @@ def _check_people(model: Model) -> None:
                 "the model's doses are shared out among all groups, so none can do without. Give "
                 "`doses` to the groups that get them, and none to the model",
             )
+        if (own := group.population.vaccination) and own.priority is not None:
+            problem = "it orders the model's doses. Move it to model.population.vaccination"
+            raise problem_at((*place, "population", "vaccination", "priority"), problem)
         _check_first_cases(place, group.immigrants.count, group.population.susceptible)
         first += group.immigrants.count
         susceptible += group.population.susceptible
     _check_first_cases((), first, susceptible)
+    if model.population and model.population.vaccination:
+        model.population.vaccination.turns(list(model.groups or ()))
 
 
 def _check_first_cases(place: tuple[str, ...], first: float, susceptible: float) -> None:

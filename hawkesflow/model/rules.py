@@ -1,6 +1,7 @@
 """Rules: measures that start and stop on what is observed."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
@@ -16,8 +17,8 @@ from hawkesflow.model.fields import (
     problem_at,
     unless_given,
 )
-from hawkesflow.model.merging import overlaid
-from hawkesflow.model.outcomes import check_usable_name
+from hawkesflow.model.merging import leaves, overlaid
+from hawkesflow.model.outcomes import check_distinct, check_usable_name
 from hawkesflow.model.tracing import Tracing
 from hawkesflow.text import suggestion
 
@@ -27,11 +28,25 @@ _USUAL_WINDOW = 7
 Factor = Annotated[NonNegative, Field(le=1000)]
 
 
+_OF_A_GROUP = ("modulation", "detection", "population.susceptibility")
+
+
+class PopulationFactors(Part):
+    """What a rule in force multiplies in a population."""
+
+    susceptibility: Factor = 1.0
+
+
 class GroupFactors(Part):
     """What a rule in force multiplies in one group."""
 
     modulation: Factor = 1.0
     detection: Factor = 1.0
+    population: PopulationFactors | None = unless_given("A factor on what its people catch.")
+
+    @property
+    def susceptibility(self) -> float:
+        return self.population.susceptibility if self.population else 1.0
 
 
 class TracingFactors(Part):
@@ -49,7 +64,7 @@ class Factors(GroupFactors):
 
     model_config = ConfigDict(
         json_schema_extra={
-            "patternProperties": {r"^(contacts|groups|tracing)\.": {"type": "number"}}
+            "patternProperties": {r"^(contacts|groups|population|tracing)\.": {"type": "number"}}
         }
     )
 
@@ -65,14 +80,33 @@ class Factors(GroupFactors):
         if not value:
             raise ValueError("the rule scales nothing. Add a factor, such as `modulation: 0.5`")
         nested: dict[str, Any] = {}
-        for path, factor in value.items():
-            part, _, name = str(path).partition(".")
-            if part == "groups" and "." in name:
-                name, _, key = name.rpartition(".")
-                factor = {key: factor}
-            is_path = name and part in ("contacts", "groups", "tracing")
-            nested = overlaid(nested, {part: {name: factor}} if is_path else {path: factor})
+        for keys, factor in leaves(value):
+            steps = _steps_of(keys, isinstance(factor, dict | Part | None))
+            nested = overlaid(nested, reduce(lambda inner, key: {key: inner}, steps[::-1], factor))
         return nested
+
+
+def _steps_of(keys: tuple[str, ...], is_a_part: bool) -> tuple[str, ...]:
+    """A factor's place in the nested mapping. A group's or a setting's name may have dots."""
+    path = ".".join(keys)
+    part, _, name = path.partition(".")
+    whole = [*_OF_A_GROUP, *(f"tracing.{key}" for key in TracingFactors.model_fields)]
+    if path in whole:
+        return tuple(path.split("."))
+    for own in _OF_A_GROUP if part == "groups" else ():
+        if name.endswith(f".{own}"):
+            return (part, name.removesuffix(f".{own}"), *own.split("."))
+    if is_a_part:
+        return (*keys[0].split(".", 1), *keys[1:])
+    if part == "contacts" and name:
+        return part, name
+    if part == "groups":
+        whole = [f"groups.{name.partition('.')[0] or 'NAME'}.{own}" for own in _OF_A_GROUP]
+    same_end = [each for each in whole if each.endswith("." + path.rpartition(".")[2])]
+    mend = suggestion(path, [*whole, "contacts.SETTING"])
+    if same_end:
+        mend = f"Did you mean {same_end[0]!r}?"
+    raise problem_at(keys, f"a rule cannot scale {path}. {mend}")
 
 
 class Rule(Part):
@@ -111,10 +145,10 @@ class Rule(Part):
 
 
 def _named_well(rules: dict[str, Rule]) -> dict[str, Rule]:
-    folded = [name.casefold() for name in rules]
-    for name, plain in zip(rules, folded, strict=True):
+    check_distinct(rules, "rule")
+    for name in rules:
         check_usable_name(name)
-        if folded.count(plain) > 1 or plain.split("_")[0] in ("daily", "weekly", "period"):
+        if name.casefold().split("_")[0] in ("daily", "weekly", "period"):
             raise problem_at((name,), f"another variable may be named {name}_days. Rename the rule")
     return rules
 
@@ -144,6 +178,9 @@ def check_rules(
         if rule.per is not None and "susceptible" not in counts:
             problem = "the number of people is not known. Add a `population`, or remove `per`"
             raise problem_at((*place, "per"), problem)
+        if rule.scale.population and "susceptible" not in counts:
+            problem = "the model has no people. Add a `population`, or scale `modulation`"
+            raise problem_at((*place, "scale", "population"), problem)
         if rule.each_group and not groups:
             raise problem_at((*place, "each_group"), "the model has no groups. Remove it")
         if rule.scale.tracing and (reason := _tracing_problem(rule, tracing)):

@@ -22,7 +22,7 @@ from hawkesflow.spec.sections.values import MAX_POINTS
 from hawkesflow.spec.table_files import axis_with_values
 from hawkesflow.spec.unused_keys import Unused
 from hawkesflow.store.variables.registry import COORDINATES, VARIABLES
-from hawkesflow.text import suggestion
+from hawkesflow.text import name_taken, suggestion
 
 MAX_AXES = 16
 _NEEDS = {"values": {"set"}, "range": {"set"}, "design": {"n", "parameters"}}
@@ -164,7 +164,7 @@ def _check_names(document: Document, axes: list[Axis]) -> None:
     # These two are taken only in a model that has them, which the experiment checks.
     names = {*VARIABLES, *COORDINATES, "parameter"} - {"population", "group"}
     names.remove("sample")  # Only a forecast has it, and it is the usual name of a sampled axis.
-    taken = dict.fromkeys(names, "a variable of the store")
+    taken = {name: ("a variable of the store", name) for name in names}
     for axis in axes:
         keys: Keys = ("sweep", axis.name)
         for name, at in [
@@ -174,9 +174,10 @@ def _check_names(document: Document, axes: list[Axis]) -> None:
             if not re.fullmatch(r"[^\W\d_][\w-]{0,59}", name):
                 raise document.error(at, "is not a usable name. Use letters, digits and `_`.")
             if name.casefold() in taken:
-                problem = f"has the name of {taken[name.casefold()]}. Rename it."
-                raise document.error(at, problem)
-            taken[name.casefold()] = "another axis or parameter"
+                owner, other = taken[name.casefold()]
+                spelling = f", {name_taken(name, other)}" * (name != other)
+                raise document.error(at, f"has the name of {owner}{spelling}. Rename it.")
+            taken[name.casefold()] = "another axis or parameter", name
 
 
 def _check_paths(document: Document, axes: list[Axis]) -> None:

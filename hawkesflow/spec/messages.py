@@ -36,6 +36,7 @@ _EXAMPLES = {
     r"\bpopulation$": "a number of people, or a mapping like {size: 50000, immune: 0.8}",
     r"\bvaccination$": "a mapping like {doses: 1000, coverage: 0.8}",
     r"\bgroups\.[^.]+$": "a mapping like {population: 50000}",
+    r"\bprotection$": "a mapping like {vaccinated: 0.8}",
     r"\boutcomes$": "a mapping like {deaths: {probability: 0.01}}",
     r"\boutcomes\.[^.]+$": "a mapping like {probability: 0.01, delay: 20}",
     r"\bcontacts(\.[^.]+)?$": "a matrix like [[2, 1], [1, 3]], or a file like {path: home.csv}",
@@ -75,9 +76,17 @@ def _written_keys(detail: ErrorDetails, node: Any) -> Keys:
         ):
             keys.append(step)
             node, tag_passed = node[step], False  # type: ignore[index]
+        elif paths := _paths_through(node, detail["loc"][number - 1 :]):
+            return (*keys, paths[0])
         elif detail["type"] == "missing" and number == len(detail["loc"]):
             keys.append(step)
     return tuple(keys)
+
+
+def _paths_through(node: Any, steps: Keys) -> list[str]:
+    """The keys that are written as paths, such as a rule's `contacts.school`, and lead this way."""
+    paths = [key for key in node if "." in str(key)] if isinstance(node, dict) else []
+    return [key for key in paths if f"{key}.".startswith(f"{dotted(steps)}.")]
 
 
 def _problem(detail: ErrorDetails, kind: type[BaseModel], keys: Keys) -> str:

@@ -20,7 +20,7 @@ from hawkesflow.spec.sections.time import Time
 from hawkesflow.spec.sections.top_level import Spec
 from hawkesflow.store.variables.names import BY_GROUP, SOLVED
 from hawkesflow.store.variables.registry import STATISTICS, variables_of
-from hawkesflow.text import suggestion
+from hawkesflow.text import name_taken, suggestion
 
 MAX_QUANTILE_VALUES = 20_000_000
 _ONE_BY_ONE = "an outbreak goes on from its cases one by one"
@@ -137,10 +137,11 @@ def check_against_the_model(document: Document, grid: Grid, work: Work) -> None:
     for point in grid.spread(64):
         if problem := law_problem(grid.scenario(point), work.solve):
             raise document.error(("solve",), f": {problem}.")
-    taken = {name.casefold() for names in work.variables().values() for name in names}
-    taken |= {name.casefold() for name in work.counts} | ({"group"} if work.groups else set())
+    stored = (name for names in work.variables().values() for name in names)
+    taken = {x.casefold(): x for x in (*stored, *work.counts, *["group"] * bool(work.groups))}
     for axis in grid.axes:
         for name in (axis.name, *axis.parameters):
-            if name.casefold() in taken:
-                problem = f": {name} is the name of a variable of the store. Rename it."
+            if other := taken.get(name.casefold()):
+                spelling = f", {name_taken(name, other)}" * (name != other)
+                problem = f": {name} is the name of a variable of the store{spelling}. Rename it."
                 raise document.error(("sweep", axis.name), problem)

@@ -4,7 +4,11 @@ from collections.abc import Mapping
 
 from hawkesflow.engines import NUMBERS_VERSIONS
 from hawkesflow.model.counts import SUSCEPTIBLE
+from hawkesflow.model.merging import leaves
 from hawkesflow.spec.experiment import Experiment
+from hawkesflow.spec.grid import Grid
+from hawkesflow.spec.messages import dotted
+from hawkesflow.spec.paths import split
 from hawkesflow.store.layout import Layout
 from hawkesflow.store.variables.names import stored_form
 
@@ -14,6 +18,8 @@ Versions = dict[str, int]
 _SIMULATORS = {"exact": ("exact",), "cohort": ("cohort",), "auto": ("auto", "cohort", "exact")}
 # The runs of a branch in a population change with those of `groups.`, and so many times besides.
 _BRANCH_AHEAD = {"exact": 1, "cohort": 1}
+# And so many of their changes were only for models with vaccination.
+_ONLY_WITH_DOSES = {"exact": 1, "cohort": 1}
 
 
 def versions_for(experiment: Experiment) -> Versions:
@@ -22,9 +28,20 @@ def versions_for(experiment: Experiment) -> Versions:
     simulators = _SIMULATORS[work.simulate.engine] if work.simulate else ()
     names = sorted([*work.solve, *simulators])
     found = {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
-    if work.family == "groups" and experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
-        return {name: version + _BRANCH_AHEAD.get(name, 0) for name, version in found.items()}
+    if work.family != "groups":
+        return found
+    if experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
+        found = {name: each + _BRANCH_AHEAD.get(name, 0) for name, each in found.items()}
+    if not _may_vaccinate(experiment.grid):
+        found = {name: each - _ONLY_WITH_DOSES.get(name, 0) for name, each in found.items()}
     return found
+
+
+def _may_vaccinate(grid: Grid) -> bool:
+    """Whether the model or any point has a `vaccination`."""
+    cases = (case for axis in grid.axes for case in axis.cases or [dict.fromkeys(axis.paths, 0)])
+    found = (leaf for tree in (grid.base, *cases) for leaf in leaves(tree))
+    return any("vaccination" in split(dotted(keys)) and value is not None for keys, value in found)
 
 
 def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[str]:

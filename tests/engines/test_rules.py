@@ -103,6 +103,35 @@ def test_r_and_growth_show_a_rule_on_one_group_and_one_setting():
     assert_allclose((1 + 3 * ds.growth_rate) * (1 + 5 * ds.growth_rate), 2.5 * radii[0] / radii[1])
 
 
+def test_a_rule_on_susceptibility_is_that_profile_from_its_day_on():
+    scale = {"groups.old.population.susceptibility": 0.2, "population.susceptibility": 0.9}
+    ruled = town({"shield": {"watch": "active", "above": 0, "delay": 20, "scale": scale}})
+    fixed, ramp = town(None), {"type": "ramp", "start": 20, "end": 20, "before": 1}
+    for name, after in ("young", 0.9), ("old", 0.18):
+        people = {
+            "size": fixed["groups"][name]["population"],
+            "susceptibility": ramp | {"after": after},
+        }
+        fixed["groups"][name] = {"population": people}
+    found, wanted = (hf.solve(x, 0, 60, ["mean", "reproduction", "growth"]) for x in (ruled, fixed))
+    for name in ("infected_mean_by_group", "reproduction_number", "growth_rate"):
+        assert_allclose(found[name], wanted[name], rtol=3e-4)
+
+
+@both
+def test_a_shielded_group_catches_nothing(engine):
+    scale = {"groups": {"old": {"population.susceptibility": 0}}}
+    model = town({"shield": {"watch": "active", "above": 0, "scale": scale}})
+    infected = simulate(model, [40], 3, engine).infected_by_group
+    assert (infected.sel(group="old") == 60).all() and (infected.sel(group="young") > 500).all()
+
+
+def test_a_summary_says_that_a_groups_modulation_does_not_shield_it():
+    rule = {"watch": "active", "above": 0, "scale": {"groups.old.modulation": 0}}
+    assert "population.susceptibility" in str(hf.Model(**town({"shield": rule})))
+    assert "population.susceptibility" not in str(hf.Model(**town(RULES["brake"])))
+
+
 @pytest.mark.parametrize("rules", RULES.values(), ids=RULES)
 def test_the_two_simulators_agree(rules):
     days = range(0, 101, 10)
@@ -204,6 +233,10 @@ def test_a_rules_numbers_can_be_swept(run):
         ({"scale": {"contacts.shool": 0}}, r"Did you mean 'school'"),
         ({"scale": {"groups.odl.modulation": 0}}, r"Did you mean 'old'"),
         ({"scale": {"modulaton": 0}}, r"Did you mean 'modulation'"),
+        ({"scale": {"groups.old.kernel.r0": 0}}, r"cannot scale groups.old.kernel.r0"),
+        ({"scale": {"susceptibility": 0}}, r"Did you mean 'population.susceptibility'"),
+        ({"scale": {"groups": {"old": {"susceptibility": 0}}}}, r"'groups.old.population.susc"),
+        ({"scale": {"groups.old.modulation": -1}}, r"scale.groups.old.modulation must be at"),
         ({"scale": {}}, r"scales nothing"),
     ],
 )

@@ -59,6 +59,9 @@ PROTECTED = {
     "vaccination": {"doses": 60, "coverage": 0.3, "efficacy": 0.8},
 }
 RULE = {"watch": "infected", "above": 70, "below": 40, "delay": 1, "scale": {"modulation": 0.4}}
+SPARED = {name: each | {"protection": {"vaccinated": 0.6}} for name, each in OUTCOMES.items()}
+IN_TURN = {"vaccination": {"doses": 200, "coverage": 0.6, "efficacy": 0.4, "priority": ["old"]}}
+SHIELD = RULE | {"scale": {"groups.old.population.susceptibility": 0.3}}
 ON_BEDS = {"watch": "beds_current", "above": 6, "each_group": True, "scale": {"detection": 4}}
 GROUPS = {
     "one population": PLAIN["dispersed"] | {"population": 400},
@@ -67,6 +70,9 @@ GROUPS = {
     "vaccination and waning": BASE | AGES | {"population": PROTECTED, "outcomes": OUTCOMES},
     "a rule alone": BASE | {"modulation": 1, "rules": {"brake": RULE}},
     "rules": BASE | AGES | {"outcomes": OUTCOMES, "rules": {"brake": RULE, "tests": ON_BEDS}},
+    "protection, priority and a shield": BASE
+    | AGES
+    | {"population": IN_TURN, "outcomes": SPARED, "rules": {"shield": SHIELD}},
 }
 # The whole law is solved only where nobody runs out.
 EARLY = {
@@ -81,6 +87,7 @@ TRACED = {
     "rules": GROUPS["rules"]
     | {"tracing": TEAM | {"probability": RAMP, "delay": DELAY, "capacity": 1.5}}
     | {"rules": {"tests": ON_BEDS, "hiring": HIRING}},
+    "protection": GROUPS["protection, priority and a shield"] | {"tracing": TEAM},
 }
 DAYS = [6, 15.5, 30]
 

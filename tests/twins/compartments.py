@@ -23,25 +23,32 @@ ROWS = [
     "beds",
     "dying",
     "deaths",
+    "E_v",  # these three are the parts that had a dose before their infection
+    "I_v",
+    "waiting_v",
+    "reports",
 ]
 
 
 def seir(days, *, size, contacts, first, latent, infectious, rate, **more):
     """Each of `ROWS` by group and day. `contacts(t)` is the matrix, already divided and modulated.
 
-    `more` may have immune, susceptibility, detection, imports, doses (a day, while `dosing(t)`),
-    efficacy, waning (a mean), and admitted, to_bed, stay, fatal and to_death.
+    `more` may have immune, susceptibility, detection, imports, doses (a day, from `begins`),
+    efficacy, waning (a mean), admitted, to_bed, stay, fatal, to_death and reported. A dose takes
+    the shares `spared` off admitted, fatal and reported.
     """
     p = {"immune": 0, "susceptibility": 1, "detection": 0, "imports": 0, "doses": 0, "efficacy": 1}
     p |= {"coverage": 1, "waning": np.inf, "admitted": 0, "fatal": 0}
+    p |= {"begins": 0, "reported": 0, "spared": (0, 0, 0)}
     p |= {"to_bed": 1, "stay": 1, "to_death": 1} | more
 
     def change(t, y):
-        s, s_v, m1, m1_v, m2, m2_v, e, i, _, _, waiting, _, beds, dying, _ = y.reshape(
-            len(ROWS), -1
-        )
-        given = p["doses"] * t / size
-        dosing = np.where(given < p["coverage"], p["doses"] / size / np.maximum(1 - given, 1e-9), 0)
+        rows = y.reshape(len(ROWS), -1)
+        s, s_v, m1, m1_v, m2, m2_v, e, i, _, _, waiting, _, beds, dying = rows[:14]
+        (e_v, i_v, waiting_v), spared = rows[15:18], p["spared"]
+        given = p["doses"] * (t - p["begins"]) / size
+        dosing = p["doses"] / size / np.maximum(1 - given, 1e-9)
+        dosing = dosing * (given >= 0) * (given < p["coverage"])
         force = p["susceptibility"] * (contacts(t) @ (rate * i / size)) + p["imports"] / (s + s_v)
         new, fading, admitted = force * (s + s_v), 2 / p["waning"], waiting / p["to_bed"]
         return np.ravel(
@@ -56,11 +63,16 @@ def seir(days, *, size, contacts, first, latent, infectious, rate, **more):
                 e / latent - i / infectious - p["detection"] * i,
                 new,
                 p["detection"] * (e + i),
-                p["admitted"] * new - admitted,
+                p["admitted"] * (new - spared[0] * force * s_v) - admitted,
                 admitted,
                 admitted - beds / p["stay"],
-                p["fatal"] * admitted - dying / p["to_death"],
+                p["fatal"] * (admitted - spared[1] * waiting_v / p["to_bed"])
+                - dying / p["to_death"],
                 dying / p["to_death"],
+                force * s_v - e_v / latent - p["detection"] * e_v,
+                e_v / latent - i_v / infectious - p["detection"] * i_v,
+                p["admitted"] * (1 - spared[0]) * force * s_v - waiting_v / p["to_bed"],
+                p["reported"] * p["detection"] * (e + i - spared[2] * (e_v + i_v)),
             ]
         )
 

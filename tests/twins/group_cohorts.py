@@ -1,6 +1,6 @@
 """The twin of `engines/simulators/cohort/groups/`: counts by group, stage and age, from day 0.
 
-With random draws it simulates; with `np.multiply` and the identity it gives the mean. It takes the
+With a random generator it simulates, and with None it gives the mean. It takes the
 engine's tables of stages and of waning, and its corrections, and all else from the model. A cell's
 cases infect in rounds, however many they are. Gamma factors and the delta kernel are left out.
 """
@@ -77,8 +77,9 @@ class Cases:
 class People:
     """A group's people by run: row 0 has those without a dose, and row 1 those with one."""
 
-    def __init__(self, population, flows, group, first, binomial):
+    def __init__(self, population, flows, group, first, binomial, rounding):
         self.own, self.binomial, law = population, binomial, flows.law[group]
+        self.rounding = rounding
         self.susceptible, self.newly, self.returning = np.zeros((3, 2, len(first)))
         self.susceptible[0] = round(population.susceptible) - first * population.depletion
         self.skip, self.leaving, self.oldest = 0, [0], np.zeros(flows.oldest_leaving.shape[1])
@@ -89,24 +90,30 @@ class People:
         self.immune = np.zeros((2, len(first), 1 + len(self.leaving)))
         self.immune[0, :, 0] = population.size - self.susceptible[0]
 
-    def dose(self, people, chance):
-        dosed = self.binomial(people[0], chance)
-        people += [-dosed, dosed]
-        return dosed
-
-    def vaccinate(self, chance):
-        self.dose(self.newly, chance)
-        efficacy = self.own.vaccination.efficacy if self.own.vaccination else 0
-        protected = self.binomial(self.dose(self.susceptible, chance), efficacy)
+    def vaccinate(self, share, rng):
+        """Leave this share without a dose. Those who get one are drawn from all who had none."""
+        pools = self.susceptible, self.newly, self.returning, *np.moveaxis(self.immune, 2, 0)
+        undosed = np.transpose([pool[0] for pool in pools])
+        wanted = self.own.size * share
+        if rng is None:
+            dosed = undosed * (1 - wanted / undosed.sum(axis=1, keepdims=True))
+        else:
+            doses = (undosed.sum(axis=1) - np.floor(wanted + self.rounding)).astype(int)
+            dosed = np.zeros_like(undosed)
+            for n, some in enumerate(undosed.astype(int).T):
+                others = undosed[:, n + 1 :].sum(axis=1).astype(int)
+                dosed[:, n] = taken = rng.hypergeometric(some, others, doses)
+                doses -= taken
+        for pool, some in zip(pools, dosed.T, strict=True):
+            pool += [-some, some]
+        protected = self.binomial(dosed[:, 0], self.own.vaccination.efficacy)
         self.susceptible[1] -= protected
         self.newly[1] += protected
 
-    def wane(self, cell, early, late):
+    def wane(self, cell):
         ended = self.binomial(self.immune, np.append(self.oldest[cell], self.leaving))
         self.immune -= ended
-        self.immune[..., 1:], self.returning = older(self.immune[..., 1:]), ended.sum(axis=-1)
-        self.dose(self.immune, 1 - (1 - early) * (1 - late))
-        self.dose(self.returning, early)
+        self.immune[..., 1:], self.returning[:] = older(self.immune[..., 1:]), ended.sum(axis=-1)
 
     def rejoin(self, share):
         back = self.binomial(self.returning, share)
@@ -139,15 +146,24 @@ class People:
         return self.take(np.array([imports - some, some]))
 
 
-def run(model, scheme, first, binomial, poisson):
+def run(model, scheme, first, rng):
     """`COUNTS` by run, count, group and day. `first` has the first cases, by run and group."""
+    binomial = (lambda count, p: rng.binomial(count.astype(int), p)) if rng else np.multiply
+    poisson = rng.poisson if rng else lambda mean: mean
     members, step, cells = model.members(), scheme.step, len(scheme.corrections)
     size = np.array([member.population.size for member in members])
     rules, contacts, is_ruled = Measures(model, size), settings(model, size), False
     undosed = unvaccinated(model, size, step * np.arange(cells + 1))
     cases = [Cases(scheme.stages, n, len(first), binomial) for n in range(len(size))]
     people = [
-        People(member.population, scheme.flows, n, first[:, n], binomial)
+        People(
+            member.population,
+            scheme.flows,
+            n,
+            first[:, n],
+            binomial,
+            rng and rng.random(len(first)),
+        )
         for n, member in enumerate(members)
     ]
 
@@ -163,23 +179,25 @@ def run(model, scheme, first, binomial, poisson):
     for cell in range(cells):
         if cell * step % 1 == 0:
             end_day()
-        time, half = step * (cell + 0.5), (undosed[cell] - undosed[cell + 1]) / 2
-        early, late = half / undosed[cell], half / (undosed[cell] - half)
-        scale = {x: rules.scale(x, time) for x in ("modulation", "detection", *contacts)}
+        time, has_doses = step * (cell + 0.5), undosed[cell + 1] < undosed[cell]
+        scaled = ("modulation", "detection", "susceptibility", *contacts)
+        scale = {x: rules.scale(x, time) for x in scaled}
         for each in scale.values():
             is_ruled = is_ruled | (each != 1).any(axis=-1, keepdims=True)
         testing = step / 2 * scale["detection"].T
         for n, own in enumerate(members):
             cases[n].test(testing[n] * own.detection(time - step / 4))
             cases[n].move_on()
-            people[n].vaccinate(early[n])
-            people[n].wane(cell, early[n], late[n])
+            if has_doses[n]:
+                people[n].vaccinate(undosed[cell : cell + 2, n].mean(), rng)
+            people[n].wane(cell)
             people[n].rejoin(0.5)
             rate = own.immigrants.rate(time) + model.immigrants.rate(time) * size[n] / size.sum()
             cases[n].add(BIRTH, people[n].receive(poisson(np.full(len(first), step * rate))))
         spreading = scale["modulation"] * [own.modulation(time) for own in members] / size
         catching = np.where(is_ruled, scheme.corrections[cell], scheme.unruled[cell])
         catching = catching * [own.population.susceptibility(time) for own in members]
+        catching = catching * scale["susceptibility"]
         while (pressure := np.transpose([own.pressure for own in cases])).max() > 1e-13:
             force = catching * sum(
                 modulation(time) * (scale[name] * spreading * pressure) @ matrix.T
@@ -190,7 +208,8 @@ def run(model, scheme, first, binomial, poisson):
                 own.add(BIRTH, people[n].infect(force[:, n], poisson))
         for n, own in enumerate(members):
             people[n].rejoin(1.0)
-            people[n].vaccinate(late[n])
+            if has_doses[n]:
+                people[n].vaccinate(undosed[cell + 1, n], rng)
             people[n].settle()
             cases[n].test(testing[n] * own.detection(time + step / 4))
     end_day()

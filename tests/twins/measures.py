@@ -16,14 +16,25 @@ def settings(model, size):
 
 
 def unvaccinated(model, size, times):
-    """By time and group: the share that has had no dose. The doses are linear between the times."""
+    """By time and group: the share that has had no dose. The doses are linear between the times.
+
+    Groups with priority come one at a time, and have no doses of their own.
+    """
     middles, shares = (times[1:] + times[:-1]) / 2, np.ones((len(times), len(size)))
+
+    def given(plan):
+        return np.cumsum(plan.doses(middles) * np.diff(times)) if plan else 0 * middles
+
     shared = model.population and model.population.vaccination
-    for group, member in enumerate(model.members()):
-        if own := member.population and member.population.vaccination:
-            doses = own.doses(middles) / size[group]
-            doses += shared.doses(middles) / size.sum() if shared else 0
-            shares[1:, group] -= np.minimum(np.cumsum(doses * np.diff(times)), own.coverage)
+    plans = [each.population and each.population.vaccination for each in model.members()]
+    first = [list(model.groups).index(name) for name in (shared and shared.priority) or ()]
+    left, others = given(shared), [n for n in range(len(size)) if n not in first]
+    for group in first:
+        doses = np.minimum(left, plans[group].coverage * size[group])
+        shares[1:, group], left = 1 - doses / size[group], left - doses
+    for group in (n for n in others if plans[n]):
+        share = given(plans[group]) / size[group] + left / size[others].sum()
+        shares[1:, group] -= np.minimum(share, plans[group].coverage)
     return shares
 
 
@@ -52,10 +63,10 @@ class Measures:
             self.lasted[name].append(np.where(lasted > 0, ~ends, begins) * (lasted + 1))
 
     def factors(self, rule, what):
-        """What a rule multiplies `modulation`, `detection`, `tracing.KEY` or a setting by."""
+        """What a rule multiplies a group's number, `tracing.KEY` or a setting by."""
         if what.startswith("tracing."):
             return np.full(len(self.groups), getattr(rule.scale.tracing, what[8:], 1))
-        if what not in ("modulation", "detection"):
+        if what not in ("modulation", "detection", "susceptibility"):
             return np.full(len(self.groups), rule.scale.contacts.get(what, 1))
         own = [getattr(rule.scale.groups.get(group), what, 1) for group in self.groups]
         return getattr(rule.scale, what) * np.array(own)

@@ -1,7 +1,7 @@
 """The twin of `engines/simulators/exact/ordered/`: people with names, and a heap of events.
 
 It agrees draw for draw if first cases are whole and fixed, and no two settings share a modulation.
-With doses or waning it agrees in law: here each person has their own, on their own instant.
+With doses or waning it agrees in law: here people queue for doses, and wane on their instant.
 So it does where a fixed delay of tracing brings several cases to the day's last interview at once.
 """
 
@@ -41,6 +41,7 @@ class Town:
             * max(table(each.susceptibility, end)[2] for each in self.people)
             * max(table(profile, end)[2] for _, profile in self.settings.values())
             * rules.extreme("modulation", np.maximum)
+            * rules.extreme("susceptibility", np.maximum).max()
             * max(rules.extreme(name, np.maximum).max() for name in self.settings)
         )
 
@@ -49,6 +50,7 @@ class Town:
         self.events, self.order, self.rng = [], count(), np.random.default_rng(root)
         self.rules, self.counts = Measures(self.model, self.size), np.zeros((5, len(self.size)))
         self.interviews, self.rounding = Counter(), {}
+        self.dosed, self.cases = set(), []
         self.susceptible = [list(range(round(each.susceptible))) for each in self.people]
         shares = np.cumsum([0, *self.size]) / self.size.sum()
         shared = np.diff(np.floor(self.model.immigrants.count * shares + uniform(root, 0, 0)))
@@ -57,9 +59,8 @@ class Town:
             size = int(self.size[group])
             for person in range(len(self.susceptible[group]), size):
                 self.make_immune(0.0, group, person)
-            for person, time in enumerate(
-                np.interp(self.rng.random(size), dosed, times, right=np.inf)
-            ):
+            queue = (self.rng.permutation(size) + self.rng.random()) / size
+            for person, time in enumerate(np.interp(queue, dosed, times, right=np.inf)):
                 self.plan(time, self.dose, group, person)
             for n in range(int(shared[group] + self.groups[group].immigrants.count)):
                 self.arrive(0.0, group, derive(root, 1, group, n))
@@ -82,6 +83,13 @@ class Town:
             )
         return np.array([list(day.values()) for day in self.rules.counts]).transpose(1, 2, 0)
 
+    def undosed(self):
+        """Of the last run, by group and day: the infections and detections without a dose."""
+        counts = np.zeros((2, len(self.size), self.end + 1))
+        for case in (each for each in self.cases if not each.is_dosed):
+            counts[:, case.group] += np.arange(self.end + 1) >= np.c_[[case.time, case.found]]
+        return counts
+
     def plan(self, time, happen, *details):
         if time <= self.end:
             heapq.heappush(self.events, (time, next(self.order), happen, details))
@@ -94,6 +102,8 @@ class Town:
     def infect(self, time, group, person, key, infector=None):
         own, case = self.groups[group], SimpleNamespace(group=group, is_active=True, is_found=False)
         case.time, case.key, case.infector, case.offspring = time, key, infector, []
+        case.is_dosed, case.found = (group, person) in self.dosed, math.inf
+        self.cases.append(case)
         if infector:
             infector.offspring.append(case)
         if self.people[group].depletion:
@@ -127,6 +137,7 @@ class Town:
             level = self.groups[case.group].modulation(time) * self.settings[setting][1](time)
             level *= self.people[group].susceptibility(time)
             scales = self.rules.scale("modulation", time) * self.rules.scale(setting, time)
+            level *= self.rules.scale("susceptibility", time)[group]
             if height < level * scales[case.group]:
                 self.infect(time, group, susceptible[place], key, case)
 
@@ -153,7 +164,7 @@ class Town:
     def find(self, time, case, is_traced):
         """Tracing finds a case even if it has ended."""
         if not case.is_found:
-            case.is_found = True
+            case.is_found, case.found = True, time
             self.leave(time, case, False)
             self.counts[[1, 3], case.group] += 1, is_traced
             if self.model.tracing:
@@ -179,6 +190,7 @@ class Town:
                 self.plan(time + delay, self.find, contact, True)
 
     def dose(self, time, group, person):
+        self.dosed.add((group, person))
         works = self.rng.random() < self.people[group].vaccination.efficacy
         if works and person in self.susceptible[group]:
             self.susceptible[group].remove(person)

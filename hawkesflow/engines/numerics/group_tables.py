@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curve
+from hawkesflow.engines.numerics.doses import dosed_shares
 from hawkesflow.engines.numerics.mixing import Mixing, all_alike, mixing_of
 from hawkesflow.engines.numerics.time_scale import is_on_node, kernel_step
 from hawkesflow.engines.result import INSTANT
@@ -80,7 +81,8 @@ class GroupTables:
     shared_doses: int
     own_doses: Indices
     coverage: Array
-    rule_factors: Array  # by rule, what it multiplies (μ, ρ and each layer of contacts) and group
+    turns: Indices | None  # by group, if the shared doses go by priority
+    rule_factors: Array  # by rule, what it multiplies (as `rule_tables` numbers it) and group
     called: NDArray[
         np.bool_
     ]  # by day, rule and lane: the rules' first decisions, if they are given
@@ -111,6 +113,16 @@ class GroupTables:
     def is_vaccinated(self) -> bool:
         return self._uses([self.shared_doses, *self.own_doses])
 
+    @cached_property
+    def is_protected(self) -> bool:
+        """Whether a dose changes the chance of any outcome."""
+        outcomes = (x for group in self.model.members() for x in (group.outcomes or {}).values())
+        return self.is_vaccinated and any(each.protection for each in outcomes)
+
+    @property
+    def follows_detections(self) -> bool:
+        return any(each.after == "detected" for each in (self.model.outcomes or {}).values())
+
     def _uses(self, numbers: Iterable[int]) -> bool:
         return any(self.profiles[number] != _ZERO for number in set(numbers))
 
@@ -137,9 +149,8 @@ class GroupTables:
             factors = np.stack([profile(ends) for profile in self.profiles], axis=1)
         unvaccinated = np.ones(((cells + 1) * self.is_vaccinated, self.count))
         if self.is_vaccinated:
-            shared = integrals[:, [self.shared_doses]] / self.people.size.sum()
-            given = np.cumsum(shared + integrals[:, self.own_doses] / self.people.size, axis=0)
-            unvaccinated[1:] -= np.minimum(given, self.coverage)
+            doses = integrals[:, self.shared_doses], integrals[:, self.own_doses]
+            unvaccinated -= dosed_shares(*doses, self.people.size, self.coverage, self.turns)
         return Levels(integrals, factors, unvaccinated)
 
 
@@ -217,6 +228,7 @@ def group_tables(model: Model) -> GroupTables:
     )
     shared_doses = int(profiles([shared_vaccine.doses])[0])
     own_doses = profiles(each.doses for each in vaccines)
+    turns = np.array(shared_vaccine.turns(list(model.groups or [""])))
     return GroupTables(
         model,
         people,
@@ -228,6 +240,7 @@ def group_tables(model: Model) -> GroupTables:
         shared_doses,
         own_doses,
         np.array([each.coverage for each in vaccines], dtype=float),
+        None if shared_vaccine.priority is None else turns,
         _rule_factors(model, [name for _, name in layers] or [None]),
         np.zeros((0, 1, 1), bool),
     )
@@ -235,10 +248,10 @@ def group_tables(model: Model) -> GroupTables:
 
 def _rule_factors(model: Model, settings: list[str | None]) -> Array:
     names = list(model.groups or [""])
-    factors = np.ones((len(model.rules or ()), 2 + len(settings), len(names)))
+    factors = np.ones((len(model.rules or ()), 3 + len(settings), len(names)))
     for rows, rule in zip(factors, (model.rules or {}).values(), strict=True):
-        rows[0], rows[1] = rule.scale.modulation, rule.scale.detection
-        rows[2:] = [[rule.scale.contacts.get(name or "", 1.0)] for name in settings]
+        rows[:3] = [[rule.scale.modulation], [rule.scale.detection], [rule.scale.susceptibility]]
+        rows[3:] = [[rule.scale.contacts.get(name or "", 1.0)] for name in settings]
         for name, own in rule.scale.groups.items():
-            rows[:2, names.index(name)] *= (own.modulation, own.detection)
+            rows[:3, names.index(name)] *= (own.modulation, own.detection, own.susceptibility)
     return factors

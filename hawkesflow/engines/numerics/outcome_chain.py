@@ -22,7 +22,7 @@ from hawkesflow.errors import InputError
 from hawkesflow.model.counts import CASES, TRACING
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
-from hawkesflow.model.outcomes import in_order
+from hawkesflow.model.outcomes import Outcome, in_order
 from hawkesflow.model.process import Model
 from hawkesflow.model.profiles import BaseProfile, Constant
 
@@ -30,6 +30,9 @@ from hawkesflow.model.profiles import BaseProfile, Constant
 INFECTED, DETECTED, ACTIVE, FIRST_FREE_ROW = range(4)
 # With tracing, it fills in these too.
 TRACED, UNTRACED = FIRST_FREE_ROW, FIRST_FREE_ROW + 1
+# In a chain by dose, cases that had one before their infection are not in the first two rows, but
+# in the last two: DOSED + INFECTED and DOSED + DETECTED.
+DOSED = -2
 # What is known of a move. It takes the nodes from LOW to HIGH, and its lags from FIRST to STOP.
 SOURCE, TARGET, GROUP, LOW, HIGH, CHANCES, FIRST, STOP, PURPOSE = range(9)
 
@@ -61,7 +64,13 @@ def node_after(elapsed: float, step: float) -> int:
 
 
 def chain_of(
-    model: Model, start: float, step: float, cells: int, at_ends: bool, sudden: Sequence[float] = ()
+    model: Model,
+    start: float,
+    step: float,
+    cells: int,
+    at_ends: bool,
+    by_dose: bool,
+    sudden: Sequence[float] = (),
 ) -> Chain:
     """`at_ends` is for infections that happen on nodes, as with the delta kernel.
 
@@ -82,19 +91,35 @@ def chain_of(
         "traced": [_Stream(TRACED)],
         "untraced": [_Stream(UNTRACED)],
     }
+    dosed = {
+        "infected": [_Stream(DOSED + INFECTED, at_ends=at_ends)],
+        "detected": [_Stream(DOSED + DETECTED)],
+    }
     ends: dict[str, list[_Stream]] = {}
-    for name in in_order(model.outcomes or {}):
-        outcomes = [(group.outcomes or {})[name] for group in members]
-        delays = [(each.probability, each.delay) for each in outcomes]
-        streams[name] = builder.follow(name, 0, streams[outcomes[0].after], delays)
-        if stays := [(_ALL, each.stay) for each in outcomes if each.stay is not None]:
-            ends[name] = builder.follow(name, 1, streams[name], stays)
+    for has_dose, own in enumerate([streams, dosed][: 1 + by_dose]):
+        for name in in_order(model.outcomes or {}):
+            outcomes = [(group.outcomes or {})[name] for group in members]
+            delays = [(_chance(each, bool(has_dose)), each.delay) for each in outcomes]
+            own[name] = builder.follow(name, 2 * has_dose, own[outcomes[0].after], delays)
+            if stays := [(_ALL, each.stay) for each in outcomes if each.stay is not None]:
+                leaving = builder.follow(name, 2 * has_dose + 1, own[name], stays)
+                ends[name] = ends.get(name, []) + leaving
+    if by_dose:
+        streams |= {name: streams[name] + dosed[name] for name in dosed}
+        builder.rows -= DOSED
     names = chain_counts(model)
     signs = np.zeros((len(names), builder.rows))
     for row, count in zip(signs, map(model.counts.__getitem__, names), strict=True):
         row[[stream.row for stream in streams[count.of if count.part else count.name]]] = 1
         row[[stream.row for stream in ends.get(count.of, ()) if count.is_level]] = -1
     return builder.chain(signs)
+
+
+def _chance(outcome: Outcome, has_dose: bool) -> BaseProfile:
+    chance = outcome.probability
+    if has_dose and outcome.protection:
+        return chance.model_copy(update={"scale": chance.scale * outcome.left_by_a_dose})
+    return chance
 
 
 def chain_counts(model: Model) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from hawkesflow.engines.result import INSTANT
 from hawkesflow.model.fields import Array
 
 # What a rule multiplies. Layer n of the contacts is CONTACTS + n, by the group that infects.
-MODULATION, DETECTION, CONTACTS = range(3)
+MODULATION, DETECTION, SUSCEPTIBILITY, CONTACTS = range(4)
 # What is known of a rule in a lane, and what a path keeps of it. Thresholds are counts.
 _ABOVE, _BELOW, DELAY, _MIN_DAYS, _WINDOW, _EARLIEST, _EACH_GROUP, _SINCE, _SHARE = range(9)
 

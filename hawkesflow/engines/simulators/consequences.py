@@ -43,7 +43,7 @@ class Follower(NamedTuple):
 
     chain: Chain
     normal: Lookup
-    events: Array  # by row, group and node; the engine fills in the first three rows
+    events: Array  # by row, group and node; the engine fills in the rows that have names
     places: Array  # of the output days, in steps from the start
 
 
@@ -64,7 +64,8 @@ def follower_of(
 ) -> tuple[Follower, Control]:
     model, places = tables.model, places_of(days - start, step)
     cells = max(int(np.ceil(places[-1])), 1)
-    chain = chain_of(model, start, step, cells, at_ends)
+    # By dose even without protection, so that adding it to one outcome changes no other's draws.
+    chain = chain_of(model, start, step, cells, at_ends, tables.is_vaccinated)
     rows = chain.signs.shape[1] if model.outcomes or model.rules else 0
     follower = Follower(
         chain, normal_quantiles(), np.zeros((rows, tables.count, cells + 1)), places

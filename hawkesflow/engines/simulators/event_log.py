@@ -35,8 +35,8 @@ def family_tree(
 
     `case` numbers them in order of `infected_day`. `parent` is −1 for an immigrant, whose
     `generation` is 0. `detected_day`, and `ended_day` when the case stopped being active, are NaN
-    if that was not by `end`. A staged kernel adds `case_class`, and tracing `found_by` and
-    `interviewed`.
+    if that was not by `end`. A staged kernel adds `case_class`, tracing `found_by` and
+    `interviewed`, and vaccination `vaccinated`, for a dose before the infection.
     """
     start, days = float(start), checked_days(start, end)
     keys = checked_keys(seed, 0, range(replicate, replicate + 1))
@@ -71,6 +71,9 @@ def family_tree(
         columns["detected_day"] = np.where(tree.route > 0, tree.found, np.nan)[order]
         columns["found_by"] = np.array(ROUTES, dtype=object)[tree.route[order]]
         columns["interviewed"] = tree.is_interviewed[order]
+    if any(each.population and each.population.vaccination for each in model.members()):
+        assert isinstance(tree, np.recarray)
+        columns["vaccinated"] = tree.is_dosed[order]
     kernels = [each.expand() for each in dict.fromkeys(g.kernel for g in model.members())]
     classes = [name for k in kernels for name in (k.present() if isinstance(k, Staged) else [None])]
     group, kind = np.divmod(tree.kind[order], len(classes))
@@ -112,13 +115,15 @@ def _outcome_days(
 ) -> dict[str, Array]:
     """When each case meets each outcome, and when its stay ends, from the case's own key."""
     days: dict[str, Array] = {}
+    is_dosed = columns.get("vaccinated", np.zeros(len(keys), bool))
     for name in in_order(model.outcomes or {}):
         chance, delay, stay = uniforms(keys, zlib.crc32(name.encode()), 3)
         for number, member in enumerate(model.members()):
             outcome = (member.outcomes or {})[name]
             before = (columns | days)[f"{outcome.after}_day"]
             (cases,) = np.nonzero((group == number) & (before <= end + INSTANT))
-            cases = cases[chance[cases] < outcome.probability(before[cases] + INSTANT)]
+            left = np.where(is_dosed[cases], outcome.left_by_a_dose, 1.0)
+            cases = cases[chance[cases] < left * outcome.probability(before[cases] + INSTANT)]
             begins = days.setdefault(f"{name}_day", np.full(len(keys), np.nan))
             begins[cases] = before[cases] + outcome.delay.outlived_by(delay[cases])
             if outcome.stay is not None:

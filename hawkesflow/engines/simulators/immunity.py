@@ -1,6 +1,6 @@
 """Who is susceptible in a run: first cases, doses and waning, for both engines.
 
-Everybody has a dose with the same chance, independently. The susceptible and the immune are each
+Doses are counted out among those who have had none. The susceptible and the immune are each
 counted in two columns, without and with a dose. Immunity is counted by its age in cells.
 """
 
@@ -9,13 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import inlined, inner, signed
+from hawkesflow.engines.numerics.compiled import inlined, inner
 from hawkesflow.engines.numerics.course import cell_survival
 from hawkesflow.engines.numerics.group_tables import FirstCases, GroupTables, Indices, People
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.streams import Key, derive, uniform
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.engines.simulators.samplers import binomial, burst_size, normal_quantiles
+from hawkesflow.engines.simulators.samplers import (
+    binomial,
+    burst_size,
+    hypergeometric,
+    normal_quantiles,
+)
 from hawkesflow.model.durations import Exponential
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
@@ -24,6 +29,8 @@ UNVACCINATED, VACCINATED = range(2)
 
 # The share of a duration's law past which its hazard is taken to stay the same.
 TAIL = 1e-7
+# Doses take their random numbers from far along a replicate's stream.
+_DOSES = 1 << 41
 
 
 class ImmunityFlows(NamedTuple):
@@ -31,7 +38,7 @@ class ImmunityFlows(NamedTuple):
 
     normal: Lookup
     is_used: bool
-    doses: Array  # by cell, its two halves and group: the chance of one; no rows if there are none
+    undosed: Array  # by half a cell's start and group: those with no dose; no rows if all are
     efficacy: Array  # by group
     law: Indices  # by group: of waning, or −1
     first: Indices  # law n has the ages from first[n] to first[n + 1]
@@ -46,7 +53,9 @@ class Immunity(NamedTuple):
     susceptible: Array
     newly: Array  # immune since this cell
     returning: Array  # no longer immune, but not yet among the susceptible
-    immune: Array  # by age too: 0 has those immune from the start, and the others follow
+    immune: (
+        Array  # by age too: 0 has those immune from the start or for good, and the others follow
+    )
 
 
 def hazards_by_age(law: Law, step: float, cells: int) -> tuple[float, Array]:
@@ -66,11 +75,8 @@ def hazards_of(survival: Array) -> Array:
 
 def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) -> ImmunityFlows:
     """`unvaccinated` is that of `Levels`."""
-    before, after = unvaccinated[:-1], unvaccinated[1:]
-    half = (before - after) / 2
-    doses = np.stack(
-        [half / np.maximum(before, 1e-300), half / np.maximum(after + half, 1e-300)], 1
-    )
+    undosed = np.repeat(unvaccinated * tables.people.size, 2, axis=0)
+    undosed = (undosed[:-1] + undosed[1:]) / 2
     laws = [hazards_by_age(law, step, cells) for law in tables.wanings]
     oldest = np.ones((len(laws), cells))
     for row, law in zip(oldest, tables.wanings, strict=True):
@@ -78,8 +84,8 @@ def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) 
         row[: len(hazards)] = hazards
     return ImmunityFlows(
         normal_quantiles(),
-        bool(laws) or len(doses) > 0,
-        np.ascontiguousarray(doses),
+        bool(laws) or len(undosed) > 0,
+        undosed,
         tables.people.efficacy,
         tables.people.waning,
         np.cumsum([0] + [len(leaving) for _, leaving in laws]),
@@ -145,20 +151,40 @@ def begin(
 
 
 @inner
-def vaccinate(
-    flows: ImmunityFlows, state: Immunity, key: Key, cell: int, half: int, random: bool
-) -> None:
-    """Give half a cell's doses to the susceptible, and to those who were infected during it."""
-    for group in range(len(flows.law) if len(flows.doses) else 0):
-        own, chance = derive(key, group), flows.doses[cell, half, group]
-        undosed = state.susceptible[group, UNVACCINATED]
-        dosed = part_of(flows.normal, derive(own, 0), undosed, chance, random)
-        protected = part_of(flows.normal, derive(own, 1), dosed, flows.efficacy[group], random)
-        state.susceptible[group, UNVACCINATED] -= dosed
-        state.susceptible[group, VACCINATED] += dosed - protected
-        wasted = part_of(flows.normal, derive(own, 2), state.newly[group, 0], chance, random)
-        state.newly[group, UNVACCINATED] -= wasted
-        state.newly[group, VACCINATED] += protected + wasted
+def vaccinate(flows: ImmunityFlows, state: Immunity, root: Key, half: int, random: bool) -> None:
+    """Give the doses of half a cell. A fraction of one is rounded alike throughout a run."""
+    for group in range(len(flows.law) if len(flows.undosed) else 0):
+        own, wanted = derive(derive(root, _DOSES), group), flows.undosed[half + 1, group]
+        if wanted == flows.undosed[half, group]:
+            continue
+        wanted = np.floor(wanted + uniform(derive(own, 0))) if random else wanted
+        key, immune, left = derive(own, 1 + half), state.immune[group], 0.0
+        pools = state.newly[group], state.returning[group], state.susceptible[group]
+        ages = min(immune.shape[1], half // 2 + 2)
+        for pool in pools:
+            left += pool[UNVACCINATED]
+        for age in range(ages):
+            left += immune[UNVACCINATED, age]
+        doses = left - wanted
+        for number in range(len(pools) + ages):
+            if doses <= 0 or left <= 0:
+                break
+            age = number - len(pools)
+            some = pools[number][UNVACCINATED] if age < 0 else immune[UNVACCINATED, age]
+            dosed = some * min(doses / left, 1.0)
+            if random and some > 0:
+                dosed = hypergeometric(flows.normal, derive(key, 1 + number), some, left, doses)
+            left, doses = left - some, doses - dosed
+            if age < 0:
+                pools[number][UNVACCINATED] -= dosed
+                pools[number][VACCINATED] += dosed
+            else:
+                immune[UNVACCINATED, age] -= dosed
+                immune[VACCINATED, age] += dosed
+            if age == -1:  # the susceptible
+                works = part_of(flows.normal, derive(key, 0), dosed, flows.efficacy[group], random)
+                state.susceptible[group, VACCINATED] -= works
+                state.newly[group, VACCINATED] += works
 
 
 @inner
@@ -167,13 +193,9 @@ def wane(flows: ImmunityFlows, state: Immunity, key: Key, cell: int, random: boo
     for group, law in enumerate(flows.law):
         if law < 0:
             continue
-        early = whole = 0.0
-        if len(flows.doses):
-            early = flows.doses[cell, 0, group]
-            whole = 1 - (1 - early) * (1 - flows.doses[cell, 1, group])
         last, immune = flows.first[law + 1] - flows.first[law], state.immune[group]
-        for column in (signed(VACCINATED), signed(UNVACCINATED)):
-            own, ending = derive(key, 2 * group + column), 0.0
+        for column in range(2):
+            own = derive(key, 2 * group + column)
             for age in range(min(last, cell), -1, -1):
                 count = immune[column, age]
                 if count == 0:
@@ -181,17 +203,9 @@ def wane(flows: ImmunityFlows, state: Immunity, key: Key, cell: int, random: boo
                 chance = flows.leaving[flows.first[law] + age - 1] if age else 0.0
                 chance = chance if age else flows.oldest_leaving[law, cell]
                 ended = part_of(flows.normal, derive(own, 2 * age + 1), count, chance, random)
-                ending, count, dosed = ending + ended, count - ended, 0.0
-                if column == UNVACCINATED and whole > 0:
-                    dosed = part_of(flows.normal, derive(own, 2 * age + 2), count, whole, random)
-                older = min(age + 1, last) if age else 0
                 immune[column, age] = 0.0
-                immune[column, older] += count - dosed
-                immune[VACCINATED, older] += dosed
-            chance = early if column == UNVACCINATED else 0.0
-            dosed = part_of(flows.normal, derive(own, 0), ending, chance, random)
-            state.returning[group, column] += ending - dosed
-            state.returning[group, VACCINATED] += dosed
+                immune[column, min(age + 1, last) if age else 0] += count - ended
+                state.returning[group, column] += ended
 
 
 @inner
@@ -216,6 +230,8 @@ def settle(flows: ImmunityFlows, state: Immunity, key: Key, random: bool) -> Non
                 back = part_of(flows.normal, own, newly, flows.skip[law], random)
                 state.susceptible[group, column] += back
                 state.immune[group, column, 1] += newly - back
+            else:
+                state.immune[group, column, 0] += newly
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Binomial, Poisson and gamma draws from a key, at a cost that does not grow with the count.
+"""Draws of counts and of gammas from a key, at a cost that does not grow with the count.
 
 Counts are drawn by inversion, so a slightly different mean gives a slightly different count, and
 scenarios that share keys stay close after they part. Below a variance of `_LARGE` the inversion is
@@ -68,6 +68,31 @@ def _count_rare(share: float, trials: float, chance: float) -> float:
         share -= mass
         count += 1
         mass *= odds * (trials - count + 1) / count
+    return count
+
+
+@inner
+def hypergeometric(normal: Lookup, key: Key, some: float, total: float, taken: float) -> float:
+    """How many of `some` people are among the `taken`, who are chosen at random from `total`."""
+    if min(some, taken) <= 0 or max(some, taken) >= total:
+        return max(min(some, taken), 0.0)
+    share, chance, least = uniform(key), some / total, max(some + taken - total, 0.0)
+    mean, most = taken * chance, min(some, taken)
+    variance = mean * (1 - chance) * (total - taken) / (total - 1)
+    if variance >= _LARGE:
+        skew = (1 - 2 * chance) * (total - 2 * taken) / (total - 2)
+        return min(max(_nearly_normal(normal, share, mean, variance, skew), least), most)
+    # Count from the nearer end, with masses relative to that one's: first to sum them.
+    end, way = (least, 1.0) if mean - least <= most - mean else (most, -1.0)
+    share, count, wanted = share if way > 0 else 1 - share, end, np.inf
+    for _ in range(2 if share > 1 - abs(mean - end) else 0):
+        count, mass, summed = end, 1.0, 1.0
+        while summed < wanted and mass > 1e-17 * summed and least <= count + way <= most:
+            low = min(count, count + way)
+            ratio = (some - low) * (taken - low) / ((low + 1) * (total - some - taken + low + 1))
+            mass *= ratio if way > 0 else 1 / ratio
+            count, summed = count + way, summed + mass
+        wanted = share * summed
     return count
 
 

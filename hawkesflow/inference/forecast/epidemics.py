@@ -19,6 +19,7 @@ from hawkesflow.inference.forecast.transmission import (
     MOST_LOG,
     Renewal,
     Transmission,
+    dosed_share,
 )
 from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.fields import Array
@@ -41,11 +42,16 @@ class Futures:
         draws: int = 1000,
         seed: int = 0,
     ) -> None:
-        self._disease, self._seed = disease, seed
-        history = self._history = draw_history(series, disease, draws, self._stream(_PAST))
-        days = self.days = history.start + np.arange(history.last + ahead + 1.0)
-        past = np.exp(history.log_infections.clip(LEAST_LOG, MOST_LOG))
-        self._renewal = Renewal(past, disease, days)
+        self._seed, people = seed, disease.population
+        for later_passes in reversed(range(_passes(disease))):
+            history = self._history = draw_history(series, disease, draws, self._stream(_PAST))
+            days = self.days = history.start + np.arange(history.last + ahead + 1.0)
+            past = np.exp(history.log_infections.clip(LEAST_LOG, MOST_LOG))
+            self._renewal = Renewal(past, disease, days)
+            if people and later_passes:
+                infections = np.median(self._renewal.held(np.ones(len(days))).infections, axis=1)
+                disease = disease._replace(dosed=dosed_share(people, days, infections))
+        self._disease = disease
         measured, told = self._renewal.measured, slice(history.first, len(past))
         self.wards = wards_of(series, disease, history)
         cautions = [*data_cautions(series, history), *ward_cautions(self.wards, series, history)]
@@ -107,6 +113,17 @@ def draw_epidemics(
 ) -> DrawnEpidemics:
     """The expected future alone."""
     return Futures(series, disease, ahead, draws, seed).expected(peers)
+
+
+def _passes(disease: GivenDisease) -> int:
+    """With protection, one pass finds the days, and the next knows the share of cases with a dose.
+
+    With waning, that share depends a little on the infections, and so takes one more.
+    """
+    people = disease.population
+    if not (people and people.vaccination and any(x.protection for x in disease.outcomes.values())):
+        return 1
+    return 3 if people.waning else 2
 
 
 def _outcomes(

@@ -11,6 +11,7 @@ from hawkesflow.data.groups.labels import match_groups, why_unmatched
 from hawkesflow.errors import InputError
 from hawkesflow.inference.columns import SpecColumns
 from hawkesflow.inference.forecast import generation_times
+from hawkesflow.inference.forecast.group_doses import with_shared_doses
 from hawkesflow.inference.forecast.hub_rounds import Deadline
 from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
 from hawkesflow.inference.forecast.results import ForecastQuestion, answer
@@ -20,9 +21,7 @@ from hawkesflow.inference.study import Study
 from hawkesflow.model.capacity import capacities_of
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.outcomes import SOURCES
-from hawkesflow.model.population import Population
-from hawkesflow.model.process import Model, shared_doses
-from hawkesflow.model.profiles import Constant
+from hawkesflow.model.process import Model
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.sections.forecast import Dates, Forecast
 from hawkesflow.spec.table_files import read_model
@@ -83,12 +82,12 @@ def _has_sizeless_groups(tree: Mapping[str, Any]) -> bool:
 
 def group_of(study: Study, label: str | None, model: Model, settings: Forecast) -> GroupRows:
     """The whole of the data, or one value of `by` with the model's group of that name."""
-    member, notes = model.members()[0], []
+    number, notes = 0, []
     if model.groups and label is not None:
         names = list(model.groups)
         if label not in (matched := match_groups([label], names)):
             raise InputError(why_unmatched(label, names))
-        member = model.members()[names.index(matched[label])]
+        number = names.index(matched[label])
     elif label is not None and model.population is not None:
         notes.append("every group has the whole population. Give each its own, in model.groups.")
     for name in model.outcomes or () if label is not None else ():
@@ -97,7 +96,11 @@ def group_of(study: Study, label: str | None, model: Model, settings: Forecast) 
                 f"every group has the whole capacity of `{name}`. Give each its own, in "
                 "model.groups or as --capacity GROUP=BEDS."
             )
-    member = member.model_copy(update={"population": _with_shared_doses(member.population, model)})
+    people = with_shared_doses(model, number)
+    member = model.members()[number].model_copy(update={"population": people})
+    for name, outcome in (member.outcomes or {}).items():
+        if outcome.protection and not (people and people.vaccination):
+            notes.append(f"the `protection` of `{name}` does nothing without a `vaccination`.")
     own = study.columns if label is None else study.columns.of_group(label)
     errors = settings.mean_error, settings.sd_error
     kernels = generation_times.alternatives(member.kernel, *errors)
@@ -111,19 +114,6 @@ def group_of(study: Study, label: str | None, model: Model, settings: Forecast) 
         member.kernel, member.outcomes or {}, member.detection, member.population, kernels
     )
     return GroupRows(own, {name: own.history(name) for name in own.data.series}, disease, attrs)
-
-
-def _with_shared_doses(people: Population | None, model: Model) -> Population | None:
-    """A group is forecast by itself, so it takes its share of the model's doses with it."""
-    if (doses := shared_doses(model)) is None:
-        return people
-    assert people is not None and people.size is not None and people.vaccination is not None
-    if people.vaccination.doses != Constant(value=0):
-        raise InputError("a forecast takes the model's `doses` or a group's, not both. Remove one.")
-    everybody = sum((each.population and each.population.size) or 0 for each in model.members())
-    doses = doses.model_copy(update={"scale": doses.scale * people.size / everybody})
-    vaccination = people.vaccination.model_copy(update={"doses": doses})
-    return people.model_copy(update={"vaccination": vaccination})
 
 
 def series_as_of(group: GroupRows, day: int | None) -> dict[str, KnownSeries]:

@@ -35,6 +35,7 @@ class GivenDisease(NamedTuple):
     population: Population | None = None
     # Equally likely kernels, if it is uncertain. Draw i has number i modulo their number.
     kernels: tuple[Kernel, ...] = ()
+    dosed: Profile | None = None  # the share of new cases that had a dose, if outcomes need it
 
 
 class Reports(NamedTuple):

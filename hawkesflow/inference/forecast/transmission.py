@@ -10,6 +10,7 @@ from hawkesflow.inference.forecast.records import GivenDisease
 from hawkesflow.inference.forecast.smoothing.delays import lagged, offspring_by_lag, undetected
 from hawkesflow.model.fields import Array
 from hawkesflow.model.population import Population
+from hawkesflow.model.profiles import Piecewise
 
 LEAST_SUSCEPTIBLE = 1e-3  # as a share, so that a draw which exhausts its people keeps a finite μ
 LEAST_LOG, MOST_LOG = -30.0, 30.0  # of daily infections
@@ -33,7 +34,9 @@ class Renewal:
         self._weights = self._tables[np.arange(draws) % len(self._tables)].T
         self._survival = undetected(disease.detection, days, len(self._weights))
         self._testing, self._seen = disease.detection(days - 0.5)[:, None], measured - 1
-        self._people = disease.population and _Susceptibles(disease.population, days, draws)
+        self._people = (
+            _Susceptibles(disease.population, days, draws) if disease.population else None
+        )
         self._open = np.ones((len(days), draws if self._people else 1))
         for day in range(measured if self._people else 0):
             self._open[day] = self._people.advance(infections[day], day)  # type: ignore[union-attr]
@@ -111,6 +114,15 @@ class Renewal:
         return Transmission(infections, rt, growth, modulation, left)
 
 
+def dosed_share(population: Population, days: Array, infections: Array) -> Piecewise:
+    """The share of the susceptible, and so of new cases, that had a dose."""
+    people, points = _Susceptibles(population, days, 1), [(days[0] - 1, 0.0)]
+    for number, day in enumerate(days):
+        people.advance(infections[[number]], number)
+        points.append((day, people.dosed(number).item()))
+    return Piecewise(points=tuple(points))
+
+
 def _offspring_tables(disease: GivenDisease) -> Array:
     """By kernel and lag."""
     each = [offspring_by_lag(kernel) for kernel in disease.kernels or (disease.kernel,)]
@@ -135,12 +147,12 @@ class _Susceptibles:
         self._share = np.full(draws, 1 - population.immune)
         self._unvaccinated_share = self._share.copy()  # of them, who is susceptible
         self.susceptible = np.empty((len(days), draws))
-        self._protecting = np.zeros(len(days))
+        self._protecting = self._given = np.zeros(len(days))
         if vaccination := population.vaccination:
             given = (vaccination.doses(days - 0.5).cumsum() / self._size).clip(
                 max=vaccination.coverage
             )
-            self._protecting = vaccination.efficacy * np.diff(given, prepend=0)
+            self._protecting, self._given = vaccination.efficacy * np.diff(given, prepend=0), given
         self._waning, self._first_returns = np.zeros(0), np.zeros(len(days))
         if population.waning is not None:
             lags = min(int(population.waning.reach(1e-4)) + 2, len(days))
@@ -148,6 +160,11 @@ class _Susceptibles:
             lasting = population.waning.survival(np.arange(len(days) + 1.0))
             self._first_returns = -population.immune * np.diff(lasting)
         self._losses = np.zeros((len(days), 2, draws))  # of the two shares
+
+    def dosed(self, day: int) -> Array:
+        """The share of them that has had a dose, once this day is over."""
+        undosed = self._unvaccinated_share * (1 - self._given[day])
+        return (1 - undosed / self._share.clip(1e-300)).clip(0, 1)
 
     def infected_by(self, force: Array, day: int) -> Array:
         """The day's infections, if `force` were those among people who are all susceptible."""

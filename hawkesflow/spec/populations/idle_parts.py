@@ -26,7 +26,25 @@ def idle_parts(model: Model, swept: Iterable[str] = ()) -> Iterator[Unused]:
     if not may_get_doses and all(plan.doses == _NEVER for plan in plans if plan):
         advice = "nobody gets a dose. Add `doses`, or give those protected already as `immune`."
         yield Unused(("model", "population", "vaccination"), advice, ("model", "population"))
+    if not may_get_doses and plans and plans[0] and plans[0].doses == _NEVER:
+        advice = "it orders the model's own `doses`, and there are none. Add them, or remove it."
+        yield Unused(("model", "population", "vaccination", "priority"), advice)
+    may_change = anywhere & {"efficacy", "waning"} or ends & {"vaccination", "population"}
+    if not may_change and (why := _why_no_case_has_a_dose(model)):
+        yield from (
+            Unused(("model", "outcomes", n, "protection"), why) for n in model.outcomes or ()
+        )
     following = [n for n, each in (model.outcomes or {}).items() if each.after == "detected"]
     if following and not anywhere & {"detection", "kernel"} and not detects_anybody(model):
         advice = "no case is ever detected. Add `detection`, or let it follow `infected`."
         yield from (Unused(("model", "outcomes", name), advice) for name in following)
+
+
+def _why_no_case_has_a_dose(model: Model) -> str | None:
+    people = [each.population for each in model.members() if each.population]
+    plans = [(each.vaccination, each.waning) for each in people if each.vaccination]
+    if not plans:
+        return "nobody is vaccinated. Add `population.vaccination`, with its `doses`."
+    if all(plan.efficacy == 1 and waning is None for plan, waning in plans):
+        return "with an `efficacy` of 1, the default, nobody is infected after a dose. Lower that."
+    return None

@@ -7,6 +7,7 @@ infects whom, such as μ, a kernel's rates or the contacts, then has no say in t
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from hawkesflow.model.population import Population
 from hawkesflow.model.process import Model
 from hawkesflow.model.profiles import BaseProfile, Constant
 from hawkesflow.model.shapes import Shape
@@ -16,6 +17,7 @@ Dump = dict[str, Any]
 
 _NEVER, _ALWAYS = (Constant(value=value).model_dump(mode="json") for value in (0, 1))
 _NO_DOSES = {"doses": _NEVER}
+_USUAL_PEOPLE = Population().model_dump(mode="json")
 
 
 def with_additions(source: Model, spec: Model) -> Model:
@@ -109,7 +111,7 @@ def _changes(old: Dump, new: Dump) -> Iterator[tuple[Keys, str]]:
         if old["immigrants"][key] != new["immigrants"][key]:
             reason = "the first cases came before it. For later imports, set immigrants.rate"
             yield ("immigrants", key), reason
-    was, now = old.get("population") or {}, new.get("population") or {}
+    was, now = (each.get("population") or _USUAL_PEOPLE for each in (old, new))
     for key in ("size", "immune", "waning", "depletion"):
         if was.get(key) != now.get(key):
             reason = (
@@ -117,16 +119,18 @@ def _changes(old: Dump, new: Dump) -> Iterator[tuple[Keys, str]]:
                 "use population.vaccination or population.susceptibility"
             )
             yield ("population", key), reason
-    for key in (
-        ("coverage", "efficacy") if was.get("vaccination") and now.get("vaccination") else ()
-    ):
-        if was["vaccination"][key] != now["vaccination"][key]:
+    had_doses = bool(was.get("vaccination"))
+    for key in ("coverage", "efficacy", "priority") if had_doses and now.get("vaccination") else ():
+        if was["vaccination"].get(key) != now["vaccination"].get(key):
             reason = "it would change what the past's doses did. Change the doses instead"
             yield ("population", "vaccination", key), reason
     for name, outcome in _outcomes(new).items():
         if name not in _outcomes(old):
             yield ("outcomes", name), "its past is not known. Add it in `model`, not on an axis"
             continue
+        if had_doses and outcome.get("protection") != old["outcomes"][name].get("protection"):
+            reason = "it would change what the past's doses did. Add another outcome beside it"
+            yield ("outcomes", name, "protection"), reason
         for key in ("after", "delay", "stay"):
             if outcome[key] not in (None, old["outcomes"][name][key]):
                 reason = (
@@ -167,5 +171,9 @@ def _parts(model: Model) -> list[Dump]:
 
 def _assembled(model: Model, parts: list[Dump]) -> Model:
     whole, *groups = ({key: each[key] for key in each if each[key] is not None} for each in parts)
+    for name in (name for name, each in _outcomes(whole).items() if "protection" in each):
+        # A group that has none would inherit the model's again.
+        for group in groups:
+            group["outcomes"][name].setdefault("protection", None)
     named = {"groups": dict(zip(model.groups, groups, strict=True))} if model.groups else {}
     return Model.model_validate(whole | named)

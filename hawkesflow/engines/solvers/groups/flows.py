@@ -31,6 +31,7 @@ class Flows(NamedTuple):
     at_start: Array  # as in `Waning`; it has no rows if no immunity wanes
     histories: tuple[FilterMemory, FilterMemory]
     state: Array
+    dosed: Array  # by node and group: the infections of those with a dose; no rows unless needed
 
 
 def flows_of(
@@ -42,7 +43,11 @@ def flows_of(
     state[:_RETURNING] = people.depletes, people.efficacy, people.size - susceptible, susceptible
     histories = new_history(waning, len(at_start)), new_history(waning, len(at_start))
     is_used = bool(tables.wanings) or tables.is_vaccinated
-    return Flows(is_used, levels.unvaccinated, people.waning, waning, at_start, histories, state)
+    dosed, undosed = (
+        np.zeros(((cells + 1) * tables.is_protected, tables.count)),
+        levels.unvaccinated,
+    )
+    return Flows(is_used, undosed, people.waning, waning, at_start, histories, state, dosed)
 
 
 @inlined
@@ -92,6 +97,8 @@ def close_flows(flows: Flows, susceptible: Array, infected: Array, cell: int) ->
             continue
         _, middle, after = _undosed(flows.undosed, cell, group)
         undosed = state[_UNVACCINATED, group] * infected[group] / max(susceptible[group], 1e-300)
+        if len(flows.dosed):
+            flows.dosed[cell + 1, group] = max(infected[group] - undosed, 0.0)
         at_once = flows.waning.newest[0, group]
         back = state[_RETURNING, group] / 2 + at_once * infected[group]
         susceptible[group] = max(susceptible[group] - infected[group], 0.0) + back

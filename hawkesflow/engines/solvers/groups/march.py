@@ -1,6 +1,7 @@
 """One pass of the renewal equation for groups of people, who may run out, and for rules."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,19 @@ from hawkesflow.engines.numerics.filters import (
 )
 from hawkesflow.engines.numerics.group_tables import GroupTables, Levels, People
 from hawkesflow.engines.numerics.mixing import Mixing, modulate, spread, unmodulated
-from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, INFECTED, Chain, push_means
+from hawkesflow.engines.numerics.outcome_chain import (
+    ACTIVE,
+    DETECTED,
+    DOSED,
+    INFECTED,
+    Chain,
+    push_means,
+)
 from hawkesflow.engines.numerics.rule_tables import (
     CONTACTS,
     DETECTION,
     MODULATION,
+    SUSCEPTIBILITY,
     Control,
     control_of,
     observe,
@@ -116,13 +125,37 @@ def march_groups(
     cells: int,
     every: int = 1,
     watch: RuleWatch = _NO_WATCH,
-) -> tuple[Pass, NDArray[np.bool_]]:
+) -> tuple[Pass, NDArray[np.bool_], Array]:
     """The expected counts at one step, with an error of second order in it, and the rules' calls.
 
     Only `every` so many nodes are kept. Rules follow the decisions that `tables` has. With a
-    `watch`, they make the later ones.
+    `watch`, they make the later ones. Last comes `Flows.dosed`.
     """
-    people, groups = tables.people, tables.count
+    return _one_pass(tables, tables.levels(start, step, cells), start, step, every, watch)
+
+
+def detections_of(tables: GroupTables, start: float, step: float, infections: Array) -> Array:
+    """By node and group, for some of a pass's infections: they are imports that infect nobody."""
+    levels, none = tables.levels(start, step, len(infections) - 1), np.zeros(tables.count)
+    zero, columns = len(tables.profiles), np.c_[np.zeros(len(infections) - 1), infections[1:]]
+    people = tables.people._replace(
+        depletes=none > 0,
+        waning=np.full(tables.count, -1),
+        modulation=np.full(tables.count, zero),
+        shared_imports=zero,
+        own_imports=zero + 1 + np.arange(tables.count),
+    )
+    first = tables.first_cases._replace(shared=0.0, own=none)
+    alone = replace(tables, people=people, first_cases=first, wanings=())
+    both = (np.hstack([each, columns]) for each in (levels.integrals, levels.factors))
+    levels = Levels._make([*both, levels.unvaccinated])
+    return _one_pass(alone, levels, start, step, 1, _NO_WATCH)[0].detections
+
+
+def _one_pass(
+    tables: GroupTables, levels: Levels, start: float, step: float, every: int, watch: RuleWatch
+) -> tuple[Pass, NDArray[np.bool_], Array]:
+    people, groups, cells = tables.people, tables.count, len(levels.factors)
     kernels = kernel_tables(tables, step, cells)
     lanes, out = np.empty(_END), Pass._make(np.empty((4, cells // every + 1, groups)))
     out.infections[0] = out.active[0] = tables.burst
@@ -132,7 +165,6 @@ def march_groups(
     rows[:4] = out.susceptible[0], people.depletes, people.is_delta, kernels.is_endless
     rows[4:7] = kernels.spread.newest
     lanes[_SCALE : _SCALE + groups], lanes[_FIRST : _FIRST + groups] = 1.0, tables.burst
-    levels = tables.levels(start, step, cells)
     flows = flows_of(tables, levels, out.susceptible[0], step, cells)
     control = control_of(tables, watch.chain if len(watch.events) else None, start, cells * step)
     history, mixing = new_history(kernels.spread, cells), tables.mixing
@@ -140,7 +172,7 @@ def march_groups(
     done = _march(people, mixing, levels, kernels, *state, out)
     for values in out:
         values[done // every + 1 :] = np.nan
-    return out, control.called
+    return out, control.called, flows.dosed
 
 
 def pass_work(tables: GroupTables, step: float, cells: int) -> float:
@@ -177,7 +209,7 @@ def _march(
     for cell in range(cells):
         is_ruled = False
         if len(watch.events) and cell % a_day == 0:
-            _watch(watch, control, out, cell // a_day, max(cell - a_day + 1, 0), cell + 1)
+            _watch(watch, control, out, flows.dosed, cell, a_day)
         if len(control.facts):
             ends = step * (cell + 1)
             is_ruled = rescale(control, ends - (1e-6 if is_delta else step), ends)
@@ -215,7 +247,7 @@ def _march(
             node += 1
             _keep(lanes, out, node)
     if len(watch.events) and cells % a_day == 0:
-        _watch(watch, control, out, cells // a_day, cells - a_day + 1, cells + 1)
+        _watch(watch, control, out, flows.dosed, cells, a_day)
     return cells
 
 
@@ -229,13 +261,21 @@ def _keep(lanes: Array, out: Pass, node: int) -> None:
 
 
 @inner
-def _watch(watch: RuleWatch, control: Control, out: Pass, day: int, first: int, stop: int) -> None:
+def _watch(
+    watch: RuleWatch, control: Control, out: Pass, dosed: Array, last: int, a_day: int
+) -> None:
+    day, first, stop = last // a_day, max(last - a_day + 1, 0), last + 1
     for group in range(watch.events.shape[1]):
         for node in range(first, stop):
             before = out.active[node - 1, group] if node else 0.0
             watch.events[INFECTED, group, node] = out.infections[node, group]
             watch.events[DETECTED, group, node] = out.detections[node, group]
             watch.events[ACTIVE, group, node] = out.active[node, group] - before
+            # Decisions are only proposed here, so detections may take the infections' share.
+            for row in range(2 if len(dosed) else 0):
+                share = dosed[node, group] / max(out.infections[node, group], 1e-300)
+                watch.events[DOSED + row, group, node] = share * watch.events[row, group, node]
+                watch.events[row, group, node] *= 1 - share
     push_means(watch.chain, watch.events, first, stop)
     observe(control, watch.events, day, first, stop)
 
@@ -246,7 +286,8 @@ def _read_profiles(people: People, levels: Levels, scales: Array, lanes: Array, 
     hazard = kept = found = missed = np.nan
     for group in range(len(people.size)):
         lanes[_MODULATION + group] = factors[people.modulation[group]] * scales[MODULATION, group]
-        lanes[_SUSCEPTIBILITY + group] = factors[people.susceptibility[group]]
+        catching = factors[people.susceptibility[group]]
+        lanes[_SUSCEPTIBILITY + group] = catching * scales[SUSCEPTIBILITY, group]
         shared = integrals[people.shared_imports] * people.share[group]
         lanes[_IMPORTS + group] = shared + integrals[people.own_imports[group]]
         own = integrals[people.detection[group]] * scales[DETECTION, group]

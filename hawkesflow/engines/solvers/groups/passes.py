@@ -12,6 +12,7 @@ from hawkesflow.engines.numerics.group_tables import GroupTables
 from hawkesflow.engines.numerics.outcome_chain import (
     ACTIVE,
     DETECTED,
+    DOSED,
     FIRST_FREE_ROW,
     INFECTED,
     Chain,
@@ -24,7 +25,7 @@ from hawkesflow.engines.numerics.time_grid import TimeGrid, grids
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
 from hawkesflow.engines.solvers.groups.jumps import DELTA_WORK, delta_error, fitted_step
 from hawkesflow.engines.solvers.groups.limit import COUNTS, Limit
-from hawkesflow.engines.solvers.groups.march import Pass, march_groups, pass_work
+from hawkesflow.engines.solvers.groups.march import Pass, detections_of, march_groups, pass_work
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Kernel, Model
 from hawkesflow.model.staged import Staged
@@ -68,8 +69,8 @@ def _refine(
         step, nodes = first_step / 2**level, first_nodes << level
         cells = max(int(nodes[-1]), 1)
         every = 1 if model.outcomes or not nodes[-1] else 2**level
-        one = march_groups(tables, start, step, cells, every)[0]
-        limit.add(_at_nodes(tables, one, start, step, nodes, every), step)
+        one, _, dosed = march_groups(tables, start, step, cells, every)
+        limit.add(_at_nodes(tables, one, dosed, start, step, nodes, every), step)
         rounding = delta_error(tables, start, end, step, step * nodes)
         error, most_work = max(limit.error, rounding), DELTA_WORK if rounding else _MOST_WORK
         if level >= first_level + 2 and (
@@ -83,7 +84,8 @@ def _refine(
 
 
 def _is_last(tables: GroupTables, step: float, cells: int, most_work: float) -> bool:
-    work = pass_work(tables, step, cells) + _outcome_work(tables.model, step, cells)
+    work = _outcome_work(tables.model, step, cells) * (1 + tables.is_protected)
+    work += pass_work(tables, step, cells)
     lanes = tables.count * (1 + len(tables.model.outcome_names) // 4) + 8
     return 2 * cells * lanes > _MOST_VALUES or 4 * work > most_work
 
@@ -134,7 +136,7 @@ def chain_and_events(
 ) -> tuple[Chain, Array]:
     """The outcomes' moves, and room for the events, with the sudden onsets filled in."""
     onsets, at_ends = _sudden_onsets(tables, start, step, cells), bool(tables.people.is_delta.all())
-    chain = chain_of(tables.model, start, step, cells, at_ends, list(onsets))
+    chain = chain_of(tables.model, start, step, cells, at_ends, tables.is_protected, list(onsets))
     events = np.zeros((chain.signs.shape[1], tables.count, cells + 1))
     for row, (age, counts) in enumerate(onsets.items(), FIRST_FREE_ROW):
         events[row, :, node_after(age, step)] = counts
@@ -142,9 +144,15 @@ def chain_and_events(
 
 
 def _at_nodes(
-    tables: GroupTables, one: Pass, start: float, step: float, nodes: Array, every: int
+    tables: GroupTables,
+    one: Pass,
+    dosed: Array,
+    start: float,
+    step: float,
+    nodes: Array,
+    every: int,
 ) -> Array:
-    """The counts by row, day and group."""
+    """The counts by row, day and group. `dosed` is as in `Flows`."""
     cells, outcomes = every * (len(one.infections) - 1), tables.model.outcome_names
     values = np.zeros((len(COUNTS) + len(outcomes), len(nodes), tables.count))
     _gather(one, nodes // every, values)
@@ -153,6 +161,11 @@ def _at_nodes(
     if outcomes:
         chain, events = chain_and_events(tables, start, step, cells)
         events[INFECTED], events[DETECTED] = one.infections.T, one.detections.T
+        if len(dosed):
+            events[DOSED + INFECTED] = dosed.T
+            if tables.follows_detections:
+                events[DOSED + DETECTED] = detections_of(tables, start, step, dosed).T
+            events[:ACTIVE] -= events[DOSED:]
         _count_outcomes(chain, events, nodes, values[len(COUNTS) :])
     return values
 

@@ -20,6 +20,7 @@ from hawkesflow.engines.numerics.rule_tables import (
     CONTACTS,
     DETECTION,
     MODULATION,
+    SUSCEPTIBILITY,
     control_of,
     scales_between,
     scales_on_days,
@@ -215,6 +216,7 @@ def _offspring(
         scales = np.array(
             [scales_between(control, n, begins, ends)[routes.kinds[:, 3]] for n in targets]
         )
+        exposed *= scales_between(control, SUSCEPTIBILITY, begins, ends)
     profiles = levels.factors.T.copy(), levels.integrals.T.copy(), people.layer_modulation, scales
     _integrate(routes.kinds, routes.routes, offspring, is_delta, profiles, exposed, nodes, numbers)
     return numbers
@@ -281,6 +283,7 @@ def group_growth(tables: GroupTables, start: float, days: Array, susceptible: Ar
             [scales_on_days(tables, start, days, n)[routes.kinds[:, 3]] for n in scaled]
         )
         by_route *= (scales[MODULATION, kind] * scales[CONTACTS + layer, kind]).T
+        by_route *= scales_on_days(tables, start, days, SUSCEPTIBILITY)[target].T
         detection = detection * scales[DETECTION].T
     with np.errstate(all="ignore"):
         # The root if every case were of one kind. The true one lies among these.

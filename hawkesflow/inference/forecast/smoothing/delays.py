@@ -56,6 +56,15 @@ def undetected(detection: Profile, days: Array, lags: int) -> Array:
 
 def outcome_table(name: str, disease: GivenDisease, days: Array) -> Array:
     """The table of an outcome, of `infected` or of `detected`."""
+    table, left = _unprotected(name, disease, days), 1.0
+    while name in disease.outcomes:
+        left, name = left * disease.outcomes[name].left_by_a_dose, disease.outcomes[name].after
+    if disease.dosed is None or left == 1:
+        return table
+    return table * (1 - (1 - left) * disease.dosed(days[:, None] - np.arange(table.shape[1]) - 0.5))
+
+
+def _unprotected(name: str, disease: GivenDisease, days: Array) -> Array:
     if name == "infected":
         return np.ones((len(days), 1))
     if name == "detected":
@@ -63,7 +72,7 @@ def outcome_table(name: str, disease: GivenDisease, days: Array) -> Array:
     outcome = disease.outcomes[name]
     delay = by_whole_days(outcome.delay)
     earlier = np.arange(days[0] - len(delay) + 1, days[-1] + 1)
-    before = outcome_table(outcome.after, disease, earlier)
+    before = _unprotected(outcome.after, disease, earlier)
     before = before * outcome.probability(earlier - 0.5)[:, None]
     table = np.zeros((len(days), before.shape[1] + len(delay) - 1))
     for lag, share in enumerate(delay):

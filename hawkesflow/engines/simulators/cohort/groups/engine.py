@@ -8,7 +8,13 @@ import numpy as np
 from hawkesflow.engines.activity import report
 from hawkesflow.engines.numerics.group_tables import GroupTables, delta_time, group_tables
 from hawkesflow.engines.numerics.mixing import unmodulated
-from hawkesflow.engines.numerics.rule_tables import CONTACTS, DETECTION, MODULATION, Control
+from hawkesflow.engines.numerics.rule_tables import (
+    CONTACTS,
+    DETECTION,
+    MODULATION,
+    SUSCEPTIBILITY,
+    Control,
+)
 from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.numerics.time_grid import grids
 from hawkesflow.engines.numerics.time_scale import is_on_node
@@ -102,7 +108,9 @@ class GroupCohortEngine:
         plan = plan._replace(scheme=plan.scheme._replace(past=past))
         self._tables, self._plan, self._start, self._days = tables, plan, start, days
         self._model, self._at_ends = model, bool(tables.people.is_delta.all())
-        self._followers = follower_of(group_tables(model), start, days, plan.step, self._at_ends)
+        whole = group_tables(model)
+        self._followers = follower_of(whole, start, days, plan.step, self._at_ends)
+        self._has_means = whole.is_vaccinated and whole.follows_detections
         self.step, self.seconds = plan.step, plan.seconds
         setting = f"a step of {plan.step:.3g} days"
         self.warnings = step_warning(setting, plan.fault) if plan.fault else ()
@@ -110,7 +118,15 @@ class GroupCohortEngine:
     def __call__(self, keys: Keys) -> tuple[Counts, Array]:
         """The counts, as `all_counts` has them, and each last infection."""
         follower, control, followed = for_one_call(*self._followers, len(keys))
-        nodes, latest = _run(self._plan.scheme, follower, control, followed, keys, random=True)
+        nodes, latest = _run(
+            self._plan.scheme,
+            follower,
+            control,
+            followed,
+            keys,
+            random=True,
+            has_means=self._has_means,
+        )
         cells, shares = latest.T
         shares = np.ones(len(keys)) if self._at_ends else self._within(cells, shares)
         last = self._start + self.step * np.where(cells < 0, 0.0, cells + shares)
@@ -165,11 +181,13 @@ def _run(
     keys: Keys,
     *,
     random: bool,
+    has_means: bool = False,
 ) -> tuple[Array, Array]:
     """The counts by replicate, count, group and node, and `latest`."""
     cells, groups = scheme.corrections.shape
     nodes, latest = np.empty((len(keys), cells + 1, 4, groups)), np.empty((len(keys), 2))
-    state = new_cases(scheme.stages), new_immunity(scheme.flows), follower, control
+    means = new_cases(scheme.stages, has_means), new_cases(scheme.stages, has_means)
+    state = new_cases(scheme.stages), means, new_immunity(scheme.flows), follower, control
     room = unmodulated(scheme.mixing)
     run_groups(scheme, *state, *room, keys, 8 * MOST_INFECTIONS, random, nodes, latest, followed)
     return nodes.transpose(0, 2, 3, 1), latest
@@ -282,7 +300,7 @@ def _keeps_spread(tables: GroupTables, scheme: GroupScheme, mean: Array, step: f
     scales = (factors[:, people.modulation] * contacts[:, None])[matters].max(axis=0)
     # A run may call a rule that the mean does not.
     highest = np.maximum(tables.rule_factors, 1).prod(axis=0)
-    scales *= highest[MODULATION] * highest[CONTACTS:].max(axis=0)
+    scales *= highest[MODULATION] * highest[CONTACTS:].max(axis=0) * highest[SUSCEPTIBILITY].max()
     hazard = (scheme.levels.integrals[matters][:, people.detection] * highest[DETECTION]).max()
     return bool(hazard <= MOST_TESTING) and all(
         _suits(kernel, step, float(scales[people.kernel == number].max()), len(factors))

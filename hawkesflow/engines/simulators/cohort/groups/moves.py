@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
-from hawkesflow.engines.numerics.group_tables import Indices
+from hawkesflow.engines.numerics.group_tables import Indices, Levels, People
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.outcome_chain import DETECTED
+from hawkesflow.engines.numerics.rule_tables import DETECTION, MODULATION, SUSCEPTIBILITY
 from hawkesflow.engines.numerics.streams import Key, derive
 from hawkesflow.engines.simulators.cohort.groups.stages import (
     ENTRY_WEIGHT,
@@ -23,6 +24,7 @@ from hawkesflow.engines.simulators.cohort.groups.stages import (
 )
 from hawkesflow.engines.simulators.immunity import part_of
 from hawkesflow.engines.simulators.samplers import binomial, factor_share, poisson, total_factor
+from hawkesflow.engines.solvers.plain.volterra import mean_survival
 from hawkesflow.model.fields import Array
 
 # What a run keeps for each group, after its infected and its detected so far.
@@ -36,12 +38,13 @@ from hawkesflow.model.fields import Array
     IMPORTS,
     PAST_INTEGRAL,  # what is left of a given past's ∫σ
     OWED,  # and of its imports
+    NEWLY_DOSED,  # the cell's new cases that had a dose
     EXPECTED,
     SOURCE,
     FORCE,
     LATER_FORCE,
     _ROWS,
-) = range(DETECTED + 1, DETECTED + 15)
+) = range(DETECTED + 1, DETECTED + 16)
 
 
 class ActiveCases(NamedTuple):
@@ -55,11 +58,41 @@ class ActiveCases(NamedTuple):
     used: Indices  # by group: its stages, less the first cases' copy once that is empty for good
 
 
-def new_cases(stages: GroupStages) -> ActiveCases:
-    groups, most = len(stages.kernel), int(np.diff(stages.first_stage).max())
+def new_cases(stages: GroupStages, is_needed: bool = True) -> ActiveCases:
+    groups, most = len(stages.kernel) * is_needed, int(np.diff(stages.first_stage).max())
     size = int(stages.offsets[-1] + stages.first_age[stages.first_stage[stages.kernel[-1] + 1]])
+    size *= is_needed
     shapes = (size,), (size,), (groups, most), (groups, FIRST_STAGE + most), (_ROWS, groups)
     return ActiveCases._make([*(np.zeros(shape) for shape in shapes), np.zeros(groups, np.int64)])
+
+
+@inner
+def clear_cases(stages: GroupStages, cases: ActiveCases) -> None:
+    for values in (cases.counts, cases.factors):
+        values[:] = 0.0
+    for table in (cases.present, cases.waiting, cases.rows):
+        table[:] = 0.0
+    for group, kernel in enumerate(stages.kernel):
+        cases.used[group] = stages.first_stage[kernel + 1] - stages.first_stage[kernel]
+
+
+@inlined
+def read_profiles(people: People, levels: Levels, scales: Array, rows: Array, cell: int) -> None:
+    factors, integrals = levels.factors[cell], levels.integrals[cell]
+    for group in range(unsigned(rows.shape[1])):
+        modulation = factors[unsigned(people.modulation[group])]
+        rows[SPREADING, group] = modulation * scales[MODULATION, group]
+        catching = factors[unsigned(people.susceptibility[group])]
+        rows[CATCHING, group] = catching * scales[SUSCEPTIBILITY, group]
+        shared = integrals[people.shared_imports] * people.share[group]
+        rows[IMPORTS, group] = shared + integrals[unsigned(people.own_imports[group])]
+
+
+@inlined
+def read_tests(hazards: Array, scales: Array, rows: Array) -> None:
+    for group, hazard in enumerate(hazards):
+        hazard *= scales[DETECTION, group]
+        rows[TESTING, group] = hazard * mean_survival(hazard)
 
 
 @inlined

@@ -16,12 +16,15 @@ from hawkesflow.engines.numerics.mixing import Mixing, modulate, spread
 from hawkesflow.engines.numerics.outcome_chain import INFECTED
 from hawkesflow.engines.numerics.rule_tables import (
     CONTACTS,
-    DETECTION,
-    MODULATION,
     Control,
     rescale,
 )
 from hawkesflow.engines.numerics.streams import Key, Keys, derive, uniform
+from hawkesflow.engines.simulators.cohort.groups.dosed_cases import (
+    MeanCases,
+    count_dosed,
+    split_by_dose,
+)
 from hawkesflow.engines.simulators.cohort.groups.moves import (
     ACTIVE,
     CATCHING,
@@ -35,12 +38,14 @@ from hawkesflow.engines.simulators.cohort.groups.moves import (
     PRESSURE,
     SOURCE,
     SPREADING,
-    TESTING,
     ActiveCases,
+    clear_cases,
     draw_imports,
     find_by_tests,
     move_on,
     quick_part,
+    read_profiles,
+    read_tests,
     send_on,
 )
 from hawkesflow.engines.simulators.cohort.groups.stages import BIRTH, BURST, GroupStages
@@ -63,7 +68,7 @@ from hawkesflow.engines.solvers.plain.volterra import mean_survival
 from hawkesflow.model.fields import Array
 
 # What a step's key is asked for. Round r of infections takes _ROUNDS + 2r and the next.
-_TESTS, _DOSES, _REJOIN = 0, 2, 4
+_TESTS, _BY_DOSE, _REJOIN = 0, 2, 4
 _MOVES, _ENTRIES, _WANING, _SETTLING, _IMPORTS, _LAST, _ROUNDS = range(6, 13)
 
 # From this many expected infections in a round, the later ones of its cell are anticipated.
@@ -89,24 +94,6 @@ class GroupScheme(NamedTuple):
     corrections: Array  # by cell and group: the factor on the force that gives them
     unruled: Array  # the same if no rule is ever called, for runs in which none has been
     past: Array  # as `given_past` has it
-
-
-@inlined
-def _read_profiles(people: People, levels: Levels, scales: Array, rows: Array, cell: int) -> None:
-    factors, integrals = levels.factors[cell], levels.integrals[cell]
-    for group in range(unsigned(rows.shape[1])):
-        modulation = factors[unsigned(people.modulation[group])]
-        rows[SPREADING, group] = modulation * scales[MODULATION, group]
-        rows[CATCHING, group] = factors[unsigned(people.susceptibility[group])]
-        shared = integrals[people.shared_imports] * people.share[group]
-        rows[IMPORTS, group] = shared + integrals[unsigned(people.own_imports[group])]
-
-
-@inlined
-def _read_tests(hazards: Array, scales: Array, rows: Array) -> None:
-    for group, hazard in enumerate(hazards):
-        hazard *= scales[DETECTION, group]
-        rows[TESTING, group] = hazard * mean_survival(hazard)
 
 
 @inner
@@ -297,6 +284,7 @@ def _record(
 def run_groups(
     scheme: GroupScheme,
     cases: ActiveCases,
+    means: MeanCases,
     state: Immunity,
     follower: Follower,
     control: Control,
@@ -316,27 +304,26 @@ def run_groups(
     the share of that cell's force that came before it.
     """
     people, mixing, stages, flows = scheme.people, scheme.mixing, scheme.stages, scheme.flows
-    normal, rows, early, late = flows.normal, cases.rows, signed(0), signed(1)
+    normal, rows, first, events = flows.normal, cases.rows, signed(0), follower.events
+    is_split, testing = random and len(events) > 0 and len(flows.undosed) > 0, scheme.testing
     has_rules, a_day = len(control.facts) > 0, round(1 / scheme.step)
     span = 1e-6 if scheme.has_delta else scheme.step  # over which the rules' factors are averaged
     for replicate, root in enumerate(keys):
-        for values in (cases.counts, cases.factors):
-            values[:] = 0.0
-        for table in (cases.present, cases.waiting, rows):
-            table[:] = 0.0
+        clear_cases(stages, cases)
         begin(people, scheme.first_cases, normal, state, derive(root, 0), rows[INFECTED], random)
-        total, last_cell, last_births, followed_to = 0.0, -1, 0.0, early
+        total, last_cell, last_births, followed_to = 0.0, -1, 0.0, first
         path = scheme.unruled if random else scheme.corrections
         for group, count in enumerate(rows[INFECTED]):
             cases.waiting[group, BURST], total = count, total + count
             rows[PAST_INTEGRAL, group] = scheme.past[0, group]
             rows[OWED, group] = max(scheme.past[1, group] - count, 0.0)
-            rows[DEPLETES, group], kernel = people.depletes[group], stages.kernel[group]
-            cases.used[group] = stages.first_stage[kernel + 1] - stages.first_stage[kernel]
+            rows[DEPLETES, group] = people.depletes[group]
         send_on(stages, normal, cases, derive(root, 1), random)
         # Their stages count the first cell's pressure themselves.
         rows[PRESSURE] = 0.0
-        goes_on = _record(stages, cases, state, early, counts[replicate], follower.events)
+        goes_on = _record(stages, cases, state, first, counts[replicate], events)
+        if is_split:
+            split_by_dose(stages, normal, testing, control.scales, rows, means, events, root, first)
         for cell in range(len(scheme.corrections)):
             key, has_changed, ends = derive(root, 2 + cell), False, scheme.step * (cell + 1)
             if has_rules and random and cell % a_day == 0:
@@ -358,16 +345,17 @@ def run_groups(
                 factors[layer] = scheme.levels.factors[cell, profile]
             if has_changed:
                 modulate(mixing, factors, control.scales[CONTACTS:], entries)
-            _read_profiles(people, scheme.levels, control.scales, rows, cell)
+            read_profiles(people, scheme.levels, control.scales, rows, cell)
             if len(scheme.testing):
-                _read_tests(scheme.testing[cell, 0], control.scales, rows)
+                read_tests(testing[cell, 0], control.scales, rows)
                 find_by_tests(stages, normal, cases, derive(key, _TESTS), cell, random)
             move_on(stages, normal, cases, derive(key, _MOVES), cell, random)
             send_on(stages, normal, cases, derive(key, _ENTRIES), random)
             if flows.is_used:
-                vaccinate(flows, state, derive(key, _DOSES), cell, early, random)
+                vaccinate(flows, state, root, 2 * cell, random)
                 wane(flows, state, derive(key, _WANING), cell, random)
                 rejoin(flows, state, derive(key, _REJOIN), 0.5, random)
+                count_dosed(rows, state.newly)
             if scheme.has_imports:
                 _import(normal, cases, state, derive(key, _IMPORTS), random)
             wanted, corrections = scheme.target[cell], path[cell]
@@ -381,13 +369,17 @@ def run_groups(
             if births > 0:
                 last_cell, last_births = cell, births
             if flows.is_used:
+                count_dosed(rows, state.newly)
                 rejoin(flows, state, derive(key, _REJOIN + 1), 1.0, random)
-                vaccinate(flows, state, derive(key, _DOSES + 1), cell, late, random)
+                vaccinate(flows, state, root, 2 * cell + 1, random)
                 settle(flows, state, derive(key, _SETTLING), random)
             if len(scheme.testing):
-                _read_tests(scheme.testing[cell, 1], control.scales, rows)
+                read_tests(testing[cell, 1], control.scales, rows)
                 find_by_tests(stages, normal, cases, derive(key, _TESTS + 1), cell, random)
-            goes_on = _record(stages, cases, state, cell + 1, counts[replicate], follower.events)
+            goes_on = _record(stages, cases, state, cell + 1, counts[replicate], events)
+            if is_split:
+                ask, scales = derive(key, _BY_DOSE), control.scales
+                split_by_dose(stages, normal, testing, scales, rows, means, events, ask, cell + 1)
         if len(follower.events) and random:
             end_run(follower, control, root, followed_to, followed, replicate)
         # The latest of n times that are uniform in the cell's force.

@@ -11,7 +11,7 @@ from hawkesflow.engines.numerics.rule_tables import DETECTION
 from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.consequences import follower_of, for_one_call
-from hawkesflow.engines.simulators.exact.ordered.calendar import new_calendar
+from hawkesflow.engines.simulators.exact.ordered.calendar import WAITING, new_calendar
 from hawkesflow.engines.simulators.exact.ordered.listed_cases import ARRIVAL, ListedCases
 from hawkesflow.engines.simulators.exact.ordered.lives import CASE, JOINED, LifeTables
 from hawkesflow.engines.simulators.exact.ordered.loop import (
@@ -40,13 +40,15 @@ from hawkesflow.engines.simulators.group_runs import (
     rule_days,
 )
 from hawkesflow.engines.simulators.immunity import flows_of, new_immunity
-from hawkesflow.errors import RunError
+from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
 SECONDS_PER_INFECTION = 150e-9
 # A waiting candidate takes about 30 bytes.
 _MOST_WAITING = 2**28
+# Over so many in all, and so many for each case, they are refused if most can infect nobody.
+_CROWDED, _CROWDED_A_CASE = 2**20, 1000
 
 
 class OrderedEngine:
@@ -154,10 +156,11 @@ class OrderedEngine:
         done = 0
         while done < len(keys):
             room = min(self._room, _MOST_WAITING)
+            calendar = new_calendar(world.start, self._width, self._bins, room, has_notes)
             done = run(
                 world,
                 arrivals,
-                new_calendar(world.start, self._width, self._bins, room, has_notes),
+                calendar,
                 new_immunity(arrivals.flows),
                 follower,
                 control,
@@ -166,13 +169,25 @@ class OrderedEngine:
                 done,
                 self._most,
                 tree,
-                np.empty(room if rules_test or team else 0, bool),
+                np.empty((2, room if rules_test or team else 0), bool),
                 scratch,
                 runs,
             )
             if done < len(keys) and runs.outcomes[done] == STACK_FULL:
+                self._refuse_a_crowd(calendar.counters[WAITING], scratch[2][0])
                 if room == _MOST_WAITING:
                     mend = "Lower max_infections" if team else "Use engine: cohort"
                     raise RunError(f"a run has too many infections waiting. {mend}")
                 self._room, tallies[done] = 4 * room, 0.0
         return runs
+
+    def _refuse_a_crowd(self, waiting: int, cases: float) -> None:
+        """Time and memory would follow the contacts, and not the few infections that take."""
+        people = self._tables.people
+        most = people.size.sum() if people.depletes.all() else math.inf
+        if waiting > max(_CROWDED, _CROWDED_A_CASE * cases, 2 * most):
+            raise InputError(
+                f"each case would infect over {_CROWDED_A_CASE:,} people if all were susceptible, "
+                f"and there are only {most:,.0f}. The exact engine draws every one of those "
+                "contacts. Check r0, the modulation and the rules' factors, or use engine: cohort"
+            )

@@ -9,6 +9,7 @@ from hawkesflow.engines.numerics.rule_tables import (
     CONTACTS,
     DETECTION,
     MODULATION,
+    SUSCEPTIBILITY,
     Control,
     scale_at,
 )
@@ -94,12 +95,15 @@ def work_through(
             continue
         if kind == CONTACT and world.has_rules:
             scale = scale_at(control, signed(MODULATION), source, elapsed)
+            if own.is_shielded:
+                scale *= scale_at(control, signed(SUSCEPTIBILITY), signed(group), elapsed)
             if not number < scale * scale_at(control, CONTACTS + row, source, elapsed):
                 continue
         if team is not None and kind == CONTACT and time + INSTANT < team.given_until:
             # The past's infections are given, as imports. This only says whose the next one is.
             team.sources[group] = case
             continue
+        is_dosed = False
         if kind == CONTACT or (kind != FIRST_CASE and own.depletes):
             susceptible = susceptible_in(state, group)
             person *= own.size if kind == CONTACT else susceptible
@@ -111,7 +115,17 @@ def work_through(
                 state.newly[group, VACCINATED if is_dosed else UNVACCINATED] += 1
         mark, is_spent = number if kind == LISTED else -1.0, kind == LISTED and origin > 0
         leaves, row, is_tested = live(
-            world, calendar, state.susceptible, record, group, time, key, parent, mark, is_spent
+            world,
+            calendar,
+            state.susceptible,
+            record,
+            group,
+            time,
+            key,
+            parent,
+            mark,
+            is_spent,
+            is_dosed,
         )
         if calendar.counters[IS_FULL]:
             return STACK_FULL

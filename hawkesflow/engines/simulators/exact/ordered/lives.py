@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hawkesflow.engines.numerics.compiled import inlined, inner, signed, unsigned
 from hawkesflow.engines.numerics.curve import BEFORE, integral_in, time_of_integral, value_in
 from hawkesflow.engines.numerics.lookup import Lookup, locate, value_at
-from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, INFECTED
+from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, DOSED, INFECTED
 from hawkesflow.engines.numerics.streams import Key, derive, exponential, uniform
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.exact.ordered.calendar import (
@@ -60,6 +60,7 @@ class Record(NamedTuple):
     tree: Array  # of `CASE`, parents first; empty unless it is wanted
     counts: Array  # infections, candidates, and the time of the latest infection
     is_found: NDArray[np.bool_]  # by case: by a rule's test or with tracing; otherwise empty
+    is_dosed: NDArray[np.bool_]  # as long as that: it had a dose before its infection
 
 
 # The `kind` is the class, plus the group times the number of classes. Only tracing fills in when
@@ -69,7 +70,7 @@ CASE = np.dtype(
         *((name, float) for name in ("time", "exit", "found")),
         *((name, np.uint64) for name in ("key", "parent")),
         ("kind", np.int64),
-        *((name, bool) for name in ("detected", "is_interviewed")),
+        *((name, bool) for name in ("detected", "is_interviewed", "is_dosed")),
         ("route", np.uint8),
     ],
     align=True,
@@ -136,7 +137,13 @@ def _pair_of(pairs: Array, first: int, count: int, key: Key) -> int:
 
 @inlined
 def tally_event(
-    world: LifeTables, record: Record, group: int, time: float, row: int, count: float
+    world: LifeTables,
+    record: Record,
+    group: int,
+    time: float,
+    row: int,
+    count: float,
+    is_dosed: bool,
 ) -> None:
     """Count an event. Under ACTIVE, that is a case that ends without being detected."""
     if time < world.end:
@@ -147,7 +154,7 @@ def tally_event(
             if row <= ACTIVE:
                 record.events[ACTIVE, group, node] += count if row == INFECTED else -count
             if row != ACTIVE:
-                record.events[row, group, node] += count
+                record.events[row + DOSED * (is_dosed and row < ACTIVE), group, node] += count
 
 
 @inlined
@@ -156,8 +163,8 @@ def detect(
 ) -> None:
     """Its end was counted in advance, under `row`. That never comes, or else is counted no more."""
     if time != leaves or row != DETECTED:
-        tally_event(world, record, group, max(leaves, time), row, -1.0)
-        tally_event(world, record, group, time, signed(DETECTED), 1.0)
+        tally_event(world, record, group, max(leaves, time), row, -1.0, record.is_dosed[case])
+        tally_event(world, record, group, time, signed(DETECTED), 1.0, record.is_dosed[case])
     record.is_found[case] = True
     if case < len(record.tree):
         record.tree[case].exit, record.tree[case].detected = min(leaves, time), True
@@ -192,6 +199,7 @@ def live(
     parent: Key,
     mark: float,
     is_spent: bool,
+    is_dosed: bool,
 ) -> tuple[float, int, bool]:
     """Draw a new case's life and its candidates, and record it.
 
@@ -253,14 +261,16 @@ def live(
                 if may_take and height < level * own.most_scale:
                     origin = (case * KINDS + targets.pairs[pair].layer) * KINDS + signed(group)
                     add(calendar, when, child, signed(target), (key, height / level, origin))
+                    most = 0.0 if calendar.counters[IS_FULL] else most
             tried += number // 2
         clock, ask = clock + length, ask + 2
     leaves, is_found = min(clock, tested), tested < clock or lives.classes[kind].is_detected
     row = DETECTED if is_found else ACTIVE
-    tally_event(world, record, group, time, signed(INFECTED), 1.0)
-    tally_event(world, record, group, leaves, row, 1.0)
+    tally_event(world, record, group, time, signed(INFECTED), 1.0, is_dosed)
+    tally_event(world, record, group, leaves, row, 1.0, is_dosed)
     if case < len(record.is_found):
-        record.is_found[case], label = False, TEST_EVENT * KINDS + signed(group)
+        record.is_found[case], record.is_dosed[case] = False, is_dosed
+        label = TEST_EVENT * KINDS + signed(group)
         note = key, time if is_spent else min(leaves, world.end), (case * KINDS + row) * KINDS
         if own.most_testing > own.least_testing:
             plan_test(profiles, calendar, own, label, time, derive(key, _LATER_TESTS), note)
@@ -270,6 +280,7 @@ def live(
         entry = record.tree[case]
         entry.time, entry.exit, entry.key, entry.parent = time, leaves, key, parent
         entry.kind, entry.detected = signed(kind) + len(lives.classes) * signed(group), is_found
+        entry.is_dosed = is_dosed
     record.counts[0] += 1
     record.counts[1] += tried
     record.counts[2] = time

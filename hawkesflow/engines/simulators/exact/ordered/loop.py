@@ -125,17 +125,17 @@ def _add_imports(
 
 @inner
 def _flow(
-    flows: ImmunityFlows, state: Immunity, joined: Array, key: Key, number: int, day: int
+    flows: ImmunityFlows, state: Immunity, joined: Array, root: Key, number: int, day: int
 ) -> None:
     """Doses and waning, at the beginning of bin `number`."""
-    cell, random = number // 2, number >= 0
+    cell, random, key = number // 2, number >= 0, derive(derive(root, 2), number)
     for group in range(len(flows.law)):
         joined[group, day] -= susceptible_in(state, group)
     if number % 2:
-        vaccinate(flows, state, derive(key, 0), cell, signed(0), random)
+        vaccinate(flows, state, root, 2 * cell, random)
         wane(flows, state, derive(key, 1), cell, random)
         rejoin(flows, state, derive(key, 2), 1.0, random)
-        vaccinate(flows, state, derive(key, 3), cell, signed(1), random)
+        vaccinate(flows, state, root, 2 * cell + 1, random)
     else:
         settle(flows, state, key, random)
     for group in range(len(flows.law)):
@@ -154,13 +154,14 @@ def _run_in_order(
     first: int,
     most: float,
     tree: Array,
-    is_found: NDArray[np.bool_],
+    flags: NDArray[np.bool_],
     scratch: tuple[Array, Array, Array],
     runs: OrderedRuns,
 ) -> int:
     """Simulate a replicate for each key from the `first`, and return the next that is to be done.
 
     `scratch` has room for the first cases, the streams of `_add_imports` and the record's counts.
+    `flags` has a row for each of the record's.
     """
     people, flows, importers, start = (
         arrivals.people,
@@ -172,7 +173,7 @@ def _run_in_order(
     infections = 0.0
     for replicate in range(first, len(keys)):
         root = keys[replicate]
-        record = Record(runs.tallies[replicate], follower.events, tree, counts, is_found)
+        record = Record(runs.tallies[replicate], follower.events, tree, counts, flags[0], flags[1])
         outcome, day, followed_to = signed(FINISHED), signed(0), signed(0)
         counts[0], counts[1], counts[2] = 0.0, 0.0, np.nan
         clear(calendar)
@@ -197,8 +198,7 @@ def _run_in_order(
         for number in range(len(calendar.bin_end)):
             time = start + number / calendar.bins_per_day
             if flows.is_used:
-                key = derive(derive(root, 2), number)
-                _flow(flows, state, joined, key, number, locate(world.days, time))
+                _flow(flows, state, joined, root, number, locate(world.days, time))
             until, goes_on = time + 1 / calendar.bins_per_day, flows.is_used
             if len(streams):
                 key, profiles = derive(root, 3), world.profiles

@@ -11,7 +11,7 @@ from hawkesflow.engines.numerics.compiled import inlined, unsigned
 from hawkesflow.engines.numerics.curve import BEGIN, END, cell_maxima, profile_curve
 from hawkesflow.engines.numerics.group_tables import GroupTables, Indices
 from hawkesflow.engines.numerics.lookup import Lookup, with_guide
-from hawkesflow.engines.numerics.rule_tables import CONTACTS, DETECTION, MODULATION
+from hawkesflow.engines.numerics.rule_tables import CONTACTS, DETECTION, MODULATION, SUSCEPTIBILITY
 from hawkesflow.engines.numerics.time_scale import generation_scale
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.exact.plain.life_tables import NO_LAW, biography
@@ -152,7 +152,8 @@ def targets_of(tables: GroupTables, profiles: Profiles, start: float, end: float
     by_group = _table(
         size=people.size,
         reach=totals[row],  # the people met for a unit of its kernel, before any modulation
-        most_scale=most[MODULATION] * most[CONTACTS:].max(axis=0),  # that rules can bring
+        # The highest factor on its contacts that rules can bring.
+        most_scale=most[MODULATION] * most[CONTACTS:].max(axis=0) * most[SUSCEPTIBILITY].max(),
         least_testing=least[DETECTION],
         most_testing=most[DETECTION],
         first_pair=first[row],
@@ -163,6 +164,7 @@ def targets_of(tables: GroupTables, profiles: Profiles, start: float, end: float
         **{name: each[people.kernel] for name, each in lives_of(tables.kernels)[1].items()},
         depletes=people.depletes,
         wanes=people.waning >= 0,
+        is_shielded=least[SUSCEPTIBILITY] < most[SUSCEPTIBILITY],  # by some rule, or exposed
     )
     by_pair = _table(
         threshold=thresholds,  # it takes the uniform draws below this

@@ -94,7 +94,7 @@ def find(
     if is_in_tree:
         record.tree[case].route, record.tree[case].found = route, time
     if route >= _FORWARD:
-        tally_event(world, record, group, time, signed(TRACED), 1.0)
+        tally_event(world, record, group, time, signed(TRACED), 1.0, record.is_dosed[case])
     if time < team.given_until + INSTANT or own.time < team.spent_before:
         return
     for which in range(len(now)):
@@ -106,7 +106,7 @@ def find(
     if day != today[0]:
         today[0], today[1] = day, uniform(derive(own.key, _ROUNDING))
     if not today[1] < now[CAPACITY]:
-        tally_event(world, record, group, time, signed(UNTRACED), 1.0)
+        tally_event(world, record, group, time, signed(UNTRACED), 1.0, record.is_dosed[case])
         return
     today[1] += 1
     if is_in_tree:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fixtures.towns import DISPERSED, SHAPE, SIR, assert_same_law, town
+from fixtures.towns import DISPERSED, SHAPE, SHIELDS, SIR, assert_same_law, protected_town, town
 from hawkesflow.engines.numerics.streams import replicate_keys
 from hawkesflow.engines.simulators.exact.ordered.engine import OrderedEngine
 from twins.people import Town
@@ -12,6 +12,7 @@ END = 16
 BRAKE = {"watch": "detected", "above": 3, "scale": {"modulation": 0.3, "detection": 2}}
 MODELS = {
     "rules": town(3),
+    "shields": town(3, rules=SHIELDS),
     "no rules": town(3, (SHAPE, DISPERSED), rules=None),
     "all mix alike": town(3, contacts=None, rules={"brake": BRAKE}),
     "a group never runs out": town(2, depletion=False),
@@ -43,3 +44,16 @@ def test_doses_and_waning_have_the_law_of_the_twins_people(runs):
     expected = np.array([twin.run(key) for key in replicate_keys(2, 0, range(runs)).tolist()])
     found = simulate(model, replicate_keys(1, 0, range(10 * runs)))[:, :4]
     assert_same_law(found[..., ::4], expected[..., ::4])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tracing", [None, {"probability": 0.6, "delay": 1, "backward": 0.3}])
+def test_the_outcomes_of_cases_with_no_dose_have_the_law_of_the_twins_people(tracing):
+    model = protected_town(tracing=tracing)
+    twin, keys = Town(model, END), replicate_keys(2, 0, range(600)).tolist()
+    expected = np.array([np.r_[twin.run(key)[:4], twin.undosed()] for key in keys])
+    found = simulate(model, replicate_keys(1, 0, range(6000)))[:, :6]
+    assert_same_law(found[..., ::4], expected[..., ::4])
+    assert (
+        found[:, 4:, :, -1].mean(axis=(0, 2)) < 0.9 * found[:, :2, :, -1].mean(axis=(0, 2))
+    ).all()
