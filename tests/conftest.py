@@ -11,6 +11,7 @@ pytest_plugins = [
     "fixtures.hubs",
     "fixtures.models",
     "fixtures.servers",
+    "fixtures.surges",
     "fixtures.stores",
     "fixtures.sweeps",
 ]

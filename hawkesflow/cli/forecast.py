@@ -63,6 +63,18 @@ def command(
         str | None,
         Option(metavar="HUB", help="Backtest a hub's rounds, as known at their deadlines."),
     ] = None,
+    cut: Annotated[
+        list[str] | None,
+        Option(metavar="20%,40%", help="Also show transmission falling by these shares."),
+    ] = None,
+    cut_from: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Cuts begin as it ends. By default, the data's last."),
+    ] = None,
+    cut_chance: Annotated[
+        str | None,
+        Option(metavar="90%", help="With which the smallest cut must keep under capacity."),
+    ] = None,
     seed: Annotated[int | None, Option(help="The seed of the draws.")] = None,
     data: DataOption = None,
     settings: SetOption = None,
@@ -88,6 +100,7 @@ def command(
     options = {key: value for key, value in reading.items() if value or key not in flags_off}
     options |= {"mean": mean, "sd": sd, "mean_error": mean_error, "sd_error": sd_error}
     options |= {"delay_mean": delay_mean, "delay_sd": delay_sd, "probability": probability}
+    options |= {"cuts": cut or None, "cut_from": cut_from, "cut_chance": cut_chance}
     options |= {"beds": beds, "beds_file": beds_file, "admissions": admissions}
     options |= {"beds_delay_mean": beds_delay_mean, "beds_delay_sd": beds_delay_sd}
     options |= {"stay_mean": stay_mean, "stay_sd": stay_sd, "capacity": capacity or None}
@@ -105,12 +118,14 @@ def command(
         if "as_of" in result.dims:
             against = f" --against {rounds}" if rounds else ""
             say(f"To see how well it did: hawkesflow score {study.store}{against}")
+        elif "cut" in result.dims:
+            say(f"For one page to send on: hawkesflow report {study.store} --brief -o brief.pdf")
     raise_if_any_failed(result)
 
 
 def print_forecast(result: "xr.Dataset", form: Format) -> None:
     """A summary of the latest date or, as CSV or JSON, the weeks of every date."""
-    from hawkesflow.query.forecasts import outlook, tables
+    from hawkesflow.query.forecasts import cuts, outlook, tables
 
     if form != Format.table:
         table = tables.weeks_table(result)
@@ -129,3 +144,11 @@ def print_forecast(result: "xr.Dataset", form: Format) -> None:
         print_rows(*tables.weeks_rows(only))
         show()
         print_facts(outlook.futures_facts([only]))
+    done = {str(label): each for label, each in latest.items() if each is not None}
+    if cuts.has_cuts(first := next(iter(done.values()))):
+        for rows in cuts.tables_of(done):
+            show()
+            print_rows(*rows)
+        show()
+        answers = [("Smallest cut", text) for text in cuts.answers(done)]
+        print_facts([("With a cut", cuts.meaning_text(first, outlook.when)), *answers])

@@ -61,6 +61,11 @@ def export(
         raise InputError(f"{name} exists. Add --overwrite to replace it, or change the name.")
     if suffix in (".csv", ".parquet"):
         if "week_last_day" in data and not variables and "day" not in selection.chosen:
+            if "cut" in selection.chosen:
+                raise InputError(
+                    "With no --var, the table is the hubs', of the expected future. For a cut, add "
+                    "one such as --var cases_weekly_cut."
+                )
             write_table(hub_table(data), Path(name))
             return name
         data = _one_table(data, named=bool(variables))

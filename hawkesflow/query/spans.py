@@ -7,7 +7,7 @@ from hawkesflow.query.wording import day_text
 from hawkesflow.spec.measures import Measure
 from hawkesflow.store.variables.kinds import FORECAST, kind_of
 from hawkesflow.store.variables.meaning import meaning_if_any
-from hawkesflow.store.variables.registry import UNCHANGED
+from hawkesflow.store.variables.registry import CUT, UNCHANGED
 
 SLACK = 1e-9
 
@@ -46,7 +46,7 @@ def span_note(
     if np.any((dataset["day"].values >= start - SLACK) & (dataset["day"].values < days.values[0])):
         return f"{text}."
     if is_forecast:
-        is_expected = any(UNCHANGED not in name for name in names)
+        is_expected = any(UNCHANGED not in name and CUT not in name for name in names)
         future = f" A variable gives the expected future, unless it ends in {UNCHANGED}."
         return f"{text}, from the end of the data on.{future * is_expected}"
     return f"{text}, from the branch on. For the whole course, add --where 'day>=first'."

@@ -33,7 +33,7 @@ from hawkesflow.store.axes import axes_of
 from hawkesflow.store.variables.kinds import FORECAST, kind_of
 from hawkesflow.store.variables.meaning import count_in, is_cumulative, meaning, meaning_if_any
 from hawkesflow.store.variables.names import BY_GROUP, DAILY, OWN_ENDINGS, PERIODS, split_period
-from hawkesflow.store.variables.registry import UNCHANGED
+from hawkesflow.store.variables.registry import CUT, UNCHANGED
 from hawkesflow.text import counted
 
 _UNFINISHED = {
@@ -88,12 +88,16 @@ class Selection:
         return replace(self, chosen=kept)
 
     def showing(self, name: str, *axes: str | None) -> Selection:
-        """Split by group if the variable or one of the axes asks for that."""
+        """Split by group if the variable or one of the axes asks for that, and likewise by cut."""
+        if kind_of(self.dataset) is FORECAST and "cut" not in self.chosen:
+            has_cuts = self.offers(name) and "cut" in self.read(name).dims
+            return self.at(cut=self.along("cut")).showing(name, *axes) if has_cuts else self
         return self.split() if "group" in axes or BY_GROUP in name else self
 
     def axes(self) -> list[str]:
-        """The store's axes, and `group` if the groups are told apart."""
-        return axes_of(self.dataset) + ["group"] * self.is_split
+        """The store's axes, `group` if the groups are told apart, and a forecast's chosen cuts."""
+        has_cuts = "cut" in self.chosen and kind_of(self.dataset) is FORECAST
+        return ["cut"] * has_cuts + axes_of(self.dataset) + ["group"] * self.is_split
 
     def along(self, dimension: str) -> np.ndarray:
         """The chosen positions along a dimension."""
@@ -210,7 +214,7 @@ class Selection:
 
     def _measured(self, measure: Measure) -> str:
         """A forecast's quantiles are no curves, so a measure takes its draws if it can."""
-        name, stem = measure.variable, measure.variable.removesuffix(UNCHANGED)
+        name, stem = measure.variable, measure.variable.removesuffix(UNCHANGED).removesuffix(CUT)
         draws = f"{stem}_draws{name.removeprefix(stem)}"
         is_meant = kind_of(self.dataset) is FORECAST and (measure.is_day or not self.has(name))
         return draws if is_meant and self.has(draws) else name

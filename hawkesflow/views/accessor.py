@@ -216,14 +216,17 @@ class Hawkes(QueryMethods):
         *,
         where: Where = None,
         capacity: float | Mapping[str, float] | None = None,
+        brief: bool = False,
     ) -> Path:
         """Write one HTML file that works offline: findings, plots, tables, spec and provenance.
 
         `capacity` is a limit on beds or another outcome that lasts; or several, by name.
+        With `brief`, it is one page for somebody who is no modeller, as .html or .pdf.
         """
-        from hawkesflow.views.store_report import write_report
+        from hawkesflow.views.store_report import write_brief, write_report
 
-        return write_report(self._selection(where), Path(path), capacity)
+        write = write_brief if brief else write_report
+        return write(self._selection(where), Path(path), capacity)
 
     def export(
         self,

@@ -7,10 +7,13 @@ import xarray as xr
 
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.variables.kinds import FIT, FORECAST, INVERSION, OUTBREAK, RT, SEARCH, kind_of
+from hawkesflow.views.brief.forecasts import forecast_brief
+from hawkesflow.views.brief.page import Brief
 from hawkesflow.views.findings import estimates as told
 from hawkesflow.views.plots import observations as drawn
 from hawkesflow.views.plots.forecasts import Picture, forecast_pictures
 from hawkesflow.views.plots.outbreaks import outbreak_pictures
+from hawkesflow.views.report.cuts import cut_sections
 from hawkesflow.views.report.outbreaks import case_sections, facts_section, outbreak_findings
 from hawkesflow.views.report.page import Section
 from hawkesflow.views.report.tables import Results, basis_section, weeks_section
@@ -29,6 +32,8 @@ class KindView(NamedTuple):
     headings: Mapping[str, str] = {}  # in place of the usual ones, or by a picture's name
     leading: tuple[str, ...] = ()  # the pictures that open an overview of groups
     has_measures: bool = False  # whether the days on which its model changes are marked
+    first_sections: Callable[[Results], list[Section]] = lambda results: []  # before its table
+    brief: Callable[[Results], Brief] | None = None
 
 
 def _search_sections(selection: Selection, _: Results) -> list[Section]:
@@ -63,6 +68,8 @@ _VIEWS = {
         lambda _, results: [basis_section(results)] if results else [],
         weeks_section,
         {"Against the data": "Forecast", "Transmission and testing": "R over time"},
+        first_sections=cut_sections,
+        brief=forecast_brief,
     ),
     OUTBREAK.name: KindView(
         " ".join(OUTBREAK.variables),

@@ -22,9 +22,12 @@ from hawkesflow.query.scenario_models import kernels_of
 from hawkesflow.query.variables import Selection, replicates_of, spec_of
 from hawkesflow.query.wording import swept_label, value_text
 from hawkesflow.store.axes import axes_of
-from hawkesflow.store.stacks import errors_of, is_stack
+from hawkesflow.store.stacks import DIMENSIONS, errors_of, is_stack
 from hawkesflow.store.variables.kinds import kind_of
 from hawkesflow.text import counted
+from hawkesflow.views.brief.doubts import few
+from hawkesflow.views.brief.page import shortened, write_html
+from hawkesflow.views.brief.sweeps import sweep_brief
 from hawkesflow.views.estimates.charts import chosen_results, chosen_stack
 from hawkesflow.views.estimates.sections import estimate_sections, findings_of
 from hawkesflow.views.findings.capacity import capacity_findings
@@ -92,6 +95,42 @@ def write_report(selection: Selection, path: Path, capacity: Capacity = None) ->
         credit=str(dataset.attrs.get("data_credit") or ""),
         cautions=cautions_of(selection),
     )
+
+
+def write_brief(selection: Selection, path: Path, capacity: Capacity = None) -> Path:
+    """Write one page for somebody who is no modeller."""
+    dataset = selection.dataset
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot write a report to {path}. End it with {', '.join(SUFFIXES)}.")
+    if not kind_of(dataset).is_estimate:
+        brief = sweep_brief(
+            with_small_variables_loaded(selection), capacity, cautions_of(selection)
+        )
+    elif (make := view_of(dataset).brief) is None or not has_evidence(dataset):
+        raise InputError(
+            "A brief page needs a whole forecast, a sweep or a search, and this store is of the "
+            f"kind {kind_of(dataset).name!r}. Leave --brief out for its full report."
+        )
+    else:
+        if capacity is not None:
+            raise InputError(
+                "A forecast's chances are worked out with its capacity. Give --capacity to "
+                "`hawkesflow forecast` (an outcome's capacity in a spec), and remove it here."
+            )
+        selection.heeding((*DIMENSIONS, "cut"), "a forecast's brief page")
+        results = chosen_results(selection)
+        groups = selection.coordinate("group").values if "group" in dataset.dims else ()
+        brief = make(results)
+        if failed := [shortened(each) for each in groups if str(each) not in results]:
+            brief = brief._replace(
+                doubts=[f"There is no forecast for {few(failed)}.", *brief.doubts]
+            )
+    brief = brief._replace(credit=shortened(dataset.attrs.get("data_credit") or "", 200))
+    if path.suffix.lower() == ".html":
+        return write_html(brief, path)
+    from hawkesflow.views.brief.paper import write_sheet
+
+    return write_sheet(brief, path)
 
 
 def facts_of(selection: Selection) -> list[str]:

@@ -49,7 +49,7 @@ def with_beds(released, results):
     """A forecast of this version, which has all that released ones lack."""
     spec = yaml.safe_load((released / "1.1.0/forecast.yaml").read_text())
     spec["model"]["outcomes"]["admissions"]["capacity"] = 150
-    spec |= {"name": "with_beds", "forecast": {"weeks": 2}}
+    spec |= {"name": "with_beds", "forecast": {"weeks": 2, "cuts": [0.3]}}
     (path := released / "1.1.0/with_beds.yaml").write_text(yaml.safe_dump(spec))
     return hf.forecast(path, out=results, workers=0, progress=False)
 

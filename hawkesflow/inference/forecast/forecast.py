@@ -1,6 +1,6 @@
 """`hf.forecast`: R now and the coming weeks, for one series, every region, or past dates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -13,6 +13,7 @@ from hawkesflow.data.counts import on_days
 from hawkesflow.data.tables.options import FileOrFrame
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.forecast import questions, short_form
+from hawkesflow.inference.forecast.cut_settings import settled_cuts
 from hawkesflow.inference.forecast.hub_rounds import by_rounds
 from hawkesflow.inference.forecast.questions import GroupRows
 from hawkesflow.inference.forecast.records import KnownSeries
@@ -57,6 +58,9 @@ def forecast(
     week_ends: str | None = None,
     as_of: Any = None,
     rounds: PathLike | None = None,
+    cuts: Sequence[float | str] | float | str | None = None,
+    cut_from: Any = None,
+    cut_chance: float | str | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     name: str | None = None,
@@ -86,6 +90,10 @@ def forecast(
     `beds_file` if that is given. `capacity` is a number of beds, or one for each group. People come
     `beds_delay_mean` days after infection and stay `stay_mean`. That gives `beds_current_band`
     and `beds_over_capacity`.
+
+    `cuts`, such as [0.2, 0.4], lower transmission by these shares from the end of the day
+    `cut_from`. They give variables that end in `_cut` and, with a capacity, `beds_smallest_cut`:
+    the least that keeps under it with the chance `cut_chance` (by default 0.9).
 
     `by` names a column of groups, and `as_of` gives a backtest's dates. They become the dimensions
     `group` and `as_of`, and their tasks go where `workers`, `client` or `scheduler` say, as in
@@ -133,6 +141,7 @@ def run_forecast(study: Study, where: Where, progress: bool) -> xr.Dataset:
     given = model.model_dump(mode="json", exclude={"immigrants", "modulation"})
     sections = {"model": given, "forecast": settings.model_dump()}
     about = study.attributes("forecast", sections)
+    settings = settled_cuts(study.document, settings, model, groups)
     options = StudyOptions(where, study.store, study.overwrite, progress)
     finish = partial(_finished, about=about, groups=groups, days=days)
 

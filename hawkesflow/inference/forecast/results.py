@@ -1,7 +1,8 @@
 """One forecast as a Dataset: the quantiles of its draws, by day and by week."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from hawkesflow.data.counts import Counts, on_days
 from hawkesflow.errors import InputError
+from hawkesflow.inference.forecast.cuts import after_cut, with_cuts
 from hawkesflow.inference.forecast.epidemics import Futures
 from hawkesflow.inference.forecast.levels.variables import (
     known_of_wards,
@@ -51,7 +53,22 @@ def answer(question: ForecastQuestion) -> xr.Dataset:
         mend = "--population (model.population in a spec)"
         mend = "each group its population, in model.groups" if question.group else mend
         result.attrs["warnings"].append(f"if nothing changes, {OUTGROWN}. Give {mend}.")
-    return result
+    return add_cuts(result, question, both[1], partial(after_cut, futures))
+
+
+def add_cuts(
+    result: xr.Dataset,
+    question: ForecastQuestion,
+    unchanged: DrawnEpidemics,
+    draw: Callable[[float, float], DrawnEpidemics],
+) -> xr.Dataset:
+    """If any are asked for. `draw` takes the day of a cut, and its size."""
+    series, disease, settings = question.series, question.disease, question.settings
+    if not settings.has_cuts:
+        return result
+    ends, kept = result["week_last_day"].values, settings.draws_kept
+    values_of = partial(future_values, series=series, week_ends=ends, disease=disease, kept=kept)
+    return with_cuts(result, settings, unchanged, draw, values_of)
 
 
 def last_day_of(question: ForecastQuestion) -> int:

@@ -105,9 +105,9 @@ def groups_capacity_text(forecasts: dict[str, xr.Dataset], level: Count, when: W
     return f"{text}, first in {group} around {when(some, days[group])}"
 
 
-def capacity_cell(forecast: xr.Dataset, level: Count, when: When) -> str:
-    """For a row of a table, if nothing changes."""
-    if (found := passing(forecast, level)) is None:
+def capacity_cell(forecast: xr.Dataset, level: Count, when: When, future: str = UNCHANGED) -> str:
+    """For a row of a table."""
+    if (found := passing(forecast, level, future)) is None:
         return "-"
     if found.days[2] == forecast.attrs["last_day"]:
         return "already"

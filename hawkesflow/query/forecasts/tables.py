@@ -20,19 +20,19 @@ from hawkesflow.query.forecasts.outlook import (
 )
 from hawkesflow.store import stacks
 from hawkesflow.store.variables.meaning import count_in
-from hawkesflow.store.variables.registry import UNCHANGED
+from hawkesflow.store.variables.registry import CUT, SMALLEST_CUT, UNCHANGED
 
 _ENDS = ("", "_low", "_high")
 
 
-def _count(value: float) -> str:
+def count_text(value: float) -> str:
     """Three digits say all that a forecast knows."""
     return f"{float(f'{value:.3g}'):,.0f}"
 
 
 def _weeks(forecast: xr.Dataset, variable: str, levels: list[float]) -> list[list[str]]:
     """By week, these quantiles as text."""
-    return [list(map(_count, row)) for row in forecast[variable].sel(quantile=levels).values.T]
+    return [list(map(count_text, row)) for row in forecast[variable].sel(quantile=levels).values.T]
 
 
 def weeks_rows(forecast: xr.Dataset) -> Rows:
@@ -79,7 +79,7 @@ def last_week(forecast: xr.Dataset, name: str) -> list[str] | None:
     cells = [f"{np.nansum(counts):,.0f}", "", "", ""]
     if f"{name}_nowcast_7_days" in forecast:
         levels = week[f"{name}_nowcast_7_days"].sel(quantile=[0.5, 0.25, 0.75, 0.025, 0.975])
-        median, *bounds = map(_count, levels.values[:, -1])
+        median, *bounds = map(count_text, levels.values[:, -1])
         cells[1:] = median, " to ".join(bounds[:2]), " to ".join(bounds[2:])
     return cells
 
@@ -142,10 +142,23 @@ def weeks_table(dataset: xr.Dataset) -> pd.DataFrame:
             expected, unchanged = (
                 _columns(one, f"{name}_weekly", future) for future in ("", UNCHANGED)
             )
+            cuts = _cut_columns(one, name)
             for week, end in enumerate(one["week_last_day"].values):
                 row = {"outcome": name, "horizon": week + 1, "week_ending": when(one, end)}
-                rows.append(labels | row | expected[week] | now | unchanged[week])
+                rows.append(labels | row | expected[week] | now | unchanged[week] | cuts[week])
     return pd.DataFrame(rows)
+
+
+def _cut_columns(forecast: xr.Dataset, name: str) -> list[dict[str, float]]:
+    """By week, such as `median_cut_20`. A level with a capacity has its `smallest_cut`."""
+    count = count_in(forecast, name)
+    least = forecast.get(count.of + SMALLEST_CUT) if count.is_level else None
+    weeks = [{} if least is None else {"smallest_cut": float(least)} for _ in forecast["horizon"]]
+    for cut in filter(None, forecast["cut"].values if "cut" in forecast.dims else ()):
+        columns = _columns(forecast.sel(cut=cut), f"{name}_weekly", CUT)
+        for week, own in zip(weeks, columns, strict=True):
+            week |= {f"{key}_{100 * cut:.6g}": value for key, value in own.items()}
+    return weeks
 
 
 def _r(forecast: xr.Dataset, column: str, attribute: str) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hawkesflow.model.counts import counts_of
-from hawkesflow.model.fields import NonNegative, Part
+from hawkesflow.model.fields import NonNegative, Part, unless_given
 from hawkesflow.spec.messages import Keys
+from hawkesflow.spec.sections.cuts import Chance, Cuts
 from hawkesflow.spec.sections.values import LIST, NearDay, Seed, Text, Whole
 from hawkesflow.spec.sections.with_data import unused_with_data
 from hawkesflow.spec.unused_keys import SpecSection, Unused, value_at
@@ -82,12 +83,23 @@ class Forecast(SpecSection):
     draws: Annotated[Whole, Field(ge=0, le=DRAWS)] | None = Field(
         None, description="The draws to keep for sweeps. By default 100, or 10 in a backtest."
     )
+    cuts: Cuts | None = unless_given("Shares by which transmission falls, as 0.2 or as 20%.")
+    cut_from: _Day | None = unless_given(
+        "Cuts begin as this day ends. By default, the data's last."
+    )
+    cut_chance: Chance | None = unless_given(
+        "With which the smallest cut keeps under capacity. By default 0.9."
+    )
     seed: Seed = 0
 
     def days(self) -> list[int]:
         """The days of `as_of`, in order."""
         ranges = (range(int(r.start), int(r.stop) + 1, r.step) for r in self.as_of or ())
         return sorted({day for each in ranges for day in each})
+
+    @property
+    def has_cuts(self) -> bool:
+        return any(each is not None for each in (self.cuts, self.cut_from, self.cut_chance))
 
     @property
     def draws_kept(self) -> int:

@@ -54,10 +54,12 @@ RT = Kind(
 FORECAST = Kind(
     "forecast",
     "Forecast",
-    registry.in_both_futures(registry.FORECAST_VARIABLES),
-    registry.in_both_futures(registry.FORECAST_ENDINGS),
+    registry.in_every_future(registry.FORECAST_VARIABLES),
+    registry.in_every_future(registry.FORECAST_ENDINGS)
+    | {registry.SMALLEST_CUT: registry.THE_SMALLEST_CUT},
     is_estimate=True,
     is_source=True,
+    inner=("cut",),
 )
 OUTBREAK = Kind(
     "outbreak",

@@ -8,7 +8,7 @@ from hawkesflow.model.counts import CASES, Count
 from hawkesflow.text import capital
 
 FORMAT = 1
-UNCHANGED = "_unchanged"
+UNCHANGED, CUT, SMALLEST_CUT = "_unchanged", "_cut", "_smallest_cut"
 FUTURES = {
     "expected": "growth fades and waves end, as they mostly have once people and governments react",
     "unchanged": "transmission stays as it was last measured",
@@ -194,6 +194,7 @@ FORECAST_ENDINGS = {
     "_draws": _forecast(_DRAWS, "Draws of {title}", ""),
     "_over_capacity": _forecast(_DAY, "Chance that current {name} have passed capacity", "1"),
     "_capacity": _forecast(_DAY, "Capacity for current {name}", ""),
+    "_peak": _forecast(("quantile",), "Peak of {title} from the data's end on", ""),
     "_stay": _forecast(("quantile",), "Mean stay of {name}", "days"),
 }
 
@@ -207,18 +208,29 @@ COORDINATES: dict[str, dict[str, str]] = {
     "as_of_date": {"long_name": "Date of the forecast"},
     "horizon": {"long_name": "Weeks ahead"},
     "sample": {"long_name": "Sample path"},
+    "cut": {"long_name": "Cut in transmission"},
 }
 
 
-def in_both_futures(expected: dict[str, Variable]) -> dict[str, Variable]:
+def in_every_future(expected: dict[str, Variable]) -> dict[str, Variable]:
+    futures = {
+        UNCHANGED: ("if nothing changes", ()),
+        CUT: ("after a cut", ("cut",)),
+        SMALLEST_CUT: ("after the smallest cut that keeps under capacity", ()),
+    }
     return expected | {
-        name + UNCHANGED: replace(
+        name + ending: replace(
             each,
-            long_name=f"{each.long_name}, if nothing changes",
-            of_level=each.of_level and f"{each.of_level}, if nothing changes",
+            dims=dims + each.dims,
+            long_name=f"{each.long_name}, {words}",
+            of_level=each.of_level and f"{each.of_level}, {words}",
         )
+        for ending, (words, dims) in futures.items()
         for name, each in expected.items()
     }
+
+
+THE_SMALLEST_CUT = _forecast((), "Smallest cut that keeps current {name} under capacity", "1")
 
 
 def variables_of(*asked_by: str) -> dict[str, Variable]:

@@ -29,8 +29,16 @@ Charts = dict[str, tuple[str, Callable[[], Any]]]
 def chosen_results(selection: Selection) -> dict[str, xr.Dataset]:
     """Each chosen group's result of the latest chosen date, with all its days, in memory.
 
-    A store without groups has one, under no name.
+    A store without groups has one, under no name. Of a forecast's cuts, no change always stays.
     """
+    results = _results(selection)
+    if "cut" not in selection.chosen:
+        return results
+    cuts = sorted({0.0, *selection.coordinate("cut").values.tolist()})
+    return {label: each.sel(cut=cuts) for label, each in results.items()}
+
+
+def _results(selection: Selection) -> dict[str, xr.Dataset]:
     dataset = selection.dataset
     dataset = dataset.drop_vars(
         [name for name, each in dataset.items() if {"draw", "day"} <= {*each.dims}]

@@ -28,6 +28,7 @@ from hawkesflow.views.report.tables import Results, results_section
 # The sections, by how the names of their charts begin.
 _SECTIONS = {
     **dict.fromkeys(("counts", "weeks", "history", "totals", "deaths"), "Against the data"),
+    "cuts": "With less transmission",
     "capacity": "Capacity",
     **dict.fromkeys(("reproduction", "modulation", "detection"), "Transmission and testing"),
     "infections": "Infections",
@@ -67,7 +68,8 @@ def estimate_sections(selection: Selection, results: Results) -> list[Section]:
     ordered = list(sections.values())
     # Whoever looks for one region should not have to pass the charts of all.
     place = 0 if len(results) > 1 else 1 + ("Backtest" in sections)
-    ordered.insert(place, table_of(selection, results))
+    ordered.insert(place + (_SECTIONS["cuts"] in sections), table_of(selection, results))
+    ordered[place:place] = view.first_sections(results)
     if len(results) > 1:
         ordered.append(_each_group(selection, results))
     return ordered + view.sections(selection, results)
@@ -123,7 +125,8 @@ def _each_group(selection: Selection, results: Results) -> Section:
     for group, result in list(results.items())[:MOST_GROUPS]:
         charts = evidence_charts(on_chosen_days(selection, result).isel(day=slice(-400, None)))
         names = [name for name in charts if name.split(":")[0] in ("counts", "deaths")][:2]
-        for name in [*names, "reproduction"]:
+        cuts = [name for name in charts if name.split(":")[0] == "cuts"][:1]
+        for name in [*cuts, *names, "reproduction"]:
             plots[group, charts[name][0]] = charts[name][1]
     text = f"The first {MOST_GROUPS}. --where group=NAME reports on any other."
     return Section("One group", text * (len(results) > MOST_GROUPS), ("Group", "Show"), plots)

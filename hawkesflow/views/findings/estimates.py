@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.query.fits import fitted_size
+from hawkesflow.query.forecasts import cuts, outlook, tables
 from hawkesflow.query.forecasts import levels as beds
-from hawkesflow.query.forecasts import outlook, tables
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.text import capital, counted
@@ -73,7 +73,8 @@ def _r_is(result: xr.Dataset, now: Reproduction) -> str:
 def of_forecast(result: xr.Dataset) -> Iterator[str]:
     # Whoever gives a capacity wants to know first whether it holds.
     texts = (beds.capacity_text(result, level, day_words) for level in beds.levels_of(result))
-    if passed := [f"{capital(text)}." for text in texts if text]:
+    answers = cuts.answers({"": result}, day_words)
+    if passed := [f"{capital(text)}." for text in (*texts, *answers) if text]:
         yield " ".join(passed)
     now, facts = forecast_r(result), dict(outlook.facts(result))
     pace = next(key for key in facts if key in ("Doubling time", "Halving time"))
@@ -215,11 +216,12 @@ def group_findings(
 
 def next_week(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
     totals = [each for each in results.values() if "total_of" in each.attrs]
+    answers = cuts.answers(results, day_words)
     results = outlook.without_total(results) or results
     some = next(iter(results.values()))
     name, levels = some.attrs["series"][0], beds.levels_of(some)
     texts = (beds.groups_capacity_text(dict(results), level, day_words) for level in levels)
-    if passed := [f"{capital(text)}." for text in texts if text]:
+    if passed := [f"{capital(text)}." for text in (*texts, *answers) if text]:
         yield " ".join(passed)
     weeks = {
         group: each[f"{name}_weekly"].sel(horizon=1, quantile=[0.5, 0.025, 0.975]).values

@@ -150,11 +150,11 @@ def _outcome_comparison(selection: Selection, axis: str, main: str) -> Iterator[
     parts = [size + f" ({interval})" * bool(interval)] * (name != main)
     scenarios = (base.at(**{axis: effect.position}), base)
     for level in levels_of(dataset)[:1]:
-        peak, usual = (_spread(each, f"max({level})")[0] for each in scenarios)
+        peak, usual = (spread_of(each, f"max({level})")[0] for each in scenarios)
         what = _counted(base, level) + since_words(base)
         parts.append(f"a peak of {people(peak)} {what} against {people(usual)}")
     for rule in rules_of(dataset)[:1]:
-        days, usual = (_spread(each.on_headline_day(), rule)[0] for each in scenarios)
+        days, usual = (spread_of(each.on_headline_day(), rule)[0] for each in scenarios)
         parts.append(f"{days:,.0f} {noun(rule)} against {usual:,.0f}")
     if parts:
         yield f"{capital(_change(selection, axis, effect))}: {listed(parts)}."
@@ -235,7 +235,7 @@ def _percent(ratio: float, places: int) -> str:
     return "over 99.9%" if 0 < ratio < 5e-4 else f"{abs(ratio - 1):.{places}%}"
 
 
-def _spread(selection: Selection, name: str) -> tuple[float, str]:
+def spread_of(selection: Selection, name: str) -> tuple[float, str]:
     """One scenario's value, and in words its range over the runs or the samples."""
     values, sampled = selection.read(name), _sampled(selection)
     if sampled:
@@ -258,13 +258,13 @@ def _spread(selection: Selection, name: str) -> tuple[float, str]:
 
 def _total(base: Selection, name: str, grid: list[str]) -> Iterator[str]:
     last = base.on_headline_day()
-    value, spread = _spread(last, name)
+    value, spread = spread_of(last, name)
     if not np.isfinite(value):
         return
     about = "on average" if any(_large_outbreak(base, name)) else "about"
     text = f"{about} {people(value)} {_counted(base, name)} {_by(base)}{spread}"
     if has_population(base.dataset) and not base.per and name == "infected":
-        text += f", or {people(_spread(last.as_rates(100), name)[0])} for every 100 people"
+        text += f", or {people(spread_of(last.as_rates(100), name)[0])} for every 100 people"
     held = [axis for axis in base.axes() if base.along(axis).size == 1]
     held = [axis for axis in held if base.dataset.sizes[axis] > 1 or axis == "group"]
     scenario = scenario_words(base.dataset, point_of(base, held))
@@ -299,10 +299,10 @@ def _peak(base: Selection, name: str) -> Iterator[str]:
 def _burden(base: Selection) -> Iterator[str]:
     dataset, parts = base.dataset, []
     for name in [*outcomes_of(dataset)[-2:], *tracing_of(dataset), *rules_of(dataset)[:1]]:
-        value, spread = _spread(base.on_headline_day(), name)
+        value, spread = spread_of(base.on_headline_day(), name)
         parts += [f"{people(value)} {_counted(base, name)}{spread}"] * bool(np.isfinite(value))
     for name in levels_of(dataset)[:1]:
-        value, spread = _spread(base, f"max({name})")
+        value, spread = spread_of(base, f"max({name})")
         peak = f"a peak of {people(value)} {_counted(base, name)}{since_words(base)}{spread}"
         parts += [peak] * bool(value >= 0)
     if parts:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.query.capacity import declared_capacity
+from hawkesflow.query.forecasts.cuts import futures_of, has_cuts
 from hawkesflow.query.forecasts.levels import in_use, passing, shown_series
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
@@ -16,6 +17,7 @@ from hawkesflow.views.phrases import noun
 from hawkesflow.views.plots import landmarks, marks
 from hawkesflow.views.plots.capacity import CAPACITY, capacity_line, passing_picture
 from hawkesflow.views.plots.charts import Frame, limits_of
+from hawkesflow.views.plots.cuts import futures_picture
 from hawkesflow.views.plots.marks import Mark
 
 Picture = tuple[list[Mark], Frame]
@@ -36,6 +38,11 @@ def forecast_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
     names = [name for name in shown_series(data, weekly) if name in weekly]
     is_recent = x["day"].values > min(last, x["day"].values[-1]) - _RECENT_DAYS
     pictures = {}
+    counts = sorted((count_in(data, name) for name in names), key=lambda count: not count.is_level)
+    for count in counts if has_cuts(data) and x["day"].values[-1] > last else ():
+        futures = futures_of(data, count if count.is_level else None)
+        drawn, frame = futures_picture(futures, x, count.name, data_picture(data, x, count.name))
+        pictures[f"cuts:{count.name}"] = drawn, replace(frame, title=f"{frame.title}, by cut")
     for name in names:
         recent = _reports(data.isel(day=is_recent), x[is_recent], name, end)
         pictures[f"counts:{name}"] = recent
@@ -53,6 +60,12 @@ def forecast_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
         pictures["reproduction:all"] = drawn, replace(frame, title="R, from the start")
     pictures["infections"] = _estimate(data, x, "infections", end)
     return pictures
+
+
+def data_picture(data: xr.Dataset, x: xr.DataArray, name: str) -> Picture:
+    """A level by day, and any other series by week."""
+    end = landmarks.day_line(x, data.attrs["last_day"], "Data end")
+    return (_reports if count_in(data, name).is_level else _weeks)(data, x, name, end)
 
 
 def readable(drawn: list[Mark], frame: Frame) -> Frame:

@@ -10,12 +10,9 @@ from matplotlib.category import StrCategoryLocator
 from matplotlib.transforms import Bbox
 
 from hawkesflow.views.plots.marks import GREY, INK
-from hawkesflow.views.rendering.ticks import log_ticks
+from hawkesflow.views.rendering.plain_axes import AXIS, GRID, format_numbers, shorten_dates
 
-_GRID, _AXIS = "#e8ebef", "#aab2bd"
 _BAR = Bbox.from_bounds(1.025, 0, 0.03, 1)
-# What stands at the end of an axis whose ticks are years, months, days and so on.
-_OFFSETS = ["", "%Y", "%Y", *["%d %b %Y"] * 3]
 _CORNER = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points"}
 
 
@@ -34,18 +31,18 @@ def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> 
     # HoloViews stacks marks from 0, under where Matplotlib puts its grid.
     axes.yaxis.set_zorder(-1)
     if not is_map:
-        axes.grid(True, axis="y", color=_GRID)
+        axes.grid(True, axis="y", color=GRID)
         axes.grid(False, axis="x")
     for side, spine in axes.spines.items():
-        spine.set(visible=side in ("left", "bottom"), color=_AXIS)
-    axes.tick_params(color=_AXIS, labelcolor=INK, labelsize=9)
+        spine.set(visible=side in ("left", "bottom"), color=AXIS)
+    axes.tick_params(color=AXIS, labelcolor=INK, labelsize=9)
     axes.tick_params(which="minor", length=0)
     for axis in (axes.xaxis, axes.yaxis):
         axis.label.set(size=10, color=INK)
         shorten_dates(axis)
         labelled = ticker.FixedLocator | StrCategoryLocator | dates.DateLocator
         if not isinstance(axis.get_major_locator(), labelled):
-            _format_numbers(axis)
+            format_numbers(axis)
     for mark in plot.subplots.values():
         if bar := mark.handles.get("cbar"):
             bar.ax.set_axes_locator(
@@ -54,7 +51,7 @@ def restyle(plot: Any, element: Any, *, title: str, note: str, legend: bool) -> 
             bar.outline.set_visible(False)
             bar.ax.tick_params(which="both", length=0, labelsize=9)
             bar.ax.yaxis.label.set(size=10, color=INK)
-            _format_numbers(bar.ax.yaxis)
+            format_numbers(bar.ax.yaxis)
     _legend(plot, legend)
     for text in axes.figure.findobj(lambda artist: hasattr(artist, "set_parse_math")):
         text.set_parse_math(False)
@@ -67,20 +64,6 @@ def head(plot: Any, _element: Any, *, title: str, note: str) -> None:
         title, xytext=(0, 34 + 16 * bool(note)), size=15, weight="bold", color=INK, **style
     )
     axes.annotate(note, xytext=(0, 34), size=10, color=GREY, **style)
-
-
-def shorten_dates(axis: Any) -> None:
-    if isinstance(axis.get_major_formatter(), dates.DateFormatter | dates.AutoDateFormatter):
-        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, maxticks=8))
-        axis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=_OFFSETS))
-
-
-def _format_numbers(axis: Any) -> None:
-    """1,500,000 and not 1.5e6, as far as that stays short."""
-    axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}".replace("-", "−"))
-    axis.set_minor_formatter(ticker.NullFormatter())
-    if axis.get_scale() == "log":
-        axis.set_major_locator(ticker.FixedLocator(log_ticks(*axis.get_view_interval())))
 
 
 def _legend(plot: Any, wanted: bool) -> None:

@@ -14,7 +14,7 @@ from holoviews.plotting.mpl import MPLRenderer
 from hawkesflow.errors import InputError
 from hawkesflow.query.output_files import written
 from hawkesflow.views.rendering import SUFFIXES
-from hawkesflow.views.rendering.matplotlib_style import shorten_dates
+from hawkesflow.views.rendering.plain_axes import shorten_dates
 
 _DOTS_PER_INCH = 160
 

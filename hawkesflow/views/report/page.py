@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -53,11 +53,16 @@ def write_page(
     facts: Sequence[str] = (),
     cautions: Sequence[str] = (),
     credit: str = "",
+    lists: Mapping[str, Sequence[str]] | None = None,
 ) -> Path:
-    """Write the page. The template escapes every text, so that markup in one stays text."""
+    """Write the page. The template escapes every text, so that markup in one stays text.
+
+    With `lists`, by their headings, it is a brief: one section, and then those.
+    """
     libraries = [browser.bokeh_script(name) for name in ("bokeh", "bokeh-api")]
     with written(path) as draft:
-        page = _template("page.html").render(
+        page = _template("brief.html" if lists else "page.html").render(
+            lists=lists,
             title=title,
             description=description,
             findings=findings,

@@ -77,11 +77,11 @@ def beds_section(views: dict[str, View], limits: dict[str, float | None]) -> Sec
             caption = (
                 f"The peak of {noun(name)}{since_words(view)}" + f", at {held}" * bool(held) + "."
             )
-            section.tables[choice] = caption, _peaks(view, by, name, capacity)
+            section.tables[choice] = caption, peaks_table(view, by, name, capacity)
     return section
 
 
-def _peaks(view: Selection, by: str | None, name: str, capacity: float | None) -> pd.DataFrame:
+def peaks_table(view: Selection, by: str | None, name: str, capacity: float | None) -> pd.DataFrame:
     """The height and the day of each curve's own peak, and the day that it passes capacity."""
     dataset, rows, view = view.dataset, [], view.ahead()
     sampled = [axis for axis in view.axes() if is_sampled(dataset, axis)]
