@@ -48,6 +48,7 @@ bench: $(VENV)/.test $(VENV)/.bench
 	@$(BIN)/python benchmarks/reading.py
 	@$(BIN)/python benchmarks/searches.py
 	@$(BIN)/python benchmarks/pages.py
+	@$(BIN)/python benchmarks/cuts.py
 	@$(BIN)/python benchmarks/sweeps.py
 
 paper: $(VENV)/.base
