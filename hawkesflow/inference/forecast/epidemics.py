@@ -1,6 +1,6 @@
 """Draws of the epidemics that could have given the counts of one date, and of how they go on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from hawkesflow.inference.forecast.transmission import (
     MOST_LOG,
     Renewal,
     Transmission,
+    bend,
     dosed_share,
 )
 from hawkesflow.inference.forecast.trends import Trend
@@ -32,6 +33,7 @@ class Futures:
     """Draws of the past, and their futures up to `ahead` days after the last count.
 
     A series is named for an outcome, its level, `infected` or `detected`. The first sets the scale.
+    `order` may rearrange the draws of the past.
     """
 
     def __init__(
@@ -41,17 +43,18 @@ class Futures:
         ahead: int,
         draws: int = 1000,
         seed: int = 0,
+        order: Callable[[InfectionHistory], InfectionHistory] = lambda history: history,
     ) -> None:
         self._seed, people = seed, disease.population
         for later_passes in reversed(range(_passes(disease))):
-            history = self._history = draw_history(series, disease, draws, self._stream(_PAST))
+            history = order(draw_history(series, disease, draws, self._stream(_PAST), bend))
             days = self.days = history.start + np.arange(history.last + ahead + 1.0)
             past = np.exp(history.log_infections.clip(LEAST_LOG, MOST_LOG))
             self._renewal = Renewal(past, disease, days)
             if people and later_passes:
                 infections = np.median(self._renewal.held(np.ones(len(days))).infections, axis=1)
                 disease = disease._replace(dosed=dosed_share(people, days, infections))
-        self._disease = disease
+        self._history, self._disease = history, disease
         measured, told = self._renewal.measured, slice(history.first, len(past))
         self.wards = wards_of(series, disease, history)
         cautions = [*data_cautions(series, history), *ward_cautions(self.wards, series, history)]

@@ -123,6 +123,12 @@ def dosed_share(population: Population, days: Array, infections: Array) -> Piece
     return Piecewise(points=tuple(points))
 
 
+def bend(infections: Array, disease: GivenDisease, days: Array) -> Array:
+    """By day, the log of R over μ: what testing and immunity do to one course of infections."""
+    one = Renewal(infections[:, None], disease._replace(kernels=()), days).measured
+    return np.log((one.rt / one.modulation)[:, 0].clip(1e-9))
+
+
 def _offspring_tables(disease: GivenDisease) -> Array:
     """By kernel and lag."""
     each = [offspring_by_lag(kernel) for kernel in disease.kernels or (disease.kernel,)]

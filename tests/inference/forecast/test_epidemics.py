@@ -71,6 +71,17 @@ def test_intervals_hold_an_r_that_wanders():
     assert np.mean(errors) < 0.04
 
 
+def test_a_mu_that_holds_while_immunity_lowers_r_counts_as_steady():
+    generation, infections = delayed(np.eye(41)[1], 5, 2.5)[2:], [100.0] * 39
+    for _ in DAYS:
+        infections.append(1.3 * (1 - sum(infections) / 2e6) * generation @ infections[:-40:-1])
+    cases = poisson(0.3 * delayed(np.array(infections), 7, 3))[39:]
+    disease = GivenDisease(KERNEL, {"cases": CASES}, population=Population(size=2e6))
+    draws = drawn(cases, disease, ahead=0)
+    ends = np.quantile(on(draws, draws.modulation, draws.last_seen), [0.1, 0.9])
+    assert_allclose(ends, 1.3, rtol=0.015)
+
+
 def test_a_sudden_fall_is_dated_by_infection_and_keeps_its_peak():
     generation, infections = delayed(np.eye(41)[1], 5, 2.5)[2:], [1000.0] * 39
     for day in DAYS:
