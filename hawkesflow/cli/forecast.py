@@ -51,6 +51,7 @@ def command(
     stay_mean: Annotated[Number, Option(help="The mean days in a bed. By default 10.")] = None,
     stay_sd: Annotated[Number, Option(help="That stay's standard deviation.")] = None,
     population: Annotated[Number, Option(help="How many people there are to infect.")] = None,
+    total: Annotated[bool, Option("--total", help="With --by, add the groups' total.")] = False,
     weeks: Annotated[int | None, Option(help="The weeks to forecast. By default 4.")] = None,
     week_ends: Annotated[
         str | None, Option(metavar="WEEKDAY", help="Forecast calendar weeks that end on this day.")
@@ -105,7 +106,7 @@ def command(
     options |= {"beds_delay_mean": beds_delay_mean, "beds_delay_sd": beds_delay_sd}
     options |= {"stay_mean": stay_mean, "stay_sd": stay_sd, "capacity": capacity or None}
     options |= {"weeks": weeks, "week_ends": week_ends, "seed": seed, "name": name}
-    options |= {"rounds": rounds, "population": population}
+    options |= {"rounds": rounds, "population": population, "total": total or None}
     options["as_of"] = (as_of and [date for each in as_of for date in each.split(",")]) or None
     is_backtest = bool(rounds or re.search(r"[,:]|\.\.", ",".join(as_of or ())))
     out = "results" if out is None and (is_spec(file) or is_backtest) else out

@@ -1,4 +1,4 @@
-"""`hf.forecast`: R now and the coming weeks, for one series, every region, or past dates."""
+"""`hf.forecast`: R and the coming weeks, for one series, every region, or past dates."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -19,6 +19,7 @@ from hawkesflow.inference.forecast.questions import GroupRows
 from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.results import answer, week_spans
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings
+from hawkesflow.inference.forecast.totals import TOTAL
 from hawkesflow.inference.stored_work import Labels, StackPlan
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
@@ -54,6 +55,7 @@ def forecast(
     stay_mean: float | None = None,
     stay_sd: float | None = None,
     population: float | None = None,
+    total: bool | None = None,
     weeks: int | None = None,
     week_ends: str | None = None,
     as_of: Any = None,
@@ -100,8 +102,11 @@ def forecast(
     `run`. One that fails is warned of and marked in `status`. `rounds` is a hub's folder: the
     dates are then its rounds, and each forecast sees what a team had by the deadline.
 
-    Returns quantiles of `rt`, `growth_rate`, `infections`, `cases_band` and `cases_weekly`. With
-    `out`, they are also written as the store `out/NAME.zarr`.
+    `total` adds the group "total", whose draws are the sums of the others'.
+
+    Returns quantiles of `rt`, `growth_rate`, `infections`, `cases_band` and `cases_weekly` in the
+    expected future. With the ending `_unchanged`, transmission stays as it was last measured, and
+    only a `population` slows it. With `out`, they are also written as the store `out/NAME.zarr`.
     """
     known = [*signature(forecast).parameters, *short_form.READING]
     for key in reading.keys() - known:
@@ -155,9 +160,13 @@ def run_forecast(study: Study, where: Where, progress: bool) -> xr.Dataset:
 
     if labels == [None] and len(days) < 2:
         return run_alone(alone, options, "forecast is made")
-    asked: Labels = {"as_of": days, "group": labels}
+    asked: Labels = {"as_of": days, "group": labels + [TOTAL] * settings.total}
     asked = {dim: each for dim, each in asked.items() if each not in ([], [None])}
-    tasks, seconds = partial(questions.tasks_of, groups, settings), SECONDS * len(study.data.series)
+    tasks, seconds = (
+        partial(questions.tasks_of, groups, model, settings),
+        SECONDS * len(study.data.series),
+    )
+    seconds *= 1 + settings.total
     plan = StackPlan("forecast", about["name"], asked, tasks, seconds, study.origin, finish, _TIES)
     return run_tasks(plan, options)
 
@@ -168,6 +177,9 @@ def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, GroupRows | I
     study.columns.settle_origin()
     settings = study.document.validate(Forecast, ("forecast",), study.origin)
     model = questions.forecast_model(study, settings)
+    for label in (each for each in labels if settings.total and str(each).casefold() == TOTAL):
+        mend = "Leave those rows out with --where, or remove --total (forecast.total in a spec)."
+        raise InputError(f"The data have a group {label!r} already. {mend}")
     groups: dict[str | None, GroupRows | InputError] = {}
     for label in labels:
         try:
@@ -193,6 +205,10 @@ def _finished(
         return result
     ends = result["week_last_day"].compute()
     came = {name: xr.full_like(ends, np.nan) for name in result.attrs["series"]}
+    total = (
+        {"group": TOTAL} if TOTAL not in groups and TOTAL in ends.coords.get("group", ()) else {}
+    )
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in came}
     for label, group in groups.items():
         at = {} if label is None else {"group": label}
         if ends.sel(at).notnull().any():
@@ -205,7 +221,10 @@ def _finished(
                 continue
             for name, series in final.items():
                 came[name].loc[at] = _weekly_sums(series, ends.sel(at).values)
+                parts[name] += [_weekly_sums(series, ends.sel(total).values)] if total else []
     for name, values in came.items():
+        if total and len(parts[name]) == len(groups):
+            values.loc[total] = np.sum(parts[name], axis=0)
         variable = f"{name}_weekly_observed"
         result[variable] = values.dims, values.values, meaning(result, variable).variable.attrs()
     if len(days) == 1:

@@ -15,6 +15,7 @@ from hawkesflow.inference.forecast.group_doses import with_shared_doses
 from hawkesflow.inference.forecast.hub_rounds import Deadline
 from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
 from hawkesflow.inference.forecast.results import ForecastQuestion, answer
+from hawkesflow.inference.forecast.totals import TOTAL, no_total, total
 from hawkesflow.inference.forecast.trends import shared_trend
 from hawkesflow.inference.stored_work import Labels, StudyTask, fingerprint
 from hawkesflow.inference.study import Study
@@ -60,6 +61,9 @@ def forecast_model(study: Study, settings: Forecast) -> Model:
             raise document.error(("data", name), problem)
     if model.groups and study.data.by is None:
         raise document.error(("data", "by"), "is missing. Name the column of the model's groups.")
+    if settings.total and study.data.by is None:
+        mend = "Name their column with --by (data.by in a spec), or remove it."
+        raise document.error(("forecast", "total"), f"adds up groups, and there are none. {mend}")
     for key in ("mean", "sd"):
         error = getattr(settings, f"{key}_error")
         given = [getattr(each.kernel, key, None) or 0 for each in model.members()]
@@ -153,31 +157,45 @@ def questions_as_of(
             later = "the other groups'" if day is None else "the forecast's date"
             notes.append(
                 f"the data end on {counts.show(np.array([lasts[label]]))}, {age:g} days "
-                f"before {later}. R now and the coming weeks are counted from their end."
+                f"before {later}. The coming weeks are counted from their end."
             )
         attrs = question.attrs | {"warnings": [*question.attrs["warnings"], *notes]}
         found[label] = question._replace(
-            peers=peers if lasts[label] > latest - 7 else None, attrs=attrs
+            peers=peers if lasts[label] > latest - 7 else None,
+            attrs=attrs,
+            group=label if len(groups) > 1 else None,
         )
     return found
 
 
 def tasks_of(
-    groups: Mapping[Any, GroupRows | InputError], settings: Forecast, labels: Labels
+    groups: Mapping[Any, GroupRows | InputError], model: Model, settings: Forecast, labels: Labels
 ) -> Iterator[StudyTask]:
     """Those of some groups and dates, as if no others were asked for. Dates are read one by one."""
-    days, groups = labels.get("as_of", []), {k: groups[k] for k in labels.get("group", [None])}
+    days, wanted = labels.get("as_of", []), labels.get("group", [None])
+    groups = {label: groups[label] for label in wanted if label in groups}
     dates = tuple(Dates.model_construct(start=day, stop=day) for day in days)
     draws = settings.model_copy(update={"as_of": dates}).draws_kept
     settings = settings.model_copy(update={"as_of": None, "draws": draws})
     for day in days or [None]:
-        for label, asked in questions_as_of(groups, day, settings).items():
-            at = {"as_of": day if len(days) > 1 else None, "group": label}
-            at = {dim: each for dim, each in at.items() if each is not None}
+        date = {"as_of": day} if len(days) > 1 else {}
+        found = questions_as_of(groups, day, settings)
+        for label, asked in found.items():
+            at = date | ({} if label is None else {"group": label})
             if isinstance(asked, InputError):
                 yield StudyTask(at, asked)
             else:
                 yield StudyTask(at, partial(answer, asked), _fingerprint(asked))
+        if settings.total and TOTAL in wanted:
+            yield _total_task(date | {"group": TOTAL}, found, model)
+
+
+def _total_task(at: dict[str, Any], found: Mapping[str, Any], model: Model) -> StudyTask:
+    for label, asked in found.items():
+        if isinstance(asked, InputError):
+            return StudyTask(at, no_total(label, asked))
+    mark = fingerprint(list(map(_fingerprint, found.values())), model.model_dump_json())
+    return StudyTask(at, partial(total, found, model), mark)
 
 
 def _fingerprint(question: ForecastQuestion) -> str:
@@ -186,5 +204,7 @@ def _fingerprint(question: ForecastQuestion) -> str:
         (name, each.counts.origin, each.counts.begin, each.counts.end, each.counts.count, each[1:2])
         for name, each in question.series.items()
     ]
-    settings = question.settings.model_dump(exclude={"as_of", "rounds"})
-    return fingerprint(data, question.attrs["model"], settings, question.peers)
+    settings = question.settings.model_dump(exclude={"as_of", "rounds", "total"})
+    return fingerprint(
+        data, question.attrs["model"], settings, question.peers, *filter(None, [question.group])
+    )

@@ -19,7 +19,7 @@ from hawkesflow.inference.forecast.levels.variables import (
 )
 from hawkesflow.inference.forecast.levels.wards import Ward
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
-from hawkesflow.inference.forecast.trends import Trend
+from hawkesflow.inference.forecast.trends import Trend, lined_up
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
 from hawkesflow.spec.sections.forecast import DRAWS, WEEKDAYS, Forecast
@@ -76,8 +76,12 @@ def last_day_of(question: ForecastQuestion) -> int:
 
 
 def futures_of(question: ForecastQuestion, until: float) -> Futures:
-    series, disease, settings, *_ = question
-    return Futures(series, disease, int(until - last_day_of(question)), DRAWS, settings.seed)
+    series, disease, settings, peers, _, group = question
+    given = series, disease, int(until - last_day_of(question)), DRAWS, settings.seed
+    if group is None:
+        return Futures(*given)
+    kernels, seed = len(disease.kernels) or 1, settings.seed
+    return Futures(*given, partial(lined_up, group=group, peers=peers, kernels=kernels, seed=seed))
 
 
 def as_dataset(

@@ -1,18 +1,22 @@
-"""The trend that the groups of one date share."""
+"""The trend that the groups of one date share, and how far their errors go together."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hawkesflow.inference.forecast.records import KnownSeries
+from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, opposite_pairs
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings
 from hawkesflow.inference.forecast.smoothing.spans import Spans, daily_rates, usable_spans
+from hawkesflow.model.fields import Array
 
 _WEEKS = 26
 _SCATTER = 0.03  # the variance of a group's weekly growth about the shared one, beside Poisson's
 _FEWEST_GROUPS = 3
 _CLOSE_AGREEMENT = 0.2  # a correlation
+_USUAL_AGREEMENT = 0.5  # of their errors, where too few groups tell it
 
 
 class Trend(NamedTuple):
@@ -20,6 +24,7 @@ class Trend(NamedTuple):
 
     growth: float  # a day
     trust: float  # from 0 to 1, as far as the groups have risen and fallen together
+    agreement: float = _USUAL_AGREEMENT  # the correlation of their weekly changes of growth
 
 
 def shared_trend(groups: Sequence[Mapping[str, KnownSeries]]) -> Trend | None:
@@ -37,10 +42,47 @@ def shared_trend(groups: Sequence[Mapping[str, KnownSeries]]) -> Trend | None:
         return None
     pulls, total = weights * growth, weights.sum(axis=0)
     last, before = (pulls.sum(axis=0) / total.clip(1e-9))[:2]
+    trust = np.clip(_correlation(growth, weights) / _CLOSE_AGREEMENT, 0, 1)
+    agreement = _correlation(np.diff(growth), np.minimum(weights[:, 1:], weights[:, :-1]))
+    shared = float(last + (last - before) / 2 * (total[1] > 0)) / 7
+    return Trend(shared, float(trust), float(np.clip(agreement, 0, 1)))
+
+
+def _correlation(values: Array, weights: Array) -> float:
+    """Between two groups on average, of values by group and week."""
+    pulls = weights * values
     together = (pulls * (pulls.sum(axis=0) - pulls)).sum()
-    alone = (pulls * growth * (total - weights)).sum()
-    trust = np.clip(together / (alone + 1e-9) / _CLOSE_AGREEMENT, 0, 1)
-    return Trend(float(last + (last - before) / 2 * (total[1] > 0)) / 7, float(trust))
+    return together / ((pulls * values * (weights.sum(axis=0) - weights)).sum() + 1e-9)
+
+
+def lined_up(
+    history: InfectionHistory, group: str, peers: Trend | None, kernels: int, seed: int
+) -> InfectionHistory:
+    """The same draws, in an order in which each goes with the other groups' of its number.
+
+    Their recent growth then errs together as far as it has changed together, so that they can be
+    added. Each draw keeps its kernel.
+    """
+    logs, share = history.log_infections, peers.agreement if peers else _USUAL_AGREEMENT
+    shared, own = (
+        opposite_pairs(logs.shape[1:], np.random.default_rng([seed, *key]))
+        for key in ([1], [2, zlib.crc32(group.encode())])
+    )
+    wanted, growth = np.sqrt(share) * shared + np.sqrt(1 - share) * own, logs[-1] - logs[-8]
+    order = np.arange(len(growth))
+    for alike in [order[number::kernels].copy() for number in range(kernels)]:
+        order[alike[wanted[alike].argsort()]] = alike[growth[alike].argsort()]
+
+    def moved(values: Array | None) -> Array | None:
+        return None if values is None else values[:, order]
+
+    series = {
+        name: past._replace(log_drift=moved(past.log_drift), completed=moved(past.completed))
+        for name, past in history.series.items()
+    }
+    return history._replace(
+        log_infections=logs[:, order], log_wandering=history.log_wandering[:, order], series=series
+    )
 
 
 def _leading_spans(series: Mapping[str, KnownSeries]) -> Spans:

@@ -76,6 +76,7 @@ class Forecast(SpecSection):
     rounds: Text | None = Field(
         None, description="A hub's folder. Forecast its rounds, as known at their deadlines."
     )
+    total: bool = Field(False, description="With data.by, add the group `total`: their sum.")
     mean_error: NonNegative = Field(
         0.0, description="Standard error of the generation time's mean."
     )

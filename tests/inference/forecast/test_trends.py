@@ -13,7 +13,7 @@ def groups(*rates):
 
 
 def test_groups_that_agree_share_their_growth():
-    assert shared_trend(groups(0.03, 0.04, 0.05)) == pytest.approx((0.04, 1), rel=0.01)
+    assert shared_trend(groups(0.03, 0.04, 0.05))[:2] == pytest.approx((0.04, 1), rel=0.01)
 
 
 def test_groups_that_go_their_own_ways_share_nothing():

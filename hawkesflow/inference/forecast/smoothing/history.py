@@ -49,7 +49,7 @@ def draw_history(
     disease: GivenDisease,
     draws: int,
     rng: np.random.Generator,
-    bend: Callable[[Array, GivenDisease, Array], Array] = lambda _, __, days: 0 * days,
+    bend: Callable[[Array, GivenDisease, Array], Array],
 ) -> InfectionHistory:
     """The first series sets the scale. `bend` gives log R over μ, for infections on some days.
 
