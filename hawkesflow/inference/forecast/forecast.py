@@ -24,6 +24,7 @@ from hawkesflow.inference.stored_work import Labels, StackPlan
 from hawkesflow.inference.study import PathLike, Study, open_study
 from hawkesflow.inference.tasks import StudyOptions, run_alone, run_tasks
 from hawkesflow.model.process import Model
+from hawkesflow.spec.loader import load
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.store.attributes import day_coordinates
 from hawkesflow.store.variables.meaning import meaning
@@ -32,6 +33,7 @@ from hawkesflow.text import suggestion
 
 SECONDS = 0.4  # about what one series takes
 _WHOLE = 0.98  # the share of its reports that makes a count fit to judge a forecast by
+_POPULATION = ("model", "population")
 _TIES = "groups learn from each other, and by default a backtest keeps 10 draws a date, not 100"
 
 
@@ -128,6 +130,8 @@ def open_forecast(
     given = {key: value for key, value in options.items() if value is not None}
     refresh, is_spec = given.pop("refresh", False), short_form.is_spec(source)
     if is_spec:
+        if "population" in given and not isinstance(load(source).get(_POPULATION), dict):
+            overrides = {**(overrides or {}), ".".join(_POPULATION): given.pop("population")}
         overrides = {**(overrides or {}), **short_form.as_overrides(given)}
     elif data is not None:
         raise InputError("--data (data in Python) is for a spec, and this is a table. Remove it.")

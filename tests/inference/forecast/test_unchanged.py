@@ -78,6 +78,17 @@ def test_a_population_is_asked_for_when_it_matters_and_then_bends_the_growth(sto
     assert infections[-1] < infections.max() / 10
 
 
+@pytest.mark.parametrize(
+    ("given", "immune"), [(None, 0), (1e6, 0), ({"size": 1, "immune": 0.2}, 0.2)]
+)
+def test_a_population_beside_a_spec_sets_only_its_size(given, immune):
+    model = {"kernel": {"type": "gamma", "mean": 5, "sd": 2}, "outcomes": {"cases": {}}}
+    model |= {"population": given} if given else {}
+    spec = {"model": model, "data": {"path": TABLE[:21], "cases": "n"}, "forecast": {"weeks": 1}}
+    people = json.loads(hf.forecast(spec, population=3e6).attrs["model"])["population"]
+    assert (people["size"], people["immune"]) == (3e6, immune)
+
+
 def test_a_sweep_that_changes_nothing_keeps_the_last_measured_mu(store, run):
     source, found = hf.open(store).isel(draw=[0, 1]), run().squeeze("scale")
     held = source["modulation_draws"].sel(day=120)
