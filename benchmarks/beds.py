@@ -3,15 +3,17 @@
     python benchmarks/beds.py FOLDER [PART ...] [--every N]
 
 FOLDER holds the files that docs/forecast-method.md describes. The scores are of weeks 1 to 4 from
-every second Sunday, over those of a flat forecast. All parts take about seven minutes of one core,
-and `--every 3` scores every third of those dates.
+every second Sunday, over those of a flat forecast. All parts take about ten minutes of one core,
+and `--every 3` scores every third of those dates. The part `constant` is of simulated epidemics.
 """
 
 import argparse
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from forecast_accuracy import COVID, LATE, steady_growth
 
 import hawkesflow as hf
 
@@ -48,20 +50,25 @@ def belgian_rows(folder):
 def october(folder, every):
     """The nation's intensive care, if nothing changes. It passed 1,000 beds on 29 October."""
     rows = belgian_rows(folder).groupby("DATE", as_index=False).sum(min_count=1, numeric_only=True)
+    when, people, results = {"weeks": 6, "as_of": "2020-10-12"}, {"population": 11_500_000}, {}
     for names in (("cases", "icu_current"), BELGIUM, ("icu_current",)):
-        series = {name: BELGIUM[name] for name in names}
-        result = hf.forecast(
-            spec(series, {}, {"weeks": 6, "as_of": "2020-10-12"}, population=11_500_000),
+        results[", ".join(names), "icu"] = hf.forecast(
+            spec({name: BELGIUM[name] for name in names}, {}, when, **people),
             data=rows,
             overrides={"model.outcomes.icu.capacity": 1000},
-        ).swap_dims(day="date")
-        start = result["icu_current_band_unchanged"].sel(quantile=0.5, date="2020-10-12").item()
+        )
+    results["the short form", "beds"] = hf.forecast(
+        rows, "CASES", beds="TOTAL_IN_ICU", capacity=1000, **COVID, **when
+    )
+    for (title, name), by_day in results.items():
+        result = by_day.swap_dims(day="date")
+        start = result[f"{name}_current_band_unchanged"].sel(quantile=0.5, date="2020-10-12").item()
         counted = rows.set_index("DATE")["TOTAL_IN_ICU"]["2020-10-12"]
-        chances = result["icu_over_capacity_unchanged"].to_series()
+        chances = result[f"{name}_over_capacity_unchanged"].to_series()
         days = [chances.index[chances >= share][:1] for share in (0.05, 0.5, 0.95)]
         early, middle, late = (f"{day[0]:%d %b}" if len(day) else "later" for day in days)
         print(
-            f"Belgium from {', '.join(names)}: starts at {start:.0f} for {counted:.0f} counted; "
+            f"Belgium from {title}: starts at {start:.0f} for {counted:.0f} counted; "
             f"1,000 beds on {middle} (90%: {early} to {late})",
             flush=True,
         )
@@ -79,7 +86,7 @@ def backtest(title, rows, series, data, first, last, every, is_unseen=False):
             weeks = own["forecasts"]
             mean = own.select_dtypes("number").mul(weeks, axis=0).sum() / weeks.sum()
             print(
-                f"{f'{title}, {name}, {label}':<45} log "
+                f"{f'{title}, {name}, {label}':<52} log "
                 f"{mean['log_wis'] / mean['flat_log_wis']:.3f}, natural "
                 f"{mean['wis'] / mean['flat_wis']:.3f}; 50% held {mean['coverage_50']:.1%}, 95% "
                 f"held {mean['coverage_95']:.1%}; {weeks.sum():,} weeks",
@@ -96,6 +103,14 @@ def belgium_alone(folder, every):
     belgium(folder, every, {"ward_current": "TOTAL_IN"}, "Belgium, beds alone")
 
 
+def belgium_winter(folder, every):
+    """The second peak and its decline, when the file of cases has ended."""
+    rows, dates = belgian_rows(folder), ("2020-11-01", "2020-12-27", every)
+    for title, names in (("admissions", list(BELGIUM)[1:]), ("beds", list(BELGIUM)[2:])):
+        series = {name: BELGIUM[name] for name in names}
+        backtest(f"Belgium's winter, {title}", rows, series, {"by": "PROVINCE"}, *dates, True)
+
+
 def italy(folder, every):
     rows = pd.read_csv(folder / "populations/italy_regions_2020.csv")
     series = {"cases": "nuovi_positivi", "ward_current": "ricoverati_con_sintomi"}
@@ -105,19 +120,42 @@ def italy(folder, every):
 
 
 def france(folder, every):
-    """Every third department. The file has no cases, and no constant was chosen on it."""
+    """Every third department. The file has no cases."""
     rows = pd.read_csv(folder / "france_spf_hospit.csv", sep=";", dtype={"dep": str})
     rows = rows[(rows["sexe"] == 0) & rows["dep"].isin(sorted(set(rows["dep"].dropna()))[::3])]
     series = {"ward_current": "hosp", "icu_current": "rea"}
-    backtest("France", rows, series, {"by": "dep"}, "2020-04-05", "2020-05-31", every, True)
+    backtest("France", rows, series, {"by": "dep"}, "2020-04-05", "2020-05-31", every)
+
+
+def constant(folder, every, epidemics=180):
+    """The unchanged future, where μ and the chance of a bed truly stay as they are."""
+    beds = {"beds": "beds", "beds_delay_sd": 5, "stay_mean": 10, "stay_sd": 7, **COVID, **LATE}
+    rng, sizes = np.random.default_rng(5), [(0.05, 1000), (0.1, 10_000), (0.15, 300)]
+    for title, column, count in (("with cases", "cases", epidemics), ("alone", None, 60)):
+        held, misses = [], []
+        for number in range(count // every):
+            table, _ = steady_growth(rng, *sizes[number % 3])
+            weeks = hf.forecast(table[:-28], column, **beds)["beds_current_weekly_unchanged"]
+            low, middle, high = weeks.sel(quantile=[0.05, 0.5, 0.95]).values
+            came = table["beds"].to_numpy()[-22::7]
+            held.append(np.mean((low <= came) & (came <= high)))
+            misses.append(abs(middle[-1] / came[-1] - 1))
+        print(
+            f"Constant μ, beds {title}: 90% held {np.mean(held):.1%} ± "
+            f"{np.std(held) / len(held) ** 0.5:.1%}, week 4 off by {np.mean(misses):.1%}; "
+            f"{len(held)} epidemics",
+            flush=True,
+        )
 
 
 PARTS = {
     "october": october,
     "belgium": belgium,
     "belgium-alone": belgium_alone,
+    "belgium-winter": belgium_winter,
     "italy": italy,
     "france": france,
+    "constant": constant,
 }
 
 if __name__ == "__main__":

@@ -6,11 +6,13 @@ from hawkesflow.inference.forecast.future import heavy_tails
 from hawkesflow.inference.forecast.levels.stays import level_noise
 from hawkesflow.inference.forecast.smoothing.delays import lagged
 from hawkesflow.inference.forecast.smoothing.history import SeriesPast, opposite_pairs
+from hawkesflow.inference.forecast.smoothing.level_equations import NOISE
 from hawkesflow.inference.forecast.smoothing.readings import Readings
 from hawkesflow.model.fields import Array
 
 _KEPT = 0.97  # of the noise beyond chance, from day to day
 _TAILS = 4.0  # degrees of freedom
+_WIDER = 1.8  # the expected future's noise, over one between the past's and the usual
 _MOST = 1e15
 _MONTH, _MONTHS = 28, 4  # days, and how many such spans tell how far a drift wanders
 
@@ -20,13 +22,12 @@ def draw_level(
     stay: Array,
     readings: Readings | None,
     last: int,
-    wider: float,
+    is_unchanged: bool,
     rng: np.random.Generator,
 ) -> Array:
     """Whole numbers by day and draw, from the expected `admissions` and `staying_by_lag`.
 
     A level with no readings has only the noise of chance, and is drawn afresh up to day `last`.
-    Another's future has `wider` times the noise that its past shows.
     """
     # With a stream each, a day's numbers do not depend on how many days follow it.
     of_past, of_chance, of_noise = rng.spawn(3)
@@ -47,7 +48,8 @@ def draw_level(
         levels[day] = (stayed + of_chance.poisson(entering[day])).clip(max=_MOST)
     if readings is not None:
         draws = mean.shape[1]
-        size, walk = wider * np.sqrt(noise) * heavy_tails(_TAILS, draws, of_noise), np.zeros(draws)
+        noise = noise if is_unchanged else _WIDER**2 * (noise + NOISE) / 2
+        size, walk = np.sqrt(noise) * heavy_tails(_TAILS, draws, of_noise), np.zeros(draws)
         for day in range(last + 1, len(mean)):
             walk = _KEPT * walk + size * opposite_pairs((draws,), of_noise)
             levels[day] = np.round(levels[day] * np.exp(walk.clip(-3, 3)))
@@ -61,9 +63,12 @@ def wandering(past: SeriesPast, days: int, rng: np.random.Generator) -> Array:
     """
     assert past.log_drift is not None
     first, last = past.observed.spans.end[[0, -1]]
-    usual = np.median(past.log_drift[max(first, last - _MONTHS * _MONTH) : last + 1, :100], axis=1)
-    span = min(_MONTH, len(usual) - 1)
-    variance = np.mean((usual[span:] - usual[: len(usual) - span]) ** 2) / max(span, 1)
+    drift = past.log_drift[max(first, last - _MONTHS * _MONTH) : last + 1, :100]
+    span = min(_MONTH, len(drift) - 1)
+    moves = drift[span:] - drift[: len(drift) - span]
+    seen, doubt = np.mean(np.median(moves, axis=1) ** 2), moves.var(axis=1).mean()
+    # Moves that are smaller than the doubt about them may be chance's.
+    variance = seen**3 / (seen**2 + doubt**2 + 1e-30) / max(span, 1)
     draws = past.log_drift.shape[1]
     size = np.sqrt(variance) * heavy_tails(_TAILS, draws, rng)
     walk = size * opposite_pairs((days - last - 1, draws), rng).cumsum(axis=0)

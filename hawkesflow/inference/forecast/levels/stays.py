@@ -7,7 +7,6 @@ import numpy as np
 from hawkesflow.inference.forecast.smoothing.delays import staying_by_lag
 from hawkesflow.inference.forecast.smoothing.level_equations import (
     NOISE,
-    NOISE_WEIGHT,
     chance_variance,
     shares_kept,
 )
@@ -18,7 +17,8 @@ from hawkesflow.model.laws import Law
 _FACTORS = np.geomspace(1 / 8, 8, 43)  # on the stay that was given
 _DOUBT = 0.5  # the sd of the log of the mean that was given
 _MEMORY = 28  # days over which a reading's weight falls by the factor e
-_NOISE_MEMORY = 56
+_NOISES = np.geomspace(0.002, 0.15, 40) ** 2  # equally likely, before the data
+_NOISE_MEMORY, _NOISE_TAILS = 56, 10.0
 _TAILS = 4.0  # degrees of freedom
 _LENGTHS = ("value", "low", "high", "mean", "mode", "sd", "scale")
 
@@ -58,14 +58,11 @@ def level_noise(readings: Readings, mean: Array, stay: Array) -> float:
     used = spaced(readings)
     kept, level = shares_kept(used.day, stay), (used.level + mean[used.day]) / 2 + 1
     chance, scale = chance_variance(level, kept), _gaps(used) * level**2
-    squares, noise = _misses(used, mean, kept) ** 2, NOISE
+    variance = chance + _NOISES[:, None] * scale
     recency = np.exp((used.day - used.day[-1]) / _NOISE_MEMORY) * (kept > 0)
-    for _ in range(8):
-        variance = chance + noise * scale
-        weights = recency * noise * scale / variance
-        total = weights @ np.minimum(squares / variance, 9)
-        noise = (noise * total + NOISE_WEIGHT * NOISE) / (weights.sum() + NOISE_WEIGHT)
-    return float(noise)
+    surprise = np.log1p(_misses(used, mean, kept) ** 2 / variance / _NOISE_TAILS)
+    cost = (np.log(variance) + (_NOISE_TAILS + 1) * surprise) @ recency / 2
+    return float(np.exp(np.average(np.log(_NOISES), weights=np.exp(cost.min() - cost))))
 
 
 def mean_level(admissions: Array, stay: Array) -> Array:
