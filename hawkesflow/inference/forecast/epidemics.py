@@ -8,7 +8,12 @@ from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import future
 from hawkesflow.inference.forecast.cautions import data_cautions, leap_cautions
 from hawkesflow.inference.forecast.levels.course import wandering
-from hawkesflow.inference.forecast.levels.wards import draw_levels, ward_cautions, wards_of
+from hawkesflow.inference.forecast.levels.wards import (
+    draw_levels,
+    ward_cautions,
+    wards_of,
+    with_paces,
+)
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.reporting import draw_reports
 from hawkesflow.inference.forecast.smoothing.delays import lagged, outcome_table
@@ -68,7 +73,7 @@ class Futures:
         ahead = len(self.days) - len(self._history.log_infections)
         logs = future.project_infections(self._history, ahead, peers, self._stream(_FUTURE))
         spread = self._renewal.following(np.exp(logs.clip(LEAST_LOG, MOST_LOG)))
-        return self._drawn(spread, is_unchanged=False)
+        return with_paces(self._drawn(spread, is_unchanged=False), self.wards, self._history)
 
     def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
         """μ, each series' probability and the ways of reporting stay as they were last measured.

@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 import hawkesflow as hf
 from fixtures.series import counts
 from fixtures.wards import DAYS, gamma, ward, ward_spec
+from hawkesflow.cli.main import main
 from hawkesflow.data.plausibility import total_as_level
 from hawkesflow.errors import InputError
+from hawkesflow.inference.forecast.levels.stays import level_noise
 from hawkesflow.inference.forecast.levels.variables import over_capacity
-from hawkesflow.inference.forecast.smoothing.readings import sound_readings
+from hawkesflow.inference.forecast.smoothing.readings import Readings, sound_readings
 from hawkesflow.query.forecasts import outlook, tables
 from hawkesflow.query.forecasts.scores import flat_forecast
 from hawkesflow.spec.sources.choice import From
@@ -218,3 +221,43 @@ def test_a_spec_that_mistakes_a_level_is_told_how_to_mend_it(overrides, message)
 def test_options_for_beds_are_checked(options, message):
     with pytest.raises(InputError, match=message):
         hf.forecast(ROWS, "cases", **SHORT, **options)
+
+
+def test_beds_in_a_file_of_their_own_give_the_same_forecast(write):
+    rows, options = ROWS[:DAYS], ["--column", "cases", "--beds", "beds", "--admissions", "new"]
+    files = {
+        name: write(rows["day"], f"{name}.csv", **{column: rows[column] for column in columns})
+        for name, columns in {"c": ["cases"], "b": ["new", "beds"], "all": rows.columns[1:]}.items()
+    }
+    out = files["c"].parent
+    options += ["--mean", "5", "--sd", "2.3", "--out", str(out)]
+    assert not main(["forecast", str(files["c"]), "--beds-file", str(files["b"]), *options])
+    whole = hf.forecast(files["all"], "cases", beds="beds", admissions="new", **SHORT)
+    apart = hf.open(out / "forecast.zarr")
+    assert_allclose(apart["beds_current_weekly"], whole["beds_current_weekly"])
+
+
+def test_an_axis_over_capacity_moves_the_day_that_it_is_passed_and_no_bed(stored):
+    out, sizes = stored[1], [int(BEDS[LAST + 3]), int(BEDS[LAST + 10]), 10**6]
+    axes = {"size": {"set": "outcomes.icu.capacity", "values": sizes}, "draw": {"draws": 3}}
+    spec = {"name": "sizes", "from": str(out / "ward.zarr"), "sweep": axes}
+    swept = hf.run(spec, out=out, workers=0, progress=False)
+    beds = swept["icu_current_mean"].transpose("size", "draw", "day")
+    assert (beds == beds.isel(size=0)).all()
+    is_over = beds.values > np.reshape(sizes, (3, 1, 1))
+    days = np.where(is_over, beds["day"], np.inf).min(axis=2)
+    found = swept.hawkes.summary("first(icu_current > capacity)", "median")["median"]
+    assert_allclose(found, np.median(days, axis=1))
+    assert LAST < found[0] < found[1] < found[2] == np.inf
+
+
+@pytest.mark.parametrize("noise", [0, 0.04])
+def test_the_noise_beyond_chance_is_the_readings_own(noise):
+    rng, days = np.random.default_rng(0), np.arange(300)
+    stay, logs = 0.9 ** np.arange(80), lfilter([noise], [1, -0.9], rng.normal(size=300))
+    levels = [2000]
+    for _ in days[1:]:
+        levels.append(rng.binomial(levels[-1], 0.9) + rng.poisson(200))
+    found = level_noise(Readings(days, levels * np.exp(logs)), 0 * days + 2000.0, stay) ** 0.5
+    # About 19 readings have weight, so an sd has a standard error of a sixth.
+    assert found == pytest.approx(noise, rel=3 / 6, abs=0.008)

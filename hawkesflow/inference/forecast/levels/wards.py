@@ -8,8 +8,9 @@ import numpy as np
 from hawkesflow.data.plausibility import total_as_level
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.levels.course import draw_level
+from hawkesflow.inference.forecast.levels.pace import own_pace, paced
 from hawkesflow.inference.forecast.levels.stays import EstimatedStay, estimated_stay
-from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries, Reports
+from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.smoothing.delays import staying_by_lag
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
 from hawkesflow.inference.forecast.smoothing.readings import Readings, sound_readings
@@ -18,7 +19,8 @@ from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 
-_WIDER = 1.8  # the expected future's noise, over that which the past shows
+# The weight of a level's own pace, beside its admissions, other new events, or only levels.
+_PACE_ADMITTED, _PACE_LED, _PACE_ALONE = 0.35, 0.5, 0.65
 _BACKLOG = 0.15  # a count's weight
 _RECENT = 56  # days in which an odd reading could still have moved the forecast
 _FAR_OFF = 4.0  # an estimated stay over the given one, or the reverse
@@ -66,9 +68,22 @@ def draw_levels(
     levels = {}
     for (name, ward), stream in zip(wards.items(), rng.spawn(len(wards)), strict=True):
         stay = staying_by_lag(ward.estimate.law if ward.estimate else ward.stay)
-        admissions, wider = outcomes[ward.outcome].expected.T, 1.0 if is_unchanged else _WIDER
-        levels[name] = draw_level(admissions, stay, ward.readings, last, wider, stream).T
+        admissions = outcomes[ward.outcome].expected.T
+        levels[name] = draw_level(admissions, stay, ward.readings, last, is_unchanged, stream).T
     return levels
+
+
+def with_paces(
+    draws: DrawnEpidemics, wards: Mapping[str, Ward], history: InfectionHistory
+) -> DrawnEpidemics:
+    """The expected future, once each level that is data has had its say."""
+    levels, is_led = {}, any(each.observed.stay is None for each in history.series.values())
+    for name, ward in wards.items():
+        if ward.readings is not None:
+            weight = _PACE_ADMITTED if ward.estimate else _PACE_LED if is_led else _PACE_ALONE
+            pace, level = own_pace(ward.readings), draws.levels[name].T
+            levels[name] = paced(level, ward.readings, pace, weight, history.last).T
+    return draws._replace(levels=draws.levels | levels)
 
 
 def ward_cautions(
