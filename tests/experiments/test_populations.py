@@ -29,12 +29,11 @@ def test_every_order_of_vaccination_and_closing_schools_spare_lives_and_beds(tmp
     for measure in (ds.deaths_mean.isel(day=-1), ds.admissions_current_mean.max("day")):
         assert (measure.drop_sel(first="nobody") < measure.sel(first="nobody")).all()
         assert (measure.isel(schools=1) < measure.sel(schools="open")).all()
-    admissions = ds.admissions_mean.isel(day=-1)
-    assert (admissions.idxmin("first") == "elderly").all()
-    assert admissions.sel(
-        first=["elderly", "children"], schools="open"
-    ).round().values.tolist() == [2580, 2718]
-    assert (ds.infected_mean.isel(day=-1).idxmin("first") == "children").all()
+    admissions, infected = (
+        ds[x][..., -1].to_pandas() for x in ("admissions_mean", "infected_mean")
+    )
+    assert (admissions.idxmin() == "elderly").all() and (infected.idxmin() == "children").all()
+    assert admissions["open"][["elderly", "children"]].round().tolist() == [2580, 2718]
 
 
 @pytest.mark.filterwarnings("error::hawkesflow.errors.HawkesflowWarning")
