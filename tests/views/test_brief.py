@@ -77,6 +77,7 @@ def test_cases_alone_have_a_page(tmp_path, options, second, rows):
     median = found["cases_weekly_unchanged"].sel(quantile=0.5, horizon=4).item()
     assert f"about {float(f'{median:.2g}'):,.0f} cases in the week to day 77" in sentences[0]
     assert sentences[1].startswith(second) and len(rows_of(page)) == rows
+    assert ("sooner than it really would" in page) == bool(options)
 
 
 def test_warnings_are_put_plainly_and_an_unknown_one_is_kept():
@@ -94,11 +95,11 @@ def test_many_regions_with_long_names_fit_one_page_and_stay_text(tmp_path):
     names = [f"<b>$x^{n}$ & \x1b[1m" + "Llanfair" * 20 + f" {n}" for n in range(14)]
     table = pd.concat([surge(n)[-12:].assign(region=name) for n, name in enumerate(names)])
     capacity = {name: 300 + 50 * n for n, name in enumerate(names)}
-    options = {"by": "region", "capacity": capacity, "cuts": "30%", "workers": 0}
+    options = {"by": "region", "total": True, "capacity": capacity, "cuts": "30%", "workers": 0}
     found = with_beds(table, weeks=2, **options)
     page, words = page_of(found, tmp_path), words_on_paper(found, tmp_path)
     assert "<b>" not in page and "\x1b" not in page and len(rows_of(page)) == 12
-    assert "the full report has 2 more" in words
+    assert next(iter(rows_of(page))) == "total" and "the full report has 3 more" in words
     assert "<b>$x^0$ &" in words and "there are few data" in words.lower()
 
 

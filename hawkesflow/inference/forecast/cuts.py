@@ -23,6 +23,10 @@ from hawkesflow.store.variables.registry import COORDINATES, CUT, SMALLEST_CUT
 
 CHANCE = 0.9
 _LEAST_SCALE = 1e-9  # R's logarithm is taken
+_AT_ONCE = (
+    "with no delay from infection to report, a cut shows in the counts at once, which is too soon. "
+    "Give --delay-mean (the outcome's delay in a spec)."
+)
 
 Values = dict[str, Array]
 
@@ -66,7 +70,8 @@ def with_cuts(
             values[key + SMALLEST_CUT] = described(min(float(found), 1.0))[key]
     variables = data_variables(values, counts_in(result), FORECAST)
     result = result.assign_coords(cut=("cut", cuts, COORDINATES["cut"])).assign(variables)
-    return result.assign_attrs(cut_from=float(day), cut_chance=chance)
+    notes = [*result.attrs["warnings"], *[_AT_ONCE] * (unchanged.last_seen >= unchanged.last_day)]
+    return result.assign_attrs(cut_from=float(day), cut_chance=chance, warnings=notes)
 
 
 def _risk(

@@ -77,7 +77,7 @@ def smallest_text(forecast: xr.Dataset, level: Count, when: When, what: str = ""
         return f"no cut can keep {what} under capacity, since they are over it already"
     if cut > 1:
         text = f"no cut after {start} keeps {what} under capacity with a chance of {chance}: "
-        text += "those who are infected by then pass it on their own with a chance of "
+        text += "those infected by then are enough to fill it, with a chance of "
         is_late = attrs["cut_from"] > attrs["last_day"]
         return text + beds.chance_text(risks[-1]) + ", though an earlier cut might do" * is_late
     if cut:
@@ -115,7 +115,8 @@ def passing_cells(future: Future, level: Count, when: When) -> list[str]:
     if found.days[2] == future.data.attrs["last_day"]:
         return [beds.chance_text(found.chance), "already"]
     days = f"{early} to {late}" if late else f"from {early}, if at all"
-    return [beds.chance_text(found.chance), f"{middle or 'unlikely'} ({days})" if early else "-"]
+    days = f"{middle} ({days})" if middle else days
+    return [beds.chance_text(found.chance), days if early else "-"]
 
 
 def level_rows(forecast: xr.Dataset, level: Count, when: When) -> Rows:

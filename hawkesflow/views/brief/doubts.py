@@ -35,6 +35,8 @@ _GRAVE = {
     "may slow the epidemic sooner than it does here",
     "days older than|end before the others|the data end on": "some of the data are out of date, "
     "and the time since then is projected",
+    "a cut shows in the counts at once": "the time from infection to report was not given, so "
+    "a cut shows here sooner than it really would",
     "a count covers": "each count covers several weeks, so a recent change would not show",
 }
 _SLIGHT = {
@@ -42,6 +44,7 @@ _SLIGHT = {
     "imported cases than from spread",
     "set aside": "some recent counts looked wrong or incomplete, such as backlogs and corrections, "
     "and were left out",
+    "dates are taken as": "the counts are sums over a week or more, so the dates are less sure",
     "no value for": "some days have no count, and were not taken as zero",
 }
 # How a file was read is no news to somebody who never sees it.

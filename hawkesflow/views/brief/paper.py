@@ -35,7 +35,7 @@ _RULE = "#d5dae1"
 def write_sheet(brief: Brief, path: Path) -> Path:
     """As PDF. A picture, as PNG or SVG, ends where the page's text does."""
     fonts = _fonts("".join(_texts(brief)))
-    style = {
+    style: Any = {
         "font.family": fonts,
         "text.parse_math": False,
         "text.usetex": False,
@@ -76,7 +76,8 @@ def _fonts(text: str) -> tuple[str, ...]:
     """Matplotlib's own, and those of this machine that have the letters which it lacks."""
     names = [_FONT]
     lacking = {c for c in terminal_text(text) if not (c.isspace() or _has(_face(_FONT, False), c))}
-    others = sorted({entry.name for entry in font_manager.fontManager.ttflist} if lacking else ())
+    installed = font_manager.fontManager.ttflist if lacking else []
+    others = sorted({entry.name for entry in installed if entry.weight == 400})
     # The fonts that come for mathematics put other shapes in letters' places.
     for name in (each for each in others if not each.startswith(("Last Resort", "cm", "STIX"))):
         if found := {c for c in lacking if _has(_face(name, False), c)}:

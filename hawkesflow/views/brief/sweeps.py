@@ -58,6 +58,8 @@ def sweep_brief(selection: Selection, capacity: Capacity, warnings: list[str]) -
     passing = list(capacity_findings(view, {level: given.get(level)} if level else {}))
     plain = _in_plain_words(view, by)
     answer = [*passing[:1], *sweep_findings(view), *passing[1:]][:3]
+    if by and len(answer) < 3:
+        answer += sweep_findings(holding(view))[1:2]  # The baseline's peak follows its total.
     table = _table(view, by, counts[: 1 if level else 3], level, limit)
     last = day_words(dataset, view.on_headline_day().coordinate("day").item())
     caption = f"Totals are up to {last}."

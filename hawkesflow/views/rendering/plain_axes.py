@@ -75,9 +75,8 @@ def legend_key(mark: Mark, x: float, y: float, length: float) -> Line2D:
     """What stands for a mark beside its label, on axes that are measured in points."""
     if mark.kind == "dots":
         return Line2D([x + length / 2], [y], marker="o", markersize=3, color=mark.colour)
+    look: dict[str, Any] = {"color": mark.colour, "linestyle": mark.dash, "solid_capstyle": "butt"}
     if mark.kind == "moment":
-        places = [x + length / 2] * 2, [y - 5, y + 5]
-        return Line2D(*places, color=mark.colour, linewidth=0.7, linestyle=mark.dash)
+        return Line2D([x + length / 2] * 2, [y - 5, y + 5], linewidth=0.7, **look)
     width, alpha = (7, mark.alpha) if mark.kind == "band" else (0.8 * mark.size, 1)
-    look = {"color": mark.colour, "linewidth": width, "alpha": alpha, "solid_capstyle": "butt"}
-    return Line2D([x, x + length], [y, y], linestyle=mark.dash, **look)
+    return Line2D([x, x + length], [y, y], linewidth=width, alpha=alpha, **look)

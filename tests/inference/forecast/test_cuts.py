@@ -87,7 +87,7 @@ def test_the_search_finds_every_percent_whatever_cuts_are_listed(known):
     ("capacity", "least", "words"),
     [
         (100_000, 0, "no cut is needed .* but they are still rising"),
-        (230, np.inf, "those who are infected by then pass it on their own"),
+        (230, np.inf, "those infected by then are enough to fill it"),
         (50, np.inf, "over it already"),
     ],
 )
@@ -106,7 +106,7 @@ def test_the_table_and_queries_give_each_cut(cut_store, tmp_path, capsys):
         (row,) = (each for each in lines if each.startswith(label))
         chances = found["beds_over_capacity_cut"].sel(cut=cut)
         likely = chances.day.values[chances >= 0.5]
-        assert (f"day {likely[0]:g} (" if likely.size else "unlikely (") in row
+        assert (f"day {likely[0]:g} (" if likely.size else "if at all") in row
     assert main(["query", str(cut_store), "--format", "csv"]) == 0
     rows = pd.read_csv(io.StringIO(capsys.readouterr().out)).query("outcome == 'beds_current'")
     weeks = found["beds_current_weekly_cut"].sel(cut=0.4, quantile=0.5)
@@ -122,6 +122,18 @@ def test_the_table_and_queries_give_each_cut(cut_store, tmp_path, capsys):
     found.hawkes.export(tmp_path / "a.csv", "cases_weekly_cut", where="cut=0.2")
     exported = pd.read_csv(tmp_path / "a.csv")["cases_weekly_cut"]
     assert_array_equal(exported, found["cases_weekly_cut"].sel(cut=0.2).values.ravel())
+
+
+@pytest.mark.slow
+def test_regions_are_cut_on_one_day_and_add_up():
+    table = pd.concat([surge().assign(region="A"), surge(seed=1)[:-3].assign(region="B")])
+    options = {"by": "region", "total": True, "capacity": {"A": 450, "B": 800}, "cuts": "40%"}
+    found = with_beds(table, workers=0, weeks=3, **options)
+    assert found.attrs["cut_from"] == LAST_DAY
+    least = found["beds_smallest_cut"].to_pandas()
+    assert least["B"] < least["total"] < least["A"]
+    draws = found["infections_draws_cut"].sel(day=LAST_DAY + 14)
+    assert_allclose(draws.sel(group="total"), draws.sel(group=["A", "B"]).sum("group"))
 
 
 @pytest.mark.parametrize("cuts", ["40%,20%", ["20 %", 0.4, "0.2"], np.array([0.2, 0.4])])
