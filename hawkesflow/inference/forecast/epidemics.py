@@ -73,7 +73,7 @@ class Futures:
         ahead = len(self.days) - len(self._history.log_infections)
         logs = future.project_infections(self._history, ahead, peers, self._stream(_FUTURE))
         spread = self._renewal.following(np.exp(logs.clip(LEAST_LOG, MOST_LOG)))
-        return with_paces(self._drawn(spread, is_unchanged=False), self.wards, self._history)
+        return with_paces(self._drawn(spread, is_unchanged=False), self.wards, self._history, peers)
 
     def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
         """μ, each series' probability and the ways of reporting stay as they were last measured.

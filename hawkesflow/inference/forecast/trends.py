@@ -1,11 +1,13 @@
 """The trend that the groups of one date share, and how far their errors go together."""
 
 import zlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hawkesflow.inference.forecast.levels.pace import Pace, shared_pace
 from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, opposite_pairs
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings
@@ -25,6 +27,7 @@ class Trend(NamedTuple):
     growth: float  # a day
     trust: float  # from 0 to 1, as far as the groups have risen and fallen together
     agreement: float = _USUAL_AGREEMENT  # the correlation of their weekly changes of growth
+    paces: Mapping[str, Pace] = {}  # of their levels, by name
 
 
 def shared_trend(groups: Sequence[Mapping[str, KnownSeries]]) -> Trend | None:
@@ -45,7 +48,17 @@ def shared_trend(groups: Sequence[Mapping[str, KnownSeries]]) -> Trend | None:
     trust = np.clip(_correlation(growth, weights) / _CLOSE_AGREEMENT, 0, 1)
     agreement = _correlation(np.diff(growth), np.minimum(weights[:, 1:], weights[:, :-1]))
     shared = float(last + (last - before) / 2 * (total[1] > 0)) / 7
-    return Trend(shared, float(trust), float(np.clip(agreement, 0, 1)))
+    return Trend(shared, float(trust), float(np.clip(agreement, 0, 1)), _paces(groups, latest))
+
+
+def _paces(groups: Sequence[Mapping[str, KnownSeries]], latest: int) -> dict[str, Pace]:
+    """Of the levels that enough groups have lately read."""
+    found = defaultdict(list)
+    for name, series in (item for each in groups for item in each.items() if item[1].level_of):
+        readings = sound_readings(series.counts)
+        if (readings.day > latest - 14).any():
+            found[name].append(readings)
+    return {name: shared_pace(each) for name, each in found.items() if len(each) >= _FEWEST_GROUPS}
 
 
 def _correlation(values: Array, weights: Array) -> float:

@@ -4,9 +4,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hawkesflow as hf
+from fixtures.series import counts
 from fixtures.wards import DAYS, ward, ward_spec
 from hawkesflow.inference.forecast.levels.pace import Pace, own_pace, paced, shared_pace
+from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.smoothing.readings import Readings
+from hawkesflow.inference.forecast.trends import shared_trend
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkesflow.HawkesflowWarning")
 
@@ -35,6 +38,16 @@ def test_a_small_ward_takes_the_others_pace_as_far_as_they_are_trusted():
     small, large = (readings(0, last) for last in (1, 1e5))
     assert own_pace(small, shared, 1).now < own_pace(large, shared, 1).now < -0.1
     assert own_pace(small, shared, 0) == (0, 0, 0)
+
+
+def test_groups_share_the_pace_of_each_level_that_is_current():
+    def group(days):
+        cases, beds = counts([100] * 43), counts(readings(-0.2).level[:days])
+        return {"cases": KnownSeries(cases), "icu_current": KnownSeries(beds, level_of="icu")}
+
+    paces = shared_trend([group(43)] * 20).paces
+    assert paces == {"icu_current": pytest.approx((-0.2, -0.2, 0), abs=0.01)}
+    assert not shared_trend([group(43)] * 2 + [group(20)] * 9).paces
 
 
 def test_the_pace_moves_four_weeks_whatever_follows_and_leaves_the_past():

@@ -15,6 +15,7 @@ from hawkesflow.inference.forecast.smoothing.delays import staying_by_lag
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
 from hawkesflow.inference.forecast.smoothing.readings import Readings, sound_readings
 from hawkesflow.inference.forecast.smoothing.spans import daily_rates
+from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
@@ -74,14 +75,15 @@ def draw_levels(
 
 
 def with_paces(
-    draws: DrawnEpidemics, wards: Mapping[str, Ward], history: InfectionHistory
+    draws: DrawnEpidemics, wards: Mapping[str, Ward], history: InfectionHistory, peers: Trend | None
 ) -> DrawnEpidemics:
     """The expected future, once each level that is data has had its say."""
     levels, is_led = {}, any(each.observed.stay is None for each in history.series.values())
+    paces, trust = (peers.paces, peers.trust) if peers else ({}, 0.0)
     for name, ward in wards.items():
         if ward.readings is not None:
             weight = _PACE_ADMITTED if ward.estimate else _PACE_LED if is_led else _PACE_ALONE
-            pace, level = own_pace(ward.readings), draws.levels[name].T
+            pace, level = own_pace(ward.readings, paces.get(name), trust), draws.levels[name].T
             levels[name] = paced(level, ward.readings, pace, weight, history.last).T
     return draws._replace(levels=draws.levels | levels)
 
