@@ -7,6 +7,8 @@ import numpy as np
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import future
 from hawkesflow.inference.forecast.cautions import data_cautions, leap_cautions
+from hawkesflow.inference.forecast.first_weeks.mixture import FirstWeeks, as_counted
+from hawkesflow.inference.forecast.first_weeks.youth import with_youth
 from hawkesflow.inference.forecast.levels.course import wandering
 from hawkesflow.inference.forecast.levels.wards import (
     draw_levels,
@@ -51,6 +53,7 @@ class Futures:
         order: Callable[[InfectionHistory], InfectionHistory] = lambda history: history,
     ) -> None:
         self._seed, people = seed, disease.population
+        series, youth = with_youth(series, disease)
         for later_passes in reversed(range(_passes(disease))):
             history = order(draw_history(series, disease, draws, self._stream(_PAST), bend))
             days = self.days = history.start + np.arange(history.last + ahead + 1.0)
@@ -62,8 +65,12 @@ class Futures:
         self._history, self._disease = history, disease
         measured, told = self._renewal.measured, slice(history.first, len(past))
         self.wards = wards_of(series, disease, history)
+        self._first_weeks = youth and FirstWeeks(youth, series, disease, history, days, seed)
+        history = as_counted(history) if youth and youth.share == 1 else history
         cautions = [*data_cautions(series, history), *ward_cautions(self.wards, series, history)]
-        cautions += leap_cautions(next(iter(series.values())), days[told], measured.rt[told])
+        cautions += youth.notes if youth else ()
+        if not youth or youth.share < 1:
+            cautions += leap_cautions(next(iter(series.values())), days[told], measured.rt[told])
         if measured.susceptible is not None:
             cautions += _exhaustion(measured.susceptible, days, disease, series)
         self._cautions = tuple(cautions)
@@ -73,7 +80,10 @@ class Futures:
         ahead = len(self.days) - len(self._history.log_infections)
         logs = future.project_infections(self._history, ahead, peers, self._stream(_FUTURE))
         spread = self._renewal.following(np.exp(logs.clip(LEAST_LOG, MOST_LOG)))
-        return with_paces(self._drawn(spread, is_unchanged=False), self.wards, self._history, peers)
+        smooth = with_paces(
+            self._drawn(spread, is_unchanged=False), self.wards, self._history, peers
+        )
+        return self._with_chains(smooth)
 
     def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
         """μ, each series' probability and the ways of reporting stay as they were last measured.
@@ -81,8 +91,13 @@ class Futures:
         Only the chance of a bed goes on wandering. `scale` multiplies μ after that, as one
         number or one for each of `days`.
         """
-        spread = self._renewal.held(np.broadcast_to(scale, self.days.shape))
-        return self._drawn(spread, is_unchanged=True)
+        scale = np.broadcast_to(scale, self.days.shape)
+        return self._with_chains(self._drawn(self._renewal.held(scale), is_unchanged=True), scale)
+
+    def _with_chains(self, smooth: DrawnEpidemics, scale: Array | None = None) -> DrawnEpidemics:
+        if self._first_weeks is None:
+            return smooth
+        return self._first_weeks.mixed(smooth, lambda spread: self._drawn(spread, True), scale)
 
     def _stream(self, number: int) -> np.random.Generator:
         """Made anew for each future, so that they share their random numbers."""

@@ -4,7 +4,7 @@ Day d is the time from d − 1 to d, as in `Counts`.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hawkesflow.data.counts import Counts
 from hawkesflow.model.fields import Array
@@ -47,6 +47,14 @@ class Reports(NamedTuple):
     completed: Array | None  # by draw and span: what the counts will be once all is reported
 
 
+class Ending(NamedTuple):
+    """By draw, the chances that a new outbreak ends, if no more cases are imported."""
+
+    over: Array  # and by day from the data's last: that no infection comes later
+    ever: Array  # that it dies out some day, at the R of the data's last day
+    basis: dict[str, Any]  # why the draws branch, and what they assume
+
+
 class DrawnEpidemics(NamedTuple):
     """Epidemics that could have given the data, and how they go on. Arrays are by draw and day."""
 
@@ -62,3 +70,4 @@ class DrawnEpidemics(NamedTuple):
     outcomes: dict[str, Reports]
     levels: dict[str, Array]  # whole numbers at each day's end, such as `icu_current`
     cautions: tuple[str, ...]
+    ending: Ending | None = None

@@ -34,7 +34,7 @@ def draw_reports(
         for day in range(past.observed.spans.end[-1] + 1, days if has_spells else 0):
             spell = _SPELL_KEPT * spell + size * opposite_pairs((draws,), spells)
             expected[day] *= np.exp(spell.clip(-3, 3))
-        _hold_back(expected, past.observed.spans, known, silences)
+        hold_back(expected, past.observed.spans, known, silences)
     return chance.poisson(expected.clip(max=_MOST_MEAN)).astype(float)
 
 
@@ -53,7 +53,7 @@ def overdue_days(spans: Spans) -> int:
     return int(since[-1] - missed[0] + 1) if len(missed) else 0
 
 
-def _hold_back(means: Array, spans: Spans, known: int, rng: np.random.Generator) -> None:
+def hold_back(means: Array, spans: Spans, known: int, rng: np.random.Generator) -> None:
     """Move what falls on a day without a report to the next day that has one."""
     if not len(spans.silent):
         return

@@ -12,6 +12,7 @@ from hawkesflow.data.counts import Counts, on_days
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.cuts import after_cut, with_cuts
 from hawkesflow.inference.forecast.epidemics import Futures
+from hawkesflow.inference.forecast.first_weeks.mixture import ending_values, with_basis
 from hawkesflow.inference.forecast.levels.variables import (
     known_of_wards,
     over_capacity,
@@ -105,6 +106,8 @@ def as_dataset(
     values |= known_of_wards(wards, series, disease.outcomes, draws.days, QUANTILES)
     held = future_values(unchanged, series, ends, disease, kept)
     values |= {name + UNCHANGED: each for name, each in held.items()}
+    if unchanged.ending:
+        values["die_out_probability"] = unchanged.ending.ever.mean()
     coordinates = day_coordinates(draws.days, first.origin) | {
         "quantile": ("quantile", QUANTILES, COORDINATES["quantile"]),
         "horizon": ("horizon", np.arange(len(ends)) + 1, COORDINATES["horizon"]),
@@ -130,7 +133,7 @@ def as_dataset(
     }
     if disease.kernels:
         own_attrs["kernels"] = json.dumps([k.model_dump(mode="json") for k in disease.kernels])
-    return xr.Dataset(variables, coordinates, attrs | own_attrs)
+    return xr.Dataset(variables, coordinates, with_basis(attrs | own_attrs, draws.ending))
 
 
 def quantiles(draws: Array, levels: Array = QUANTILES) -> Array:
@@ -180,6 +183,7 @@ def future_values(
         if capacity := disease.outcomes[outcome := counts[name].of].capacity:
             chances = over_capacity(level, capacity(days), days >= draws.last_day)
             values[f"{outcome}_over_capacity"] = chances
+    values |= ending_values(draws, weeks)
     values |= {f"{name}_weekly": quantiles(each) for name, each in weeks.items()}
     return values | {f"{name}_weekly_draws": each for name, each in weeks.items() if paths}
 

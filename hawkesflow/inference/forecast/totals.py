@@ -16,7 +16,7 @@ from hawkesflow.data.tables.header import listing
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import results
 from hawkesflow.inference.forecast.cuts import after_cut
-from hawkesflow.inference.forecast.records import DrawnEpidemics, KnownSeries, Reports
+from hawkesflow.inference.forecast.records import DrawnEpidemics, Ending, KnownSeries, Reports
 from hawkesflow.inference.forecast.results import ForecastQuestion
 from hawkesflow.model.capacity import capacities_of
 from hawkesflow.model.fields import Array
@@ -121,6 +121,10 @@ def _parts(
     parts: Sums = {("infections",): infections, ("growth_rate",): infections * draws.growth_rate}
     parts |= {(name,): infections / getattr(draws, name) for name in ("rt", "modulation")}
     parts |= {(name, "level"): each for name, each in draws.levels.items()}
+    # Chances that all groups end multiply, so their logs add. A large epidemic has none.
+    never = np.full((len(infections), 1), np.nan)
+    over, ever = (draws.ending.over, draws.ending.ever[:, None]) if draws.ending else (never, never)
+    parts |= {("over",): np.log(over.clip(1e-300)), ("ever",): np.log(ever.clip(1e-300))}
     for name, reports in draws.outcomes.items():
         parts |= {(name, "expected"): reports.expected, (name, "reported"): reports.reported}
         if name in own and reports.completed is not None:
@@ -150,7 +154,9 @@ def _drawn(frame: DrawnEpidemics, sums: Sums) -> DrawnEpidemics:
         )
         for name in frame.outcomes
     }
+    ending = Ending(np.exp(sums["over",]), np.exp(sums["ever",][:, 0]), {})
     return frame._replace(
+        ending=None if np.isnan(ending.ever).any() else ending,
         infections=infections,
         rt=infections / sums["rt",],
         growth_rate=sums["growth_rate",] / infections,

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import InputError
+from hawkesflow.query.forecasts import first_weeks
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.store import stacks
 from hawkesflow.store.variables.meaning import count_in, series_with
@@ -95,10 +96,12 @@ def facts(forecast: xr.Dataset) -> list[tuple[str, str]]:
         ("Last measured R", f"{rt:.2f} (95%: {low:.2f} to {high:.2f}), on {day}"),
         ("Chance above 1", beds.chance_text(chance_of_growth(forecast))),
         ("Doubling time" if rate > 0 else "Halving time", f"{_days(rate)} days (95%: {pace})"),
+        *first_weeks.ending_facts(forecast),
         *_capacity([beds.capacity_text(forecast, x, when) for x in beds.levels_of(forecast)]),
         ("Generation time", forecast.attrs["generation_time"]),
         ("Delay", _delay_text(forecast)),
         *beds.basis_facts([forecast]),
+        *first_weeks.basis_facts([forecast]),
     ]
 
 
@@ -188,6 +191,7 @@ def groups_facts(forecasts: dict[str | None, xr.Dataset | None]) -> list[tuple[s
         ("Generation time", "; ".join(times)),
         ("Delay", _delay_text(newest)),
         *beds.basis_facts(done),
+        *first_weeks.basis_facts(done),
         *futures_facts(list(named.values()) or done),
     ]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hawkesflow.query.forecasts import first_weeks
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts.outlook import (
     INTERVAL,
@@ -39,19 +40,22 @@ def weeks_rows(forecast: xr.Dataset) -> Rows:
     """Each outcome's weeks in both futures, after the last one reported."""
     titles = ["", "week ending", "reported", "expected", "50% interval", "95% interval"]
     titles += ["unchanged", "its 95% interval"] * has_unchanged(forecast)
+    titles += ["chance of none"] * (is_new := first_weeks.is_new(forecast))
     rows = []
     for name in outcomes_of(forecast):
         if (reported := last_week(forecast, name)) is not None:
             is_level = count_in(forecast, name).is_level
             counted_on = beds.last_count(forecast, name) if is_level else ()
             day = counted_on[0] if counted_on else forecast.attrs["last_day"]
-            rows.append([name, when(forecast, day), *reported, "", ""][: len(titles)])
+            rows.append([name, when(forecast, day), *reported, "", "", ""][: len(titles)])
         expected = _weeks(forecast, f"{name}_weekly", [0.5, 0.25, 0.75, 0.025, 0.975])
         cells = [[each[0], " to ".join(each[1:3]), " to ".join(each[3:])] for each in expected]
         if has_unchanged(forecast):
             unchanged = _weeks(forecast, f"{name}_weekly{UNCHANGED}", INTERVAL)
             for own, (median, *ends) in zip(cells, unchanged, strict=True):
                 own += [median, " to ".join(ends)]
+        for own, chance in zip(cells, first_weeks.chances_of_none(forecast, name), strict=True):
+            own += [chance] * is_new
         came = forecast.get(f"{name}_weekly_observed", forecast["horizon"] * np.nan).values
         for end, count, own in zip(forecast["week_last_day"].values, came, cells, strict=True):
             rows.append(
@@ -100,6 +104,7 @@ def groups_rows(forecasts: dict[str | None, xr.Dataset | None]) -> Rows:
     keys = ["group", "series"][: 1 + (len(names) > 1)]
     titles = [*keys, f"{r_title} (95%)", "above 1", "trend", "last week", *columns]
     titles += ["over capacity, unchanged"] * bool(limited)
+    titles += ["none in week 1", "dies out"] * (any_new := any(map(first_weeks.is_new, done)))
     rows = []
     for label, each in forecasts.items():
         if each is None:
@@ -119,6 +124,8 @@ def groups_rows(forecasts: dict[str | None, xr.Dataset | None]) -> Rows:
             if limited:
                 level = count_in(each, name)
                 row.append(beds.capacity_cell(each, level, when) if level in limited else "")
+            if any_new:
+                row += [first_weeks.chances_of_none(each, name)[0], first_weeks.dying_out(each)]
             rows.append(row)
             growth = [""] * len(growth)
     return aligned(titles, rows, len(keys))
@@ -146,6 +153,9 @@ def weeks_table(dataset: xr.Dataset) -> pd.DataFrame:
             for week, end in enumerate(one["week_last_day"].values):
                 row = {"outcome": name, "horizon": week + 1, "week_ending": when(one, end)}
                 rows.append(labels | row | expected[week] | now | unchanged[week] | cuts[week])
+                if f"{name}_weekly_none" in one:
+                    rows[-1]["none_probability"] = float(one[f"{name}_weekly_none"][week])
+                    rows[-1]["die_out_probability"] = float(one["die_out_probability"])
     return pd.DataFrame(rows)
 
 

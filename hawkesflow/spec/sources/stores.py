@@ -190,8 +190,8 @@ class SourceStore:
 
     @cached_property
     def _assumed(self) -> Model:
-        """The model that a forecast was given. Its draws have all the cases."""
-        return Model.model_validate(_plain(self.attrs["model"]) | {"immigrants": {"count": 0}})
+        """The model that a forecast was given. Its draws have all the past's cases."""
+        return Model.model_validate(_plain(self.attrs["model"]))
 
     @cached_property
     def _points(self) -> dict[str, Array]:

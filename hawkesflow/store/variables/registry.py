@@ -168,6 +168,8 @@ FORECAST_VARIABLES = {
     "infections": _forecast(_LEVELS, "Daily infections", "cases"),
     "infections_draws": _forecast(_DRAWS, "Draws of daily infections", "cases"),
     "modulation_draws": _forecast(_DRAWS, "Draws of the modulation μ", "1"),
+    "extinction_probability": _forecast(_DAY, "Chance of no later infection", "1"),
+    "die_out_probability": _forecast((), "Chance of dying out, if nothing changes", "1"),
     "week_last_day": _forecast(("horizon",), "Last day of the week", "1"),
     "status": VARIABLES["status"],
 }
@@ -178,6 +180,7 @@ FORECAST_ENDINGS = {
         "",
         of_level="Reported {title} on the week's last day, as known in the end",
     ),
+    "_weekly_none": _forecast(("horizon",), "Chance of no {name} in the week", "1"),
     "_weekly": _forecast(
         ("quantile", "horizon"),
         "Predicted {name} in the week",

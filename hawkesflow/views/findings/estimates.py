@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.query.fits import fitted_size
-from hawkesflow.query.forecasts import cuts, outlook, tables
+from hawkesflow.query.forecasts import cuts, first_weeks, outlook, tables
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
@@ -103,6 +103,12 @@ def of_forecast(result: xr.Dataset) -> Iterator[str]:
             text += f"; and {people(median, 2)} {on} {ends[-1]} ({between(low, high, 2)})"
         text += "." + _turn([result]) * (name == result.attrs["series"][0])
         yield text + _if_unchanged(result, name)
+    if first_weeks.is_new(result):
+        none = first_weeks.chances_of_none(result, name := result.attrs["series"][0])[0]
+        yield (
+            f"The chance of no {noun(name)} next week is {none}. If nothing changes and no more "
+            f"cases are imported, the chance of dying out is {first_weeks.dying_out(result)}."
+        )
 
 
 def _if_unchanged(result: xr.Dataset, name: str) -> str:

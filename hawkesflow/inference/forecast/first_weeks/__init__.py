@@ -1,0 +1,1 @@
+"""A new outbreak, in which the chance in who infects whom is most of the doubt."""
