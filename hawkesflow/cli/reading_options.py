@@ -44,6 +44,7 @@ def _reading(
     ] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook, or file of a zip.")] = None,
+    encoding: Annotated[str | None, Option(help="A text file's, such as cp1251.")] = None,
     period: Annotated[
         str | None,
         Option(help="What a count covers: day, week, month, since-last, or a number of days."),

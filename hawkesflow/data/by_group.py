@@ -40,6 +40,7 @@ def groups_of(
         raise InputError(f"{table.name}: column {by!r} is empty. Name the column of the groups.")
     if len(blank := table.lines[chosen & (keys == "")]):
         notes.append(f"lines {listing(blank, 4)} have no {by}, and are left out.")
+    notes += table.doubts_on(labels.values())
     doubts = doubts_of(table, timeline, chosen, source.count_rows, notes)
     span = days[chosen].min(), (days if table.known is None else table.known)[chosen].max()
     table = replace(table, notes=tuple(notes), part_of=table.header[at], span=span, doubts=doubts)

@@ -34,6 +34,7 @@ class Reading:
     until: float = np.inf  # and so is what happened after this one
     is_robust: bool = False  # its user copes with backlogs and corrections, so they need no note
     is_level: bool = False  # such as beds in use, which no report adds to or corrects
+    gaps_are: str = "missing, not zero"  # what its user makes of the days with no value
 
 
 @dataclass(frozen=True)
@@ -190,7 +191,8 @@ def counts_of(
     is_sparse_level = reading.is_level and 2 * known[shown].sum() < shown.sum()
     if (missing := days[shown & ~known]).size and not is_sparse_level:
         after = ", and so is the count after each gap" if reading.cumulative else ""
-        notes.append(f"no value for {counts.show(missing)}. They are missing, not zero{after}.")
+        after *= reading.gaps_are == Reading.gaps_are
+        notes.append(f"no value for {counts.show(missing)}. They are {reading.gaps_are}{after}.")
         if source.period is None and not zeros and not np.isin(missing, ends).all():
             notes[-1] += _other_meanings(reading.cumulative)
     if reading.spread_back or not (reading.is_level or reading.is_robust):
@@ -218,15 +220,7 @@ def _without_slips(
     zero = origin.toordinal() if origin and column.dated else 0
     first = zero + as_day(reading.start, origin, "from", -np.inf)
     last = zero + min(as_day(reading.end, origin, "to", np.inf), reading.until)
-    for day, reason in column.doubts:
-        if column.days[0] <= day < min(column.days[-1], last):
-            after = f"the counts after {show_day(day, column.dated)}"
-            if reading.end is None:
-                mend = "To keep them, give --to with a later date (to: in a spec)."
-                notes.append(f"{reason}, so {after} are set aside. {mend}")
-                column = column.only(column.days <= day)
-            else:
-                notes.append(f"{reason}, but --to keeps {after}. They may be too low.")
+    column = without_doubtful_end(column, last, reading.end is not None, notes)
     stray, sentence, is_sure = stray_dates(column)
     if is_sure:
         days = column.days[stray]
@@ -245,6 +239,20 @@ def _without_slips(
             f"{column.place}: runs from {first_day} (line {column.lines[0]}) to {last_day} (line "
             f"{column.lines[-1]}), over {MAX_DAYS:,} days. Is one mistyped?"
         )
+    return column
+
+
+def without_doubtful_end(column: Column, last: float, is_kept: bool, notes: list[str]) -> Column:
+    """Doubts after the `last` day in use do not count."""
+    for day, reason in column.doubts:
+        if column.days[0] <= day < min(column.days[-1], last):
+            after = f"the counts after {show_day(day, column.dated)}"
+            if is_kept:
+                notes.append(f"{reason}, but --to keeps {after}. They may be too low.")
+            else:
+                mend = "To keep them, give --to with a later date (to: in a spec)."
+                notes.append(f"{reason}, so {after} are set aside. {mend}")
+                column = column.only(column.days <= day)
     return column
 
 

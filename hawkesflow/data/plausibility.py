@@ -11,7 +11,7 @@ from hawkesflow.data.tables.header import listing
 from hawkesflow.data.tables.timeline import show_rows
 from hawkesflow.text import counted
 
-_TOTAL = re.compile(r"tot|[ck]um|gesamt")
+RUNNING_TOTAL = re.compile(r"tot|[ck]um|gesamt")
 
 
 def stray_dates(column: Column) -> tuple[np.ndarray, str, bool]:
@@ -51,7 +51,7 @@ def wrong_kind(values: np.ndarray, title: str, cumulative: bool) -> list[str]:
         return [f"is read as cumulative, but falls {falls} times. Is it a daily count or a stock?"]
     if cumulative or rises < 4 or falls > 0.06 * rises:
         return []
-    if _is_growth(values) and not _TOTAL.search(fold(title)):
+    if _is_growth(values) and not RUNNING_TOTAL.search(fold(title)):
         return []
     return [
         "looks cumulative, since it hardly ever falls, but is read as new counts. "

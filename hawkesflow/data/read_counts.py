@@ -50,6 +50,7 @@ def read_counts(
     by: str | None = None,
     reported: str | None = None,
     revised: bool | None = None,
+    encoding: str | None = None,
 ) -> xr.Dataset:
     """Read counts from a file, a URL or a pandas DataFrame.
 

@@ -5,8 +5,8 @@ from typing import Any
 from hawkesflow.model.contacts import Setting
 from hawkesflow.spec.document import Document, Place
 from hawkesflow.spec.messages import Keys
-from hawkesflow.spec.sections.files import TableFile
-from hawkesflow.spec.sections.group_files import MatrixFile, is_matrix_file
+from hawkesflow.spec.sections.files import TABLE_FILE_KEYS
+from hawkesflow.spec.sections.group_files import MatrixFile, MatrixKind, is_matrix_file
 
 _AXIS_KINDS = {
     "values": ("set",),
@@ -38,7 +38,7 @@ def without_rivals(old: dict[str, Any], new: dict[str, Any], keys: Keys) -> dict
     if keys == ("time",):
         dropped = {rival for key, rival in (("days", "every"), ("every", "days")) if key in new}
     elif old.get("type") == "table" and new.keys() & {"points", "path"}:
-        dropped = set(TableFile.model_fields) if "points" in new else {"points"}
+        dropped = set(TABLE_FILE_KEYS) if "points" in new else {"points"}
     elif keys[:2] == ("model", "contacts") and "modulation" not in keys:
         dropped = _other_matrix(old, new)
     elif len(keys) == 2 and keys[0] == "sweep":
@@ -49,7 +49,7 @@ def without_rivals(old: dict[str, Any], new: dict[str, Any], keys: Keys) -> dict
 
 def _other_matrix(old: dict[str, Any], new: dict[str, Any]) -> set[str]:
     """A file takes the place of a matrix that is written out, and the other way round."""
-    options = Setting.model_fields.keys() - {"matrix"}
+    options = {*Setting.model_fields, *MatrixKind.model_fields} - {"matrix"}
     has_entries = any(
         isinstance(new[key], dict | list)
         for key in new.keys() - options - {*MatrixFile.model_fields}

@@ -12,6 +12,7 @@ from hawkesflow.model.process import Model
 from hawkesflow.spec.document import Document, Place, document_of
 from hawkesflow.spec.extends import merged, placed, without_rivals
 from hawkesflow.spec.paths import PathError, dump_for, split, with_path
+from hawkesflow.spec.sections.group_files import MatrixKind
 from hawkesflow.spec.sections.time import Time
 from hawkesflow.spec.sections.top_level import WITH_DATA
 from hawkesflow.spec.sources.choice import From, bare_text_is_path
@@ -208,6 +209,13 @@ def _set_in_model(document: Document, steps: tuple[str, ...], value: Any) -> dic
         # The keys of a table's columns are dotted paths themselves.
         at = steps.index("columns") + 1
         steps = (*steps[:at], ".".join(steps[at:]))
+    if steps[:2] == ("contacts", "all") and steps[-1] in MatrixKind.model_fields:
+        # These keys say how to read a bare matrix, so it must stay as it is written.
+        contacts = written.get("contacts")
+        if isinstance(contacts, list):
+            written = written | {"contacts": {"all": {"matrix": contacts}}}
+        elif isinstance(contacts, dict) and "all" not in contacts:
+            steps = ("contacts", *steps[2:])
     with suppress(PathError):
         return with_path(written, steps, value)
     # The path may lead through defaults that the spec does not write out.

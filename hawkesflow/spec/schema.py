@@ -13,7 +13,7 @@ from hawkesflow.spec.sections.data import Data
 from hawkesflow.spec.sections.files import TableFile
 from hawkesflow.spec.sections.fit import Fit
 from hawkesflow.spec.sections.forecast import Forecast
-from hawkesflow.spec.sections.group_files import ColumnFile, GroupTable, MatrixFile
+from hawkesflow.spec.sections.group_files import ColumnFile, GroupTable, MatrixFile, MatrixKind
 from hawkesflow.spec.sections.invert import Invert
 from hawkesflow.spec.sections.optimize import Optimize
 from hawkesflow.spec.sections.outbreak import Outbreak
@@ -117,6 +117,7 @@ def _add_files_of_populations(definitions: dict[str, Any], groups: dict[str, Any
     crossed = {"type": "object", "properties": sides, "required": list(sides)} | changes
     model, setting = definitions["Model"]["properties"], definitions["Setting"]["properties"]
     model["groups"]["anyOf"] += [named("GroupTable"), crossed]
+    setting |= MatrixKind.model_json_schema()["properties"]
     options = {key: each for key, each in setting.items() if key != "matrix"}
     definitions["MatrixFile"]["properties"]["type"] = {"const": "table"}
     forms = {

@@ -1,11 +1,9 @@
 """Read the files that a model names, so that it needs them no more."""
 
 import datetime as dt
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from hawkesflow.errors import InputError
 from hawkesflow.model import profiles, shapes
 from hawkesflow.model.process import Model
 from hawkesflow.spec.document import Document, FrameRows
@@ -14,14 +12,15 @@ from hawkesflow.spec.paths import split
 from hawkesflow.spec.populations.groups import WrittenGroups, written_groups
 from hawkesflow.spec.populations.matrices import written_contacts, written_matrix, written_setting
 from hawkesflow.spec.populations.reciprocity import warn_of_doubtful_contacts
-from hawkesflow.spec.sections.files import TableFile
-from hawkesflow.spec.sections.time import Time
+from hawkesflow.spec.profile_tables.by_group import with_groups_tables
+from hawkesflow.spec.profile_tables.points import profile_of
+from hawkesflow.spec.sections.files import TABLE_FILE_KEYS
 from hawkesflow.text import suggestion
 
 _MODEL = ("model",)
 _GROUP_TABLES = (("groups",), ("groups", "regions"), ("groups", "ages"))
 _TABLE_KEYS = (
-    *TableFile.model_fields,
+    *TABLE_FILE_KEYS,
     *profiles.TableProfile.model_fields,
     *shapes.TableShape.model_fields,
 )
@@ -31,14 +30,20 @@ def read_model(document: Document, origin: dt.date | None) -> Model:
     """The spec's model."""
     if document.get(("model",)) is None:
         raise document.error(("model",), "is missing. Add one, with `immigrants` and a `kernel`.")
-    tree = _with_points(document, _MODEL, origin, ())
+    by_group: dict[Keys, dict[str, Any]] = {}
+    tree = _with_points(document, _MODEL, origin, (), by_group)
+    groups = WrittenGroups(None)
     if isinstance(tree, dict):
         groups = written_groups(document, (*_MODEL, "groups"), tree.get("groups"), tree)
         contacts = written_contacts(document, (*_MODEL, "contacts"), tree.get("contacts"), groups)
         written = {"groups": groups.changes, "contacts": contacts}
         tree |= {key: value for key, value in written.items() if value is not None}
+        for steps, rest in by_group.items():
+            tree = with_groups_tables(document, tree, steps, rest, groups, origin)
     model = document.checked(Model, tree, _MODEL, origin)
-    warn_of_doubtful_contacts(document, model)
+    # Matrices that were joined into bands have been checked in their own, where more shows.
+    if groups.ages is None or groups.sides:
+        warn_of_doubtful_contacts(document, model)
     return model
 
 
@@ -48,7 +53,7 @@ def axis_with_values(document: Document, name: str, origin: dt.date | None) -> d
 
     @cache
     def model() -> Any:
-        return _with_points(document, _MODEL, origin, ())
+        return _with_points(document, _MODEL, origin, (), {})
 
     @cache
     def inherited() -> WrittenGroups:
@@ -59,12 +64,16 @@ def axis_with_values(document: Document, name: str, origin: dt.date | None) -> d
         values, groups = {}, None
         for path in sorted(places, key=lambda path: split(path) != ("groups",)):
             at, steps = places[path], split(path)
-            value = _with_points(document, at, origin, steps)
+            value = _with_points(document, at, origin, steps, None)
             if steps == ("groups",):
                 groups = written_groups(document, at, value, model())
                 value = groups.changes
-            elif steps[0] == "contacts" and steps[2:] in ((), ("matrix",)):
-                write = (written_contacts, written_setting, written_matrix)[len(steps) - 1]
+            elif steps[0] == "contacts" and steps[2:] == ("matrix",):
+                given = document.get((*_MODEL, *steps[:2])) or document.get((*_MODEL, "contacts"))
+                setting = given if isinstance(given, dict) else {}
+                value = written_matrix(document, at, value, groups or inherited(), setting)
+            elif steps[0] == "contacts" and len(steps) < 3:
+                write = written_setting if steps[1:] else written_contacts
                 value = write(document, at, value, groups or inherited())
             values[path] = value
         return {path: values[path] for path in places}
@@ -83,15 +92,21 @@ def axis_with_values(document: Document, name: str, origin: dt.date | None) -> d
     return dict(axis)
 
 
-def _with_points(document: Document, keys: Keys, origin: dt.date | None, steps: Keys) -> Any:
+def _with_points(
+    document: Document,
+    keys: Keys,
+    origin: dt.date | None,
+    steps: Keys,
+    by_group: dict[Keys, Any] | None,
+) -> Any:
     """The value at some keys, with the points of each table of days in place of its file.
 
-    `steps` is its path in the model.
+    `steps` is its path in the model. A table with `by` waits in `by_group` until groups are known.
     """
     node = document.get(keys)
 
     def inner(key: str | int) -> Any:
-        return _with_points(document, (*keys, key), origin, (*steps, key))
+        return _with_points(document, (*keys, key), origin, (*steps, key), by_group)
 
     if isinstance(node, FrameRows) or not isinstance(node, list | dict):
         return node
@@ -108,37 +123,16 @@ def _with_points(document: Document, keys: Keys, origin: dt.date | None, steps: 
         if key not in _TABLE_KEYS:
             mend = suggestion(key, dict.fromkeys(_TABLE_KEYS))
             raise document.error((*keys, key), f"is not a field of table. {mend}")
-    rest = {key: value for key, value in node.items() if key not in TableFile.model_fields}
+    rest = {key: value for key, value in node.items() if key not in TABLE_FILE_KEYS}
     file = {key: value for key, value in node.items() if key not in rest and value is not None}
     if "points" in node and not file:
         return rest
     if "points" in node or "path" not in file:
         raise document.error(keys, "needs either `points`, or a `path` and a `column`. Give one.")
-    return rest | {"points": _points(document, keys, file, origin)}
-
-
-def _points(
-    document: Document, keys: Keys, file: dict[str, Any], origin: dt.date | None
-) -> list[list[float]]:
-    from hawkesflow.data.tables.column import read_series
-    from hawkesflow.data.tables.options import Source
-
-    options = document.checked(TableFile, file, keys)
-    path = document.location((*keys, "path"))
-    span = None
-    # A model on its own has no time.
-    with suppress(InputError):
-        time = Time.of(document)
-        span = (time.start, time.last)
-    try:
-        source = Source(path, options.column, **options.reading())
-        steps = document.get((*keys, "interpolation")) == "step"
-        points = read_series(source, origin, span, steps=steps)
-    except InputError as error:
-        raise document.error(keys, f": {error}") from None
-    for day, value in points:
-        if value < 0:
-            raise document.error(
-                keys, f": {path} has {value:g} on day {day:g}. Use a column that is never negative."
-            )
-    return [[float(day), float(value)] for day, value in points]
+    if "by" not in file:
+        return rest | profile_of(document, keys, steps, origin)
+    if by_group is None:
+        problem = "cannot be used in an axis. Set each group's own, with `where`, in `cases`."
+        raise document.error((*keys, "by"), problem)
+    by_group[steps] = rest
+    return 0

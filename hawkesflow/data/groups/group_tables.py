@@ -1,18 +1,22 @@
 """Read a table with a row for each group, and columns of numbers such as sizes."""
 
-import math
-import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from hawkesflow.data.groups.labels import age_bands, looks_like_a_date, match_groups
-from hawkesflow.data.groups.sheets import Sheet, has_numbers, is_numeric
-from hawkesflow.data.tables.cells import Row, fold
-from hawkesflow.data.tables.header import Table, listing
-from hawkesflow.errors import InputError
+import numpy as np
 
-_TOTAL = re.compile(r"(grand )?totale?s?|sum|all( ages)?|(ins)?gesamt|ensemble")
+from hawkesflow.data.groups.labels import age_bands, looks_like_a_date, match_groups
+from hawkesflow.data.groups.rows import numbers_in, rows_to_add
+from hawkesflow.data.tables.cells import fold
+from hawkesflow.data.tables.header import Table, listing
+from hawkesflow.data.tables.loading import load_table
+from hawkesflow.data.tables.long_tables import choose_rows
+from hawkesflow.data.tables.numbers import is_numeric
+from hawkesflow.data.tables.options import Source
+from hawkesflow.data.tables.overlaps import is_total
+from hawkesflow.errors import InputError
 
 
 class GroupRow(NamedTuple):
@@ -21,30 +25,29 @@ class GroupRow(NamedTuple):
 
 
 def read_groups(
-    source: Sheet, name: str | None, columns: Mapping[str, bool], *, add_up: bool = False
+    source: Source, name: str | None, columns: Mapping[str, bool], notes: list[str]
 ) -> dict[str, GroupRow]:
     """Each group's numbers, in the table's order. `columns` tells which of them hold counts."""
-    head, *body = source.rows([name or "", *columns])
-    if head.line and has_numbers(head) and not {*map(fold, columns)} & {*map(fold, head.cells)}:
-        raise InputError(f"{source.at(head)}: the table has no header. Add the columns' names.")
-    table = source.chosen(head.cells, body)
+    source = replace(source, column=next(iter(columns), name))
+    table = load_table(source, [name or "", *columns], dated=False)
     indices = {title: table.index(title) for title in columns}
-    key = _name_column(table, name, list(indices.values()))
+    table = table.only(choose_rows(table, source.where, notes))
+    key, spelled = _name_column(table, name, list(indices.values())), dict[str, str]()
+    names = [spelled.setdefault(fold(cell), cell) for cell in table.cells(key)]
+    if "" in names:
+        place = table.at(table.lines[names.index("")])
+        raise InputError(f"{place}: the group has no name. Name it, or remove it.")
+    notes += [*table.notes, *table.doubts_on(names)]
     numbers = {
-        title: source.numbers(table, [indices[title]], whole=is_count)
+        title: numbers_in(table, [indices[title]], source, notes, whole=is_count)[:, 0]
         for title, is_count in columns.items()
     }
+    rest, first = table.without(key, *indices.values()), [*numbers.values(), np.ones(len(names))][0]
     groups: dict[str, GroupRow] = {}
-    first: dict[str, Row] = {}
-    for at, row in enumerate(table.rows):
-        if not row.cells[key]:
-            raise InputError(f"{source.at(row)}: the group has no name. Name it, or remove it.")
-        earlier = first.setdefault(fold(row.cells[key]), row)
-        if earlier is not row and not add_up:
-            raise _repeated(source, table, earlier, row, key)
-        values = groups.setdefault(earlier.cells[key], GroupRow(source.at(row), {})).values
+    for row in rows_to_add(rest, [f"the group {n!r}" for n in names], first, source, notes):
+        values = groups.setdefault(names[row], GroupRow(table.at(table.lines[row]), {})).values
         for title in columns:
-            values[title] = values.get(title, 0.0) + numbers[title][at][0]
+            values[title] = values.get(title, 0.0) + float(numbers[title][row])
     return groups
 
 
@@ -63,31 +66,16 @@ def _name_column(table: Table, name: str | None, numbers: list[int]) -> int:
     return varying[0]
 
 
-def _repeated(source: Sheet, table: Table, first: Row, second: Row, key: int) -> InputError:
-    apart = [i for i, cell in enumerate(first.cells) if i != key and cell != second.cells[i]]
-    apart.sort(key=lambda i: len(set(table.cells(i))))
-    mend = "Remove one"
-    if apart and len(set(table.cells(apart[0]))) <= max(len(table.rows) / 2, 1):
-        mend = f"Choose with `where: {{{table.header[apart[0]]}: {first.cells[apart[0]]}}}`"
-    return InputError(
-        f"{source.at(second)}: the group {second.cells[key]!r} is also on line {first.line}. "
-        f"{mend}, or add them up with `sum: true`."
-    )
-
-
 def check_names(groups: Mapping[str, GroupRow], size: str | None, notes: list[str]) -> None:
     """Refuse or note the rows that would count people twice. `size` is the column of sizes."""
     bands = age_bands(groups)
-    total = sum(row.values[size] for row in groups.values()) if size else math.nan
-    for name, row in groups.items():
+    sizes = np.array([row.values[size] if size else 0 for row in groups.values()])
+    for at, (name, row) in enumerate(groups.items()):
         remove = f'Remove the row, or write `"{name}": null` beside `path`'
-        if len(groups) > 2 and _TOTAL.fullmatch(fold(name)):
+        if len(groups) > 2 and is_total(name) and sizes[at] == sizes.max():
             raise InputError(f"{row.place}: {name!r} is a total, and no group. {remove}.")
-        if size and len(groups) > 3 and math.isclose(2 * row.values[size], total, rel_tol=1e-6):
-            notes.append(
-                f"{row.place}: {name!r} is as large as all the others together, and may be "
-                f"their total. {remove}."
-            )
+        if size and _is_a_sum(sizes, at, is_odd=bool(bands) and name not in bands):
+            notes.append(f"{name!r} is the sum of other rows, and may be their total. {remove}.")
         if bands and looks_like_a_date(name):
             raise InputError(
                 f"{row.place}: {name!r} looks like an age band that a spreadsheet has made a date. "
@@ -97,10 +85,19 @@ def check_names(groups: Mapping[str, GroupRow], size: str | None, notes: list[st
     for one, other in pairwise(ordered):
         if size and bands[one].overlaps(bands[other]):
             notes.append(
-                f"{groups[other].place}: the ages of {other!r} overlap {one!r}, so some people "
-                "may be counted twice. Keep one set of bands."
+                f"the ages of {other!r} overlap {one!r}, so some people may be counted twice. "
+                "Keep one set of bands."
             )
             break
+
+
+def _is_a_sum(sizes: np.ndarray, at: int, *, is_odd: bool) -> bool:
+    """Of all the others, or of a run of rows beside it. Round or small sizes add up by chance."""
+    is_telling = is_odd or len(f"{sizes[at]:.0f}".rstrip("0")) > 2
+    if abs(2 * sizes[at] - sizes.sum()) < 1e-3 * sizes[at]:
+        return len(sizes) > (2 if is_telling else 3)
+    runs = np.r_[sizes[at + 1 :].cumsum()[1:], sizes[:at][::-1].cumsum()[1:]]
+    return is_telling and sizes[at] in runs and np.median(sizes) > 100 * len(sizes)
 
 
 def rows_for(
@@ -119,12 +116,9 @@ def rows_for(
         if len(near) == 1 and theirs[near[0]].holds(ours[group]) and not is_count:
             found[group] = rows[near[0]]
             continue
-        problem = f"{file}: has no row for the group {group!r}"
+        problem, mend = f"{file}: has no row for the group {group!r}", "Give it a row"
         if near:
-            problem = f"{rows[near[0]].place}: the group {group!r} has other ages than " + (
-                " and ".join(map(repr, near))
-            )
-        raise InputError(
-            f"{problem}. Give it a row, or write its value under its name in `groups`."
-        )
+            others, mend = " and ".join(map(repr, near)), "Give the table of groups `bands`"
+            problem = f"{rows[near[0]].place}: the group {group!r} has other ages than {others}"
+        raise InputError(f"{problem}. {mend}, or write its value under its name in `groups`.")
     return found

@@ -70,7 +70,7 @@ def why_unmatched(label: str, groups: Sequence[str]) -> str:
     band = _band(label)
     if band and (near := [repr(name) for name, each in bands.items() if each.overlaps(band)]):
         named = " and ".join(near) if len(near) < 3 else f"{near[0]} to {near[-1]}"
-        return f"{start} Its ages overlap {named}. Use the same age bands in both."
+        return f"{start} Its ages overlap {named}. Give the table of groups `bands`."
     if bands and looks_like_a_date(label):
         return f"{start} A spreadsheet may have made an age band a date. Write the band again."
     return f"{start} {suggestion(label, groups)}"

@@ -2,59 +2,56 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+
+import numpy as np
 
 from hawkesflow.data.groups.labels import match_groups, why_unmatched
-from hawkesflow.data.groups.sheets import Sheet, column_name, has_numbers, is_numeric
-from hawkesflow.data.tables.cells import Row, fold
+from hawkesflow.data.groups.rows import numbers_in, rows_to_add
+from hawkesflow.data.tables.cells import fold
 from hawkesflow.data.tables.header import Table, listing
-from hawkesflow.data.tables.numbers import is_number
+from hawkesflow.data.tables.long_tables import choose_rows
+from hawkesflow.data.tables.numbers import is_number, is_numeric
+from hawkesflow.data.tables.options import Source, unused
+from hawkesflow.data.tables.overlaps import is_total
 from hawkesflow.errors import InputError
 from hawkesflow.text import counted
 
-Named = dict[str, dict[str, float]]
-
 # What R, pandas and spreadsheets call columns that have no names: X1, V1, [,1], ...1 or 0.
 _POSITION = re.compile(r"(?:[xv]|var|col(?:umn)?|row|unnamed:|\.+|\[,?)? ?(\d+)(?:,?\])?")
-_CONTACT = re.compile("contact(?!or)|cnt|^to$|dest")
+_CONTACT = re.compile(
+    r"contact(?!or)|kontakt|contatt|cnt|\b(to|nach|vers|j)\b|dest|ziel|target|work"
+)
+_PERSON = re.compile(r"from|\b(von|ego|part|i)\b|particip|respond|orig|source|home|resid")
 _VALUE = re.compile("contact|^value$|^mean$|^rate$|^flow$|^commuters$")
 
 
-class Pairs(NamedTuple):
-    """How to read a long table, which has a row for each pair of groups."""
+def read_matrix(
+    table: Table, source: Source, groups: Sequence[str], pair: Sequence, notes: list[str]
+) -> tuple[np.ndarray, bool]:
+    """The entries in the groups' order, and whether the table has labels.
 
-    person: str | None = None
-    contact: str | None = None
-    column: str | None = None
-    sum: bool = False
-    absent_zero: bool = False
-
-
-def read_matrix(source: Sheet, groups: Sequence[str], pairs: Pairs) -> Named | list[list[float]]:
-    """The entries by name and without the zeros, or else rows if the table has no labels."""
-    rows = source.rows([*groups, *(name for name in pairs[:3] if isinstance(name, str))])
-    has_header = _has_header(rows, groups)
-    header = rows[0].cells if has_header else [""] * len(rows[0].cells)
-    table = source.chosen(header, rows[has_header:])
-    if any(pairs[:3]) or _is_long(table, groups):
-        return _long(source, table, groups, pairs)
-    for option in (key for key in ("sum", "absent_zero") if getattr(pairs, key)):
-        source.notes.append(f"`{option}` is not used, since {source.name} is square. Remove it.")
-    return _square(source, table, rows[0], groups)
+    `pair` may name a long table's columns of the person and the contact.
+    """
+    if not _has_header(table, groups):
+        lines, texts = np.r_[table.head, table.lines], np.vstack([table.header, table.texts])
+        table = replace(table, header=[""] * len(table.header), lines=lines, texts=texts)
+    table = table.only(choose_rows(table, source.where, notes))
+    notes += table.notes
+    if any(pair) or source.column or _is_long(table, groups):
+        return _long(table, source, groups, pair, notes), True
+    notes += [unused("sum", "the matrix is square")] * source.sum
+    return _square(table, source, groups, notes)
 
 
-def _has_header(rows: list[Row], groups: Sequence[str]) -> bool:
-    first, body = rows[0], rows[1:]
-    if not first.line or not has_numbers(first):
-        return True
-    over = [c for i, c in enumerate(first.cells) if is_numeric([row.cells[i] for row in body[:20]])]
-    if not is_numeric(over):
+def _has_header(table: Table, groups: Sequence[str]) -> bool:
+    over = [title for i, title in enumerate(table.header) if is_numeric(table.cells(i)[:20])]
+    if not table.head or not any(map(is_number, table.header)) or not is_numeric(over):
         return True
     # Labels may be numbers. Then there is a row too many for the entries to begin with them.
-    labels = first.cells[-len(groups) :]
-    is_counting = _are_positions(first.cells[not is_number(first.cells[0]) :])
-    are_labels = is_counting or _all_match(labels, groups)
-    return are_labels and len(rows) != len(groups)
+    is_counting = _are_positions(table.header[not is_number(table.header[0]) :])
+    are_labels = is_counting or _all_match(table.header[-len(groups) :], groups)
+    return are_labels and len(table.lines) + 1 != len(groups)
 
 
 def _are_positions(labels: Sequence[str]) -> bool:
@@ -87,13 +84,13 @@ def _is_long(table: Table, groups: Sequence[str]) -> bool:
     labels = _label_columns(table, groups)
     if not any(table.header):
         return sum(not is_numeric(table.cells(i)) for i in labels) > 1
-    return len(labels) > 1 and len(table.header) - len(labels) < max(len(table.rows), 4)
+    return len(labels) > 1 and len(table.header) - len(labels) < max(len(table.lines), 4)
 
 
 def _square(
-    source: Sheet, table: Table, head: Row, groups: Sequence[str]
-) -> Named | list[list[float]]:
-    height, size, every = len(table.rows), len(groups), range(len(table.header))
+    table: Table, source: Source, groups: Sequence[str], notes: list[str]
+) -> tuple[np.ndarray, bool]:
+    height, size, every = len(table.lines), len(groups), range(len(table.header))
     titled = match_groups(table.header, groups)
     columns = [i for i in every if table.header[i] in titled or is_numeric(table.cells(i))]
     if len(columns) == height + 1:
@@ -101,111 +98,95 @@ def _square(
         columns = columns[_are_positions(cells) or _all_match(cells, groups) :]
     if len(columns) < 2 < height:
         raise InputError(
-            f"{source.at(head)}: this is no matrix. It needs a column of numbers for each group, "
-            "or else two columns of groups and one of numbers."
+            f"{table.at(table.head)}: this is no matrix. It needs a column of numbers for each "
+            "group, or else two columns of groups and one of numbers."
         )
-    across = [(head, table.header[i]) for i in columns]
-    down = []
-    if others := [i for i in every if i not in columns]:
+    contacts = _groups_of(table, [(table.head, table.header[i]) for i in columns], groups)
+    people = []
+    if others := table.others(*columns):
         column = max(others, key=lambda i: (len(match_groups(table.cells(i), groups)), i))
-        down = [(row, row.cells[column]) for row in table.rows]
-    people, contacts = (_groups_of(source, each, groups) for each in (down, across))
+        people = _groups_of(table, [*zip(table.lines, table.cells(column), strict=True)], groups)
     if (height, len(columns)) != (size, size):
-        absent = [
-            name
-            for name in groups
-            if name not in min(people or groups, contacts or groups, key=len)
-        ]
+        named = min(people or groups, contacts or groups, key=len)
+        absent = [name for name in groups if name not in named]
         mend = f"Add {listing(map(repr, absent))}" if absent else "Give one of each for each group"
         raise InputError(
-            f"{source.at(head)}: the matrix has {counted(height, 'row')} and "
+            f"{table.at(table.head)}: the matrix has {counted(height, 'row')} and "
             f"{counted(len(columns), 'column')}, but there are {size:,} groups. {mend}."
         )
-    values = _entries(source, table, columns)
-    if not people and not contacts:
-        return values
-    rows = {
-        person: dict(zip(contacts or people, row, strict=True))
-        for person, row in zip(people or contacts, values, strict=True)
-    }
-    return _in_order(rows, groups)
+    sides = people or contacts or groups, contacts or people or groups
+    order = np.ix_(*([*map(side.index, groups)] for side in sides))
+    return _entries(table, columns, source, notes)[order], bool(people or contacts)
 
 
-def _groups_of(source: Sheet, labels: list[tuple[Row, str]], groups: Sequence[str]) -> list[str]:
+def _groups_of(table: Table, labels: list[tuple[int, str]], groups: Sequence[str]) -> list[str]:
     """The groups along one side of a square, or none if it has no labels."""
     texts = [label for _, label in labels]
-    matched = match_groups(texts, groups)
-    if not any(texts) or (len(matched) < len(texts) and _are_positions(texts)):
+    if not any(texts) or (_are_positions(texts) and not _all_match(texts, groups)):
         return []
-    seen: dict[str, tuple[Row, str]] = {}
-    for row, label in labels:
-        if label not in matched:
-            raise InputError(f"{source.at(row)}: {_unmatched(label, groups, bool(matched))}")
-        if earlier := seen.get(matched[label]):
-            line = f" on line {earlier[0].line}" if earlier[0].line != row.line else ""
+    seen: dict[str, tuple[int, str]] = {}
+    for (line, label), group in zip(labels, _matched(table, labels, groups), strict=True):
+        if earlier := seen.get(group):
+            other = f" on line {earlier[0]}" if earlier[0] != line else ""
             raise InputError(
-                f"{source.at(row)}: {label!r} names the group {matched[label]!r}, and so does "
-                f"{earlier[1]!r}{line}. Keep one{', or choose rows with `where`' * bool(line)}."
+                f"{table.at(line)}: {label!r} names the group {group!r}, and so does "
+                f"{earlier[1]!r}{other}. Keep one{', or choose rows with `where`' * bool(other)}."
             )
-        seen[matched[label]] = row, label
+        seen[group] = line, label
     return list(seen)
 
 
-def _unmatched(label: str, groups: Sequence[str], others_match: bool) -> str:
-    if not label:
-        return "a label is blank. Name its group."
-    if re.fullmatch("totale?s?|sum|all", fold(label)):
-        return f"{label!r} matches no group. Remove the totals."
-    reason = why_unmatched(label, groups)
-    return reason if others_match else reason.replace("no group.", "no group, nor does any other.")
+def _matched(table: Table, labels: list[tuple[int, str]], groups: Sequence[str]) -> list[str]:
+    """The group of each label, which comes with its line."""
+    matched = match_groups((label for _, label in labels), groups)
+    for line, label in (each for each in labels if each[1] not in matched):
+        reason = why_unmatched(label, groups) if label else "a label is blank. Name its group."
+        if is_total(label):
+            reason = f"{label!r} matches no group. Remove the totals."
+        elif not matched:
+            reason = reason.replace("no group.", "no group, nor does any other.")
+        raise InputError(f"{table.at(line)}: {reason}")
+    return [matched[label] for _, label in labels]
 
 
-def _entries(source: Sheet, table: Table, columns: Sequence[int]) -> list[list[float]]:
-    values = source.numbers(table, columns)
-    for row, numbers in zip(table.rows, values, strict=True):
-        if (lowest := min(numbers)) < 0:
-            where = column_name(table, columns[numbers.index(lowest)])
-            raise InputError(
-                f"{source.at(row)}: {where} has {lowest:g}, but contacts cannot be negative. "
-                "Correct it, or write 0 for none."
-            )
+def _entries(table: Table, columns: list[int], source: Source, notes: list[str]) -> np.ndarray:
+    values = numbers_in(table, columns, source, notes)
+    for row, column in np.argwhere(values < 0)[:1]:
+        raise InputError(
+            f"{table.at(table.lines[row], columns[column])} has {values[row, column]:g}, but "
+            "contacts cannot be negative. Correct it, or write 0 for none."
+        )
     return values
 
 
-def _long(source: Sheet, table: Table, groups: Sequence[str], pairs: Pairs) -> Named:
-    person, contact = _pair_columns(table, groups, pairs)
-    matched = match_groups(table.cells(person), groups) | match_groups(table.cells(contact), groups)
-    for row in table.rows:
-        for label in (row.cells[person], row.cells[contact]):
-            if label not in matched:
-                raise InputError(f"{source.at(row)}: {_unmatched(label, groups, bool(matched))}")
-    column = _value_column(table, pairs.column, (person, contact))
-    entries: Named = {name: {} for name in groups}
-    seen: dict[tuple[str, str], Row] = {}
-    for row, (value,) in zip(table.rows, _entries(source, table, [column]), strict=True):
-        one, other = matched[row.cells[person]], matched[row.cells[contact]]
-        if (earlier := seen.setdefault((one, other), row)) is not row and not pairs.sum:
-            raise InputError(
-                f"{source.at(row)}: the pair {one!r}, {other!r} is also on line {earlier.line}. "
-                + _how_to_choose(table, earlier, row, (person, contact, column))
-            )
-        entries[one][other] = entries[one].get(other, 0.0) + value
-    if (absent := len(groups) ** 2 - len(seen)) and not pairs.absent_zero:
+def _long(
+    table: Table, source: Source, groups: Sequence[str], pair: Sequence, notes: list[str]
+) -> np.ndarray:
+    sides = _pair_columns(table, groups, (*pair, source.column))
+    labels = ([*zip(table.lines, table.cells(i), strict=True)] for i in sides)
+    pairs = list(zip(*(_matched(table, each, groups) for each in labels), strict=True))
+    column = _value_column(table, source.column, sides)
+    values = _entries(table, [column], source, notes)[:, 0]
+    names = [f"the pair {one!r}, {other!r}" for one, other in pairs]
+    entries, place = np.zeros((len(groups),) * 2), {name: i for i, name in enumerate(groups)}
+    for row in rows_to_add(table.without(*sides, column), names, values, source, notes):
+        entries[place[pairs[row][0]], place[pairs[row][1]]] += values[row]
+    if (absent := entries.size - len(seen := set(pairs))) and not source.absent_zero:
         one, other = next((a, b) for a in groups for b in groups if (a, b) not in seen)
-        source.notes.append(
-            f"{source.name} has no row for {counted(absent, 'pair')}, such as {one!r}, {other!r}, "
+        notes.append(
+            f"there is no row for {counted(absent, 'pair')}, such as {one!r}, {other!r}, "
             "so their contacts are 0. If that is right, add `absent_zero: true`."
         )
-    return _in_order(entries, groups)
+    return entries
 
 
-def _pair_columns(table: Table, groups: Sequence[str], pairs: Pairs) -> tuple[int, int]:
+def _pair_columns(table: Table, groups: Sequence[str], names: Sequence) -> tuple[int, int]:
     """The person's column comes before the contact's, unless their titles say otherwise."""
-    names = (pairs.person, pairs.contact, pairs.column)
     person, contact, column = (None if name is None else table.index(name) for name in names)
     free = [i for i in _label_columns(table, groups) if i not in (person, contact, column)]
     free = sorted(free[: [person, contact].count(None)])
-    free.sort(key=lambda i: bool(_CONTACT.search(fold(table.header[i]))))
+    titles = [fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", title)) for title in table.header]
+    free.sort(key=lambda i: bool(_CONTACT.search(titles[i])) - bool(_PERSON.search(titles[i])))
     if person is None and free:
         person = free.pop(0)
     if contact is None and free:
@@ -232,22 +213,3 @@ def _value_column(table: Table, name: str | None, labels: tuple[int, int]) -> in
             "Name the one that holds the contacts with `column`."
         )
     return likely[0]
-
-
-def _how_to_choose(table: Table, first: Row, second: Row, read: Sequence[int]) -> str:
-    apart = [i for i, cell in enumerate(first.cells) if i not in read and cell != second.cells[i]]
-    apart.sort(key=lambda i: is_numeric(table.cells(i)))
-    if not apart or not table.header[apart[0]]:
-        return "Remove one, or add them up with `sum: true`."
-    title, values = table.header[apart[0]], dict.fromkeys(table.cells(apart[0]))
-    return (
-        f"They differ in {title!r} ({listing(values, 4)}). Choose with "
-        f"`where: {{{title}: {first.cells[apart[0]]}}}`, or add them up with `sum: true`."
-    )
-
-
-def _in_order(rows: Named, groups: Sequence[str]) -> Named:
-    """In the groups' order and without zeros, so that the file's layout leaves no trace."""
-    return {
-        one: {other: value for other in groups if (value := rows[one].get(other))} for one in groups
-    }

@@ -15,13 +15,12 @@ from hawkesflow.data.tables.cells import each
 from hawkesflow.data.tables.header import Doubt, Table, choices, listing
 from hawkesflow.data.tables.loading import load_table
 from hawkesflow.data.tables.long_tables import IF_LINE_LIST, add_up, choose_rows, matching
-from hawkesflow.data.tables.numbers import is_missing, is_number, settle_mark, to_number, to_numbers
+from hawkesflow.data.tables.numbers import decimal_mark, is_missing, is_number, to_numbers
 from hawkesflow.data.tables.options import MONTH, Source, unused
 from hawkesflow.data.tables.overlaps import names_a_total
 from hawkesflow.data.tables.report_dates import collapsed, with_report_dates
 from hawkesflow.data.tables.timeline import Timeline, has_rivals, read_timeline, show_day
-from hawkesflow.errors import InputError, warn_of
-from hawkesflow.text import say
+from hawkesflow.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -48,40 +47,6 @@ class Column:
 
     def only(self, rows: np.ndarray) -> "Column":
         return replace(self, days=self.days[rows], values=self.values[rows], lines=self.lines[rows])
-
-
-def read_series(
-    source: Source,
-    origin: datetime.date | None,
-    span: tuple[float, float] | None = None,
-    *,
-    steps: bool = False,
-) -> list[tuple[float, float]]:
-    """The (day, value) points of a column, for lines or `steps`. Its dates should meet `span`."""
-    found = read_column(source, whole=False)
-    if found.dated and origin is None:
-        raise InputError(f"{found.place}: has dates, so day 0 needs one too. Set time.origin.")
-    warn_of(found.notes)
-    if found.choice:
-        say(found.choice)
-    days, values = found.days, found.values
-    if source.leaves_out_zeros:
-        every = np.union1d(days, every_unit(days, found.unit))
-        days, values = every, pd.Series(values, days).reindex(every, fill_value=0).to_numpy()
-    # A week or month is named by its last day. Its level begins on its first, and a line has it
-    # in the middle.
-    if found.unit != "day":
-        edges = every_unit(days, found.unit)
-        days = days - (days - edges[np.searchsorted(edges, days) - 1] - 1) / (1 if steps else 2)
-    days = days[~np.isnan(values)] - (origin.toordinal() if origin and found.dated else 0)
-    values = values[~np.isnan(values)]
-    if found.dated and span and (days[-1] < span[0] or days[0] > span[1]):
-        message = (
-            f"{found.place}: runs from day {days[0]:g} to {days[-1]:g}, wholly outside the run, "
-            "which gets one constant from it. Check time.origin."
-        )
-        warn_of([message])
-    return list(zip(days.tolist(), values.tolist(), strict=True))
 
 
 def every_unit(days: np.ndarray, unit: str) -> np.ndarray:
@@ -218,13 +183,8 @@ def _parse(
     """The line, day and value of the kept rows, less footnotes and totals."""
     cells, title, is_timed = table.texts[:, value], table.header[value], ~np.isnan(time.days)
     timed = np.flatnonzero(is_timed)
-    if (mark := source.decimal) is None:
-        mark, doubt = settle_mark(list(cells[timed]), table.texts[timed[:500]].flat, whole=whole)
-        if doubt:
-            notes.append(
-                f"{doubt!r} is read as {to_number(doubt, mark):g}, but the decimal mark is in "
-                "doubt. Settle it with --decimal . or --decimal , (decimal: in a spec)."
-            )
+    others = table.texts[timed[:500]].flat
+    mark = source.decimal or decimal_mark(list(cells[timed]), others, whole, notes)
     numbers, undated = to_numbers(cells, mark), []
     # These rows have a time but no number, or the reverse.
     for i in np.flatnonzero(keep & (is_timed == np.isnan(numbers))):

@@ -24,27 +24,33 @@ _MARKUP = r"[\s\ufeff]*<(!doctype|!--|\?xml|(html|head|body|meta|title|script|di
 
 def is_markup(content: bytes) -> bool:
     """Whether this is a web page or other XML."""
-    return re.match(_MARKUP, decode(content[:2000]), re.IGNORECASE) is not None
+    return re.match(_MARKUP, decode(content[:2000])[0], re.IGNORECASE) is not None
 
 
-def decode(content: bytes, wanted: Sequence[str] = ()) -> str:
-    """A file's text. `wanted` are names that the user expects in it, which tell its code page."""
+def decode(content: bytes, wanted: Sequence[str] = ()) -> tuple[str, str]:
+    """A file's text, and its code page if that is a guess. `wanted` names in it can tell that."""
     encoding = json.detect_encoding(content)
     try:
-        return content.decode(encoding, "strict" if "utf-8" in encoding else "replace")
+        return content.decode(encoding, "strict" if "utf-8" in encoding else "replace"), ""
     except UnicodeDecodeError:
         western = content.removeprefix(b"\xef\xbb\xbf").decode("cp1252", errors="replace")
-    # Digits and dates are the same in every code page, so only the names asked for are at stake.
+    # Digits and dates are the same in every code page, so only names are at stake.
     accented = [unicodedata.normalize("NFC", w).casefold() for w in wanted if not w.isascii()]
     for page in ["utf-8", *_CODE_PAGES] if accented else []:
         text = content.decode(page, errors="replace")
         if all(word in text.casefold() for word in accented):
-            return text
+            return text, ""
     if not re.search(r"[^\x00-\x7f]{3}", western):
-        return western
+        return western, "cp1252"
     from charset_normalizer import from_bytes
 
-    return str(from_bytes(content, cp_isolation=[*_CODE_PAGES, "utf_16_le"]).best() or western)
+    # A few names are too little to go by, but Cyrillic shows in their capitals.
+    cyrillic = content.decode("cp1251", errors="replace")
+    upper, lower = "[\\u0410-\\u042f]", "[\\u0430-\\u044f]"
+    if re.search(rf"\b{upper}{lower}{{3}}", cyrillic) and not re.search(lower + upper, cyrillic):
+        return cyrillic, "cp1251"
+    best = from_bytes(content, cp_isolation=[*_CODE_PAGES, "utf_16_le"]).best()
+    return (str(best), best.encoding) if best else (western, "cp1252")
 
 
 def read_text(text: str, name: str) -> Table:

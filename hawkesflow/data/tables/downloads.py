@@ -70,7 +70,7 @@ def _unfinished_text(content: bytes) -> list[str]:
     """The last lines of a text that stops within a line. Other formats fail to parse when cut."""
     if re.match(rb"PK\x03\x04|\x1f\x8b|\xd0\xcf|BZh\d1AY|\xfd7zXZ|PAR1|ARROW1", content):
         return []
-    text = decode(content)
+    text, _ = decode(content)
     is_json = text.lstrip("\ufeff \r\n").startswith(("[", "{")) and text.endswith(("]", "}"))
     return [] if is_json or text.endswith(("\n", "\r")) else text[-100_000:].splitlines()[-2:]
 

@@ -9,6 +9,8 @@ import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -31,11 +33,13 @@ _ABOUT = r"(?i)(read.?me|licen[cs]e|meta.?dat|datapackage|schema|codebook|dictio
 _TABLE = r"(?i)\.([ct]sv|jsonl?|parquet|feather|xlsx?|ods|gz)$"
 
 
-def read_sheets(content: bytes, name: str, wanted: Sequence[str] = (), layers: int = 0) -> Sheets:
+def read_sheets(
+    content: bytes, name: str, wanted: Sequence[str], page: str | None, layers: int = 0
+) -> Sheets:
     """The rows that are not blank, by sheet. A text file is one sheet with no name.
 
-    `wanted` are names that the user expects in the file. They tell its code page. `layers` is the
-    number of archives around it.
+    `wanted` are names that the user expects in the file. They tell its code `page`, unless that is
+    given. `layers` is the number of archives around it.
     """
     if layers > 3 or re.match(_OTHER_ARCHIVE, content):
         raise InputError(f"{name}: is an archive, but not a plain zip or gzip. Unpack it.")
@@ -44,28 +48,30 @@ def read_sheets(content: bytes, name: str, wanted: Sequence[str] = (), layers: i
             with _or_else(f"{name}: is a damaged {packer.__name__} file. Get it again."):
                 content = packer.open(io.BytesIO(content)).read(MAX_BYTES + 1)
             check_size(len(content), name)
-            return read_sheets(content, name, wanted, layers + 1)
+            return read_sheets(content, name, wanted, page, layers + 1)
     for mark, (kind, read) in _TYPED.items():
         if content.startswith(mark):
             with _or_else(f"{name}: is a damaged {kind} file. Get it again."):
                 frame = read(io.BytesIO(content))
             return {"": frame_sheet(frame)}
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _zipped(content, name, wanted, layers)
+        return _zipped(content, name, wanted, page, layers)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return _workbook(content, name)
     if re.match(_OTHER_FORMAT, content):
         raise InputError(f"{name}: is not a {_FORMATS} file. Save it as one of those.")
     if is_markup(content):
         raise InputError(f"{name}: is a web page or other XML. Save its table as {_FORMATS}.")
-    text = visible(decode(content, wanted))
+    with _or_else(f"{name}: is not in the encoding {page!r}. Give another, or leave it out."):
+        text, page = (content.decode(page), page) if page else decode(content, wanted)
+    text = visible(text)
     if not re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{"])', text):
-        return {"": read_text(text, name)}
+        return {"": replace(read_text(text, name), encoding=page)}
     # In an archive, JSON with no records describes the other files.
     if not (sheets := _json_sheets(text, name)) and not layers:
         example = '[{"date": "2020-03-31", "cases": 5}]'
         raise InputError(f"{name}: is JSON, but holds no records. It needs a list like {example}.")
-    return sheets
+    return {key: replace(sheet, encoding=page) for key, sheet in sheets.items()}
 
 
 @contextmanager
@@ -79,6 +85,7 @@ def _or_else(problem: str) -> Iterator[None]:
         raise InputError(f"{problem} ({str(error)[:100].strip()})") from None
 
 
+@lru_cache(maxsize=2)  # A spec may name many sheets of one workbook.
 def _workbook(content: bytes, name: str) -> Sheets:
     from python_calamine import CalamineWorkbook
 
@@ -98,7 +105,7 @@ def _workbook(content: bytes, name: str) -> Sheets:
     return found
 
 
-def _zipped(content: bytes, name: str, wanted: Sequence[str], layers: int) -> Sheets:
+def _zipped(content: bytes, name: str, wanted: Sequence[str], page: Any, layers: int) -> Sheets:
     """A workbook's sheets, or an archive's files as if they were sheets."""
     with _or_else(f"{name}: is a damaged zip file or workbook. Get it again."):
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -116,7 +123,7 @@ def _zipped(content: bytes, name: str, wanted: Sequence[str], layers: int) -> Sh
         cause = "has a password" if is_locked else "is damaged, or oddly compressed"
         with _or_else(f"{name}: {title} {cause}. Unpack it, or get it again."):
             inner = archive.read(file)
-        found = read_sheets(inner, f"{name}[{title}]", wanted, layers + 1)
+        found = read_sheets(inner, f"{name}[{title}]", wanted, page, layers + 1)
         for sheet, rows in found.items():
             both = title if len(found) == 1 else f"{title} {sheet}"
             sheets[(sheet or title) if len(files) == 1 else both] = rows
@@ -130,11 +137,12 @@ def frame_sheet(frame: pd.DataFrame) -> Table:
         for name in frame.columns
     ]
     columns = [column for _, column in frame.items()]
+    is_matrix = len(frame) == len(header) and set(frame.index) == set(frame.columns)
     for index in map(frame.index.get_level_values, reversed(range(frame.index.nlevels))):
         # In JSON, pandas writes its dates as milliseconds.
         is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
         is_time |= any(re.fullmatch(r"\d{12,13}", str(first)) for first in index[:1])
-        title = as_text(index.name or ("date" if is_time else ""))
+        title = as_text(index.name or ("date" if is_time else "group" if is_matrix else ""))
         if (title or not pd.api.types.is_numeric_dtype(index)) and title not in header:
             header, columns = [title, *header], [index.to_series(), *columns]
     texts = np.full((len(frame) + 1, len(header) or 1), "", object)

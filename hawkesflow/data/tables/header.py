@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import median_low
+from statistics import median_high, median_low
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ import pandas as pd
 
 from hawkesflow.data.tables.cells import Row, each, fold
 from hawkesflow.data.tables.dates import is_date, to_month
-from hawkesflow.data.tables.numbers import is_missing, is_number
+from hawkesflow.data.tables.numbers import is_missing, is_number, no_percent
 from hawkesflow.errors import InputError
 
 _TITLE_ROWS = 200
 _NO_COMMENT = re.compile(r"(?i)#N/A|#\d+$")
+_NOTE = re.compile(r"(?i)^[*†(`]|:|\.$|\S+( \S+){4}|^(source|note|end|total)s?\b")
 Doubt = tuple[float, str]  # the last day that can be trusted, and why later ones cannot
 
 
@@ -36,6 +37,8 @@ class Table:
     part_of: str = ""  # for the rows of one group, the column that names it
     span: tuple[float, float] | None = None  # for some of a file's rows, the days that it covers
     doubts: tuple[Doubt, ...] = ()  # for the rows of one group, those on the whole file's end
+    encoding: str = ""  # its code page, if that is only a guess
+    head: int = 0  # the header's line
 
     @classmethod
     def of(cls, name: str, header: list[str], rows: Sequence[Row]) -> "Table":
@@ -53,6 +56,23 @@ class Table:
         """The last day that the file knows of, where its own dates do not tell."""
         known = [-np.inf] if self.known is None else self.known
         return self.span[1] if self.span else np.nanmax(known)
+
+    def at(self, line: int, column: int | None = None) -> str:
+        """Such as `ages.csv:7`, or `ages.csv:7: the column 'people'`."""
+        place = f"{self.name}:{line}".removesuffix(":0")
+        if column is None:
+            return place
+        title = self.header[column][:60]
+        return f"{place}: the column {title!r}" if title else f"{place}: column {column + 1}"
+
+    def doubts_on(self, names: Iterable[str]) -> list[str]:
+        """A warning if these names may be garbled."""
+        if not (self.encoding and (odd := [name for name in names if not name.isascii()])):
+            return []
+        return [
+            f"the file is not in UTF-8. Read as {self.encoding}, it has the name {odd[0]!r}. Give "
+            f"--encoding (encoding: in a spec), as {self.encoding} if that is right."
+        ]
 
     def cells(self, column: int) -> list[str]:
         return self.texts[:, column].tolist()
@@ -114,13 +134,17 @@ def named_sheet(sheets: Sheets, name: str, sheet: str | None) -> Sheets:
     return chosen
 
 
-def find_table(sheets: Sheets, name: str, column: str | None, *, line_list: bool) -> Table:
+def find_table(
+    sheets: Sheets, name: str, column: str | None, *, line_list: bool, dated: bool
+) -> Table:
     """The table that holds `column`, from the only sheet that has it."""
     tables = {}
     for title, sheet in sheets.items():
-        place = f"{name}[{title}]" if len(sheets) > 1 else name
-        if table := _table(replace(sheet, name=place), column, line_list):
+        sheet = replace(sheet, name=f"{name}[{title}]" if len(sheets) > 1 else name)
+        if table := _table(sheet, column, line_list) if dated else _undated(sheet, column):
             tables[title] = table
+    if not tables and not dated:
+        raise InputError(f"{name}: holds no numbers. Check that it is the right file.")
     if not tables and line_list:
         raise InputError(f"{name}: holds no cases. It needs a row for each, with its date.")
     if not tables:
@@ -131,8 +155,8 @@ def find_table(sheets: Sheets, name: str, column: str | None, *, line_list: bool
         )
     titles = [t for t in tables if column and fold(column) in map(fold, tables[t].header)]
     # A sheet of notes may have numbers too, but no column of dates.
-    titles = titles or [t for t in tables if sum(map(_is_time, tables[t].texts[:9].flat)) > 2]
-    if len(titles := titles or list(tables)) > 1:
+    timed = [t for t in tables if dated and sum(map(_is_time, tables[t].texts[:9].flat)) > 2]
+    if len(titles := titles or timed or list(tables)) > 1:
         problem = f"several sheets could be meant: {listing(map(repr, titles))}"
         raise InputError(f"{name}: {problem}. Choose one with --sheet (sheet: in a spec).")
     return tables[titles[0]]
@@ -199,15 +223,53 @@ def _table(sheet: Table, column: str | None, is_line_list: bool) -> Table | None
     return _under(sheet, at, top, column)
 
 
+def _undated(sheet: Table, column: str | None) -> Table | None:
+    """A table of groups, or a matrix. If it has no header, its first row stands as one."""
+    sheet = replace(sheet, texts=sheet.texts[:, sheet.texts.astype(bool).any(axis=0)])
+    top = sheet.only(np.s_[:_TITLE_ROWS]).rows
+    if not (full := [i for i, row in enumerate(top) if _numbers(row)]):
+        return None
+    usual = median_high(_filled(top[i]) for i in full)
+    first = next(i for i in full if _filled(top[i]) >= usual or _numbers(top[i]) > 1)
+    # A header may leave its corner blank.
+    heads = [i for i in range(first) if _filled(top[i]) + (not top[i].cells[0]) >= max(usual, 2)]
+    heads = heads or [i for i in range(first) if _filled(top[i]) >= max(usual - 1, 2)]
+    named = [i for i in [*heads, first] if column and fold(column) in map(fold, _titles(top[i]))]
+    at = max(named or heads, key=lambda i: _filled(top[i]), default=first) if top[0].line else 0
+    # R writes no cell above the rows' names.
+    head, below = top[at], [top[i] for i in full if i > at] or top[at:]
+    has_names = not any(is_number(row.cells[0]) for row in below)
+    is_short = _reach(head) == median_high(map(_reach, below)) - 1
+    if head.line and is_short and (has_names or not _numbers(head)):
+        top[at] = Row(head.line, ["", *head.cells[: _reach(head)]])
+    table = _under(sheet, at, top, column)
+    # A row whose numbers are blank is no footnote, and is refused later.
+    for end in range(len(table.lines), 1, -1):
+        above, row = table.only([end - 2, end - 1]).rows
+        signs = row.line > above.line + 1, bool(_NOTE.search(" ".join(row.cells).strip()))
+        if not (all(signs) if _numbers(row) else any(signs)):
+            return table.only(np.s_[:end])
+    return table.only(np.s_[:1])
+
+
+def _numbers(row: Row) -> int:
+    return sum(is_number(no_percent(cell)) for cell in row.cells)
+
+
+def _reach(row: Row) -> int:
+    return max((i + 1 for i, cell in enumerate(row.cells) if cell), default=0)
+
+
 def _under(sheet: Table, at: int | None, top: list[Row], column: str | None) -> Table:
     """The table whose header is the row `at`. If it has none, its columns are named 1, 2, 3."""
     usual = median_low(len(row.cells) for row in top[0 if at is None else at + 1 :] or top)
     header = [str(i + 1) for i in range(usual)] if at is None else _titles(top[at])
     table = replace(sheet.only(np.s_[0 if at is None else at + 1 :]), header=header)
+    table.head = top[at or 0].line
     if top[0].line == 0:
         return table
     # An unquoted 1,234 pushes the later cells along, perhaps only into empty ones.
-    width, named = len(header), max((i + 1 for i, t in enumerate(header) if t), default=0)
+    width, named = len(header), _reach(Row(0, header))
     is_pushed = pd.notna(table.texts[:, max(width, usual) :]).any(axis=1)
     is_pushed |= table.texts[:, named:].astype(bool).any(axis=1)
     kept, notes = _body(table, column)
@@ -221,7 +283,7 @@ def _under(sheet: Table, at: int | None, top: list[Row], column: str | None) -> 
             )
     texts = table.texts[kept, :width]
     texts[~texts.astype(bool)] = ""
-    return Table(table.name, header, table.lines[kept], texts, notes=notes)
+    return replace(table, lines=table.lines[kept], texts=texts, notes=notes)
 
 
 def _body(table: Table, column: str | None) -> tuple[np.ndarray, tuple[str, ...]]:

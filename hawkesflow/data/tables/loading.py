@@ -1,6 +1,7 @@
 """Loading a table from a file, a URL or a DataFrame, before any of its rows are chosen."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -19,8 +20,8 @@ def name_of(path: FileOrFrame | Table) -> str:
     return "DataFrame" if isinstance(path, pd.DataFrame) else public_name(path)
 
 
-def load_table(source: Source) -> Table:
-    """The table with all of its rows. The names in `source` only help to find and decode it."""
+def load_table(source: Source, names: Sequence[str] = (), *, dated: bool = True) -> Table:
+    """The table with all of its rows. `names`, and those in `source`, help find and decode it."""
     if isinstance(source.path, Table):
         return source.path
     path, name = source.path, name_of(source.path)
@@ -29,14 +30,14 @@ def load_table(source: Source) -> Table:
     def find(sheets: Sheets) -> Table:
         sheets = named_sheet(sheets, name, source.sheet)
         column = source.date if source.count_rows else source.column
-        return find_table(sheets, name, column, line_list=source.count_rows)
+        return find_table(sheets, name, column, line_list=source.count_rows, dated=dated)
 
     def parse(content: bytes) -> Table:
-        wanted = [source.column or "", source.date or "", *map(str, source.where)]
+        wanted = [source.column or "", source.date or "", *map(str, source.where), *names]
         wanted += re.findall(r"\w+", str(list(source.where.values())))
-        table = find(read_sheets(content, name, wanted))
+        table = find(read_sheets(content, name, wanted, source.encoding))
         # A server's few words of excuse can pass for a table, but not for one that tells the time.
-        if is_remote and not table.wide:
+        if is_remote and dated and not table.wide:
             table.index(source.date) if source.date else time_columns(with_time_titles(table))
         return table
 
@@ -48,4 +49,7 @@ def load_table(source: Source) -> Table:
         table.notes += (unused("refresh", "nothing is downloaded"),)
     if source.count_rows and source.decimal:
         table.notes += (unused("decimal", "rows are counted"),)
+    if source.encoding:
+        table.notes += (unused("encoding", "the table is no text file"),) * (not table.encoding)
+        table.encoding = ""
     return table

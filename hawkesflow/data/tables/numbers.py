@@ -16,6 +16,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _NOTE = re.compile(r"\s*([*†‡]+|\(\w\)|\[\w\]|[¹²³⁴⁵]+)$")
+_PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]*)?")
 _OTHER = {".": ",", ",": "."}
 _PATTERN = {
     # Groups of two are the Indian lakh and crore. A number with an exponent has no groups.
@@ -35,6 +36,8 @@ def is_missing(cell: str) -> bool:
 @lru_cache(maxsize=2**16)
 def to_number(cell: str, mark: str) -> float | None:
     """The cell's value if `mark` is the decimal mark, or None if it is then no number."""
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = unicodedata.normalize("NFKC", _NOTE.sub("", cell))
     text = text.replace("−", "-").replace("–", "-").replace("’", "'").lstrip("'=").strip('"')
     if not _PATTERN[mark].fullmatch(text):
@@ -49,6 +52,27 @@ def to_numbers(cells: np.ndarray, mark: str) -> np.ndarray:
 
 def is_number(cell: str) -> bool:
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def no_percent(cell: str) -> str:
+    return cell.removesuffix("%").strip()
+
+
+def is_numeric(cells: Sequence[str]) -> bool:
+    """Whether these are numbers or percentages, but for a few mistakes."""
+    given = [no_percent(cell) for cell in cells[:200] if not is_missing(cell)]
+    return 2 * sum(map(is_number, given)) >= len(given)
+
+
+def decimal_mark(column: list[str], elsewhere: Iterable[str], whole: bool, notes: list[str]) -> str:
+    """The mark that `settle_mark` finds, with a note if it is in doubt."""
+    mark, doubt = settle_mark(column, elsewhere, whole=whole)
+    if doubt and not any(re.search(r"\d([.,])\d{3}\1\d", cell) for cell in column):
+        notes.append(
+            f"{doubt!r} is read as {to_number(doubt, mark):g}, but the decimal mark is in "
+            "doubt. Settle it with --decimal . or --decimal , (decimal: in a spec)."
+        )
+    return mark
 
 
 def settle_mark(

@@ -40,6 +40,7 @@ class Source:
     period: int | str | None = None
     reported: str | None = None
     revised: bool | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | os.PathLike | pd.DataFrame | Table):

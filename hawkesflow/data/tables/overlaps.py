@@ -12,8 +12,11 @@ from hawkesflow.data.tables.dates import is_date
 from hawkesflow.data.tables.header import listing
 
 _TOTAL = r"\b((sub)?tota(l|le|al)s?|sum|summe|(ins)?gesamt|all|average|mean)\b|[合総总][計计]"
-_WHOLE = (
-    r"world(wide)?|global|overall|nation(al|wide)|both( sexes)?|alle|tous|todos|ensemble|全国|всего"
+_WHOLE = fold(
+    "(grand )?total(e|i|t|s|es)?|totaal|sum(me)?|(ins)?gesamt|zusammen|all( ages| sexes)?|persons|"
+    "world(wide)?|global|overall|nation(al|wide)|both( sexes)?|alle|tous|todos|tutti|ensemble|"
+    "ambos sexos|i alt|yhteensä|razem|ogółem|celkem|spolu|összesen|ukupno|toplam|jumlah|σύνολο|"
+    "всего|итого|[ув]сього|общо|оба пола|全[国体]|[合総总]?[計计]|[総总]数|男女計|합계|전체"
 )
 _LEVELS = (  # kinds of area, from the largest down
     "overview|world|continent",
@@ -29,6 +32,23 @@ def names_a_total(label: str) -> bool:
     return re.search(_TOTAL, fold(label)) is not None
 
 
+def is_total(label: str) -> bool:
+    """Whether the label means the whole, and nothing else."""
+    return re.fullmatch(_WHOLE, fold(label)) is not None
+
+
+def total_of(parts: pd.DataFrame, *, surely: bool = False) -> str | None:
+    """The column that is the total of the others, by its name or by its numbers."""
+    totals = [each for each in parts if is_total(each) or (names_a_total(each) and not surely)]
+    largest = parts[totals or parts.columns].sum().idxmax()
+    rest = parts.sum(axis=1) - parts[largest]
+    # Under a country there may be both regions and districts, which each add up to it.
+    tiers = max(round(rest.sum() / max(parts[largest].sum(), 1e-300)), 1)
+    adds_up = _agree(tiers * parts[largest], rest, 0.002 if surely or tiers > 1 else 0.03)
+    is_named = totals and parts[largest].sum() >= parts.sum().max()
+    return largest if is_named or (adds_up and tiers < 4 and parts.shape[1] > 2 * tiers) else None
+
+
 def counted_twice(rows: pd.DataFrame, labels: pd.DataFrame, keys: list[str]) -> list[str]:
     """Warnings for a sum of `rows`. `keys` are the labels that tell a day's rows apart."""
     for title in labels if keys else ():
@@ -37,11 +57,11 @@ def counted_twice(rows: pd.DataFrame, labels: pd.DataFrame, keys: list[str]) -> 
     notes = [_overlap(rows, labels[key]) for key in keys]
     if not any(notes) and len(keys) > 1:
         part = pd.Series(map("/".join, labels[keys].to_numpy()), index=rows.index)
-        notes = [_subtotal(_sums(rows, part), "/".join(keys))]
+        notes = [_subtotal(sums_by(rows, part), "/".join(keys))]
     return list(filter(None, notes))
 
 
-def _sums(rows: pd.DataFrame, label: pd.Series) -> pd.DataFrame:
+def sums_by(rows: pd.DataFrame, label: pd.Series) -> pd.DataFrame:
     """A row a day, and a column for each value of the label."""
     return rows.value.groupby([rows.day, label]).sum().unstack(fill_value=0)
 
@@ -52,7 +72,7 @@ def _agree(one: pd.Series, other: pd.Series, share: float) -> bool:
 
 def _have_one_sum(rows: pd.DataFrame, level: pd.Series) -> bool:
     """Whether two levels, of different numbers of areas, come to the same day after day."""
-    sums = _sums(rows, level)
+    sums = sums_by(rows, level)
     areas = level.groupby([rows.day, level]).size().groupby(level=1).max()
     # Some cases have no known county, but on few days or among many pairs a near miss is chance.
     share = 0.03 if len(sums) >= 5 and len(areas) <= 6 else 0.002
@@ -95,21 +115,14 @@ def _share_areas(rows: pd.DataFrame, level: pd.Series, areas: list[pd.Series]) -
 
 def _overlap(rows: pd.DataFrame, label: pd.Series) -> str | None:
     """A warning if the parts are snapshots, include their total, or are codes within codes."""
-    parts, key = _sums(rows, label), str(label.name)
+    parts, key = sums_by(rows, label), str(label.name)
     given = parts.where(parts > 0)[(parts > 0).sum(axis=1) > 1]
     if all(map(is_date, parts)) and (given.min(axis=1) / given.max(axis=1)).median() > 0.5:
         return (
             f"column {key!r} seems to date snapshots of the same counts, which the sum counts "
             f"again. Give --reported {key!r} (reported: in a spec)."
         )
-    totals = [each for each in parts if names_a_total(each) or re.fullmatch(_WHOLE, fold(each))]
-    largest = parts[totals or parts.columns].sum().idxmax()
-    rest = parts.sum(axis=1) - parts[largest]
-    # Under a country there may be both regions and districts, which each add up to it.
-    tiers = max(round(rest.sum() / max(parts[largest].sum(), 1e-300)), 1)
-    adds_up = _agree(tiers * parts[largest], rest, 0.03 if tiers == 1 else 0.002) and tiers < 4
-    is_named = totals and parts[largest].sum() >= parts.sum().max()
-    if is_named or (adds_up and parts.shape[1] > 2 * tiers):
+    if (largest := total_of(parts)) is not None:
         return (
             f"{key}={largest} looks like the total of other rows, so the sum counts them "
             f"again. Choose it with --where '{key}={largest}' (where: in a spec)."

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hawkesflow.errors import InputError
+from hawkesflow.inference.option_ranges import flag
 
 OPTIONS = (
     *("beds", "beds_file", "admissions", "capacity"),
@@ -17,19 +18,12 @@ _AFTER_REPORT, _STAY, _STAY_SCATTER = 4.0, 10.0, 0.8
 _FIRST_GUESS = 0.05  # of beds for each case. The data replace it.
 
 
-def flag(key: str) -> str:
-    return f"--{key.replace('_', '-')} ({key} in Python)"
-
-
 def add_beds(spec: dict[str, Any], options: Mapping[str, Any]) -> None:
     """Add the outcome `beds` to a spec of `cases`, or in their place if they have no column."""
     if "beds" not in options:
         for key in (key for key in OPTIONS if key in options):
             raise InputError(f"{flag(key)} needs --beds, the column of beds in use. Add that.")
         return
-    for key in ("beds_delay_mean", "beds_delay_sd", "stay_mean", "stay_sd"):
-        if not (0 < options.get(key, 1) < math.inf or (key != "stay_mean" and options[key] == 0)):
-            raise InputError(f"{flag(key)} is {options[key]:g}. Give a number of days above 0.")
     model, data = spec["model"], spec["data"]
     delay = options.get("beds_delay_mean", options["delay_mean"] + _AFTER_REPORT)
     scatter = delay * math.hypot(CASE_DELAY["delay_sd"], _AFTER_REPORT)

@@ -13,6 +13,7 @@ from hawkesflow.data.read_counts import read_counts
 from hawkesflow.data.tables.loading import name_of
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import short_beds
+from hawkesflow.inference.option_ranges import check_ranges, flag
 from hawkesflow.spec.sections.forecast import Forecast
 
 READING = tuple(signature(read_counts).parameters)[2:]
@@ -44,9 +45,10 @@ def as_overrides(options: Mapping[str, Any]) -> dict[str, Any]:
     """Options that were given beside a spec, by the keys that they change."""
     for key in (key for key in _OF_CASES if key in options):
         raise InputError(
-            f"{short_beds.flag(key)} is for a file of counts. A spec says "
+            f"{flag(key)} is for a file of counts. A spec says "
             "that under `data` and model.outcomes, which --set (overrides) can change."
         )
+    check_ranges(options)
     return {_KEYS[key]: value for key, value in options.items()}
 
 
@@ -59,6 +61,7 @@ def as_spec(source: Any, options: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(
             "Give the generation time in days, as in --mean 4.8 --sd 2.3 (mean and sd in Python)."
         )
+    check_ranges(options)
     if "beds" in options and "delay_mean" not in options:
         options = {**short_beds.CASE_DELAY, **options}
     cases = {"probability": options.get("probability", 1)}

@@ -19,6 +19,7 @@ from hawkesflow.engines.outbreaks.posterior import sample
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.datasets import warn_of_idle_overwrite
 from hawkesflow.inference.forecast.short_form import is_spec
+from hawkesflow.inference.option_ranges import check_ranges
 from hawkesflow.inference.outbreak import cautions, results
 from hawkesflow.inference.study import ANY_ORIGIN, PathLike
 from hawkesflow.progress import Progress
@@ -77,6 +78,7 @@ def outbreak(
     reading = {"date": date, "reported": reported, "where": where, "dayfirst": dayfirst}
     asked = {"id": id, "infector": infector, "imported": imported, "end": end, "change": change}
     asked |= {"mean": mean, "sd": sd, "seed": seed}
+    check_ranges(asked)
     options: dict[str, Any] = {
         f"data.{key}": value for key, value in (reading | {"sheet": sheet}).items()
     }

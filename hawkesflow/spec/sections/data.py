@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 
 from hawkesflow.model.counts import CASES, count_named, counts_of
 from hawkesflow.spec.document import Document
-from hawkesflow.spec.sections.files import FileOptions
-from hawkesflow.spec.sections.values import NearDay, Text, as_list
+from hawkesflow.spec.sections.files import CountOptions, FileOptions
+from hawkesflow.spec.sections.values import Text, as_list
 from hawkesflow.text import suggestion
 
 _COUNTS = ("detected", "deaths", "infected")
@@ -16,29 +16,6 @@ _COUNTS = ("detected", "deaths", "infected")
 
 def _bare_name_is_column(value: Any) -> Any:
     return {"column": value} if isinstance(value, str | list) else value
-
-
-def _a_period(value: Any) -> Any:
-    from hawkesflow.data.tables.options import as_period
-
-    if value is not None:
-        as_period(value, "is")
-    return value
-
-
-class CountOptions(FileOptions):
-    """What a file's counts mean. Under `data` these hold for every column; one may give its own."""
-
-    cumulative: bool = Field(False, description="The column is a running total.")
-    from_: NearDay | None = Field(None, alias="from", description="The first day to use.")
-    to: NearDay | None = Field(None, description="The last day to use.")
-    spread_back: bool = Field(False, description="Move backlogs and negative counts earlier.")
-    week_start: bool | None = Field(None, description="A date names the first day of its period.")
-    period: Annotated[int | str | None, BeforeValidator(_a_period)] = Field(
-        None, description="What a count covers: day, week, month, since-last, or a number of days."
-    )
-    reported: Text | None = Field(None, description="The column of dates when rows became known.")
-    revised: bool | None = Field(None, description="A later report replaces the earlier one.")
 
 
 class CountColumn(CountOptions):

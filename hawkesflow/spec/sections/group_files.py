@@ -1,11 +1,17 @@
 """The keys that say how to read a table of groups, or a matrix."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from hawkesflow.model.fields import Part
-from hawkesflow.spec.sections.values import Text
+from hawkesflow.spec.sections.values import Text, Whole
+
+
+def _rising(limits: tuple[int, ...]) -> tuple[int, ...]:
+    if list(limits) != sorted(set(limits)) or not limits or not 0 <= limits[0] <= limits[-1] <= 110:
+        raise ValueError("give each band's lowest age, in order and up to 110, as in [0, 20, 65]")
+    return limits
 
 
 class SheetFile(Part):
@@ -17,6 +23,7 @@ class SheetFile(Part):
         default_factory=dict, description="Keep the rows with these values."
     )
     decimal: Literal[".", ","] | None = None
+    encoding: Text | None = Field(None, description="That of a text file, such as cp1251.")
     sum: bool = Field(False, description="Add up the rows of the same group, or pair of groups.")
 
 
@@ -27,6 +34,15 @@ class MatrixFile(SheetFile):
     contact: Text | None = Field(None, description="Its column of the contact's group.")
     column: Text | None = Field(None, description="Its column of numbers.")
     absent_zero: bool = Field(False, description="It leaves out the pairs with no contacts.")
+
+
+class MatrixKind(Part):
+    """The keys of a setting that say what its matrix holds, if not contacts a day."""
+
+    per_capita: bool = Field(False, description="Each column was divided by its group's size.")
+    fill_diagonal: bool = Field(
+        False, description="Rows count those who leave their group. All its others stay in it."
+    )
 
 
 class ColumnFile(SheetFile):
@@ -43,6 +59,9 @@ class GroupTable(SheetFile):
     name: Text | None = Field(None, description="The column of the groups' names.")
     columns: dict[str, Text | dict[str, Any]] = Field(
         min_length=1, description="For each number of a group, its column: {population.size: n}."
+    )
+    bands: Annotated[tuple[Whole, ...], AfterValidator(_rising)] | None = Field(
+        None, description="Join the rows into bands that begin at these ages."
     )
 
 

@@ -21,6 +21,7 @@ class CaseFile(Part):
     where: dict[str, Text | bool | list[Text] | None] = Field(default_factory=dict)
     dayfirst: bool | None = None
     sheet: Text | None = None
+    encoding: Text | None = None
     credit: Text | None = None
 
 

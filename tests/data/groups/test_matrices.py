@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hawkesflow.data.groups.matrices import Pairs, read_matrix
-from hawkesflow.data.groups.sheets import Sheet
+from hawkesflow.data.groups.matrices import read_matrix
+from hawkesflow.data.tables.loading import load_table
+from hawkesflow.data.tables.options import Source
 from hawkesflow.errors import InputError
 
 AGES = ["0-4", "5-64", "65+"]
@@ -20,17 +21,18 @@ LONG = "age,with,n\n" + "".join(f"{a},{b},{n}\n" for a, b, n in PAIRS)
 def read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def read(content, groups=AGES, where=None, sheet=None, notes=None, **pairs):
+    def read(
+        content, groups=AGES, where=None, sheet=None, notes=None, pair=(None, None), **options
+    ):
         if isinstance(content, str | bytes):
             (tmp_path / "m.csv").write_bytes(content.encode() if type(content) is str else content)
             content = "m.csv"
-        source = Sheet(content, sheet, where or {})
-        matrix = read_matrix(source, groups, Pairs(**pairs))
-        assert bool(source.notes) == bool(notes)
-        assert not notes or notes in source.notes[0]
-        if isinstance(matrix, dict):
-            return [[matrix[a].get(b, 0) for b in groups] for a in groups]
-        return matrix
+        source, said = Source(content, sheet=sheet, where=where or {}, **options), []
+        table = load_table(source, groups, dated=False)
+        matrix, _ = read_matrix(table, source, groups, pair, said)
+        assert bool(said) == bool(notes)
+        assert not notes or notes in said[0]
+        return matrix.tolist()
 
     return read
 
@@ -55,6 +57,17 @@ def read(tmp_path, monkeypatch):
         "Contacts at home,,,\n,,,\n" + SQUARE + "\nSource: invented, 2020\n",
         SQUARE.replace(",", ";").replace(".", ",").encode("utf-16"),
         "contact.age,age,contacts,people\n" + "".join(f"{b},{a},{n},9\n" for a, b, n in PAIRS),
+        *(
+            f"{contact},{person},n\n" + "".join(f"{b},{a},{n}\n" for a, b, n in PAIRS)
+            for contact, person in (
+                ("age_group_to", "age_group_from"),
+                ("ageTo", "ageFrom"),
+                ("contact_to", "contact_from"),
+                ("age", "participant_age"),
+                ("nach", "von"),
+                ("workplace", "residence"),
+            )
+        ),
         "0-4,5-64,65+,age,by\n1.5,2,0,0-4,me\n4,5.25,6,5-64,me\n7,8,9,65+,me\n",
         pd.DataFrame(RIGHT),
         pd.DataFrame(RIGHT, AGES, AGES).iloc[::-1],
@@ -77,8 +90,8 @@ def test_groups_that_are_numbers_are_told_from_entries(read):
 def test_rows_are_chosen_or_added_and_absent_pairs_are_told_of(read):
     both = "at,a,b,n\n" + "".join(f"{s},{a},{b},{n}\n" for s in "xy" for a, b, n in PAIRS)
     assert read(both, where={"at": "y"}) == RIGHT
-    assert read(both, sum=True) == (2 * np.array(RIGHT)).tolist()
-    assert read(LONG, person="with", contact="age") == np.transpose(RIGHT).tolist()
+    assert read(both, sum=True, notes="seem to overlap") == (2 * np.array(RIGHT)).tolist()
+    assert read(LONG, pair=("with", "age")) == np.transpose(RIGHT).tolist()
     with pytest.raises(InputError, match=r"m.csv:11: .* line 2.*`where: {at: x}`"):
         read(both)
     sparse = LONG.replace("0-4,65+,0\n", "")
@@ -121,7 +134,7 @@ def test_a_workbook_s_sheet_is_chosen_by_name(read):
         pd.DataFrame(np.eye(3)).to_excel(book, sheet_name="Work", header=False, index=False)
         pd.DataFrame(RIGHT, AGES, AGES).to_excel(book, sheet_name="Home", startrow=2, startcol=1)
     assert read(Path("book.xlsx"), sheet="home") == RIGHT
-    with pytest.raises(InputError, match="sheets 'Work', 'Home'\\. Choose one with `sheet`"):
+    with pytest.raises(InputError, match="'Work', 'Home'\\. Choose one with --sheet"):
         read(Path("book.xlsx"))
 
 

@@ -4,8 +4,8 @@ import gzip
 import openpyxl
 import pytest
 
-from hawkesflow.data.tables.column import Source, read_column, read_series
-from hawkesflow.errors import HawkesflowWarning, InputError
+from hawkesflow.data.tables.column import Source, read_column
+from hawkesflow.errors import InputError
 
 DATES = [dt.date(2020, 3, day) for day in (11, 12, 13, 14)]
 VALUES = [29, 980, 1234, 2000]
@@ -248,14 +248,6 @@ def test_workbooks_keep_their_types_and_merged_labels(tmp_path):
 def test_what_cannot_be_read_is_refused_with_its_cause(read, content, options, message):
     with pytest.raises(InputError, match=message):
         read(content, **options)
-
-
-def test_a_series_counts_days_from_the_origin_and_skips_gaps(tmp_path):
-    (path := tmp_path / "mobility.csv").write_text(table(values=["0,5", "NA", "1,25", "2"]) + "x;3")
-    with pytest.warns(HawkesflowWarning, match="line 6 has the value 3 but no date"):
-        assert read_series(Source(path, "cases"), DATES[1]) == [(-1, 0.5), (1, 1.25), (2, 2)]
-    with pytest.raises(InputError, match=r"time\.origin"):
-        read_series(Source(path, "cases"), None)
 
 
 def rows(header, times, value=9):

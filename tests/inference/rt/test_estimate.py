@@ -99,7 +99,7 @@ def test_weekly_sums_give_the_daily_answer():
     ("counts", "options", "message"),
     [
         ([5] * 9, {"mean": 3}, "either by mean and sd, or by lags"),
-        ([5] * 9, {"mean": 3, "sd": 0}, "sd: .*greater than"),
+        ([5] * 9, {"mean": 3, "sd": 0}, "--sd .* from 0.001"),
         ([5] * 9, {"mean": 1, "sd": 1, "discretisation": "epiestim"}, "mean must be above 1"),
         ([5] * 9, {"lags": LAGS, "imported": [6] * 9}, "more imported cases.*--imported-apart"),
         ([5] * 9, {"lags": LAGS, "imported": [1] * 8}, "has 8 values, and the counts have 9"),

@@ -1,0 +1,1 @@
+"""Profiles that are read from tables."""
