@@ -16,6 +16,7 @@ _RANGES = {
     **dict.fromkeys(("beds_delay_mean", "beds_delay_sd", "stay_sd"), (0, 365, _DAYS)),
     "stay_mean": (0.1, 365, _DAYS),
     "probability": (1e-6, 1, "a share"),
+    "population": (1, 1e15, "a number of people"),
     "weeks": (1, 52, "a number of weeks"),
     "window": (1, 1000, _DAYS),
     "prior_mean": (0.001, 1000, "a value of R"),

@@ -84,3 +84,8 @@ def test_a_list_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(case_list, "MOST_CASES", 4)
     with pytest.raises(hf.InputError, match="has 5 cases, and the limit is 4"):
         read_cases(Source(pd.DataFrame({"day": range(5)})), None, None, None)
+
+
+def test_a_markdown_fence_is_no_case(tmp_path):
+    (path := tmp_path / "cases.csv").write_text("```\nid,onset\na,2030-01-01\nb,2030-01-05\n```\n")
+    assert list(read_cases(Source(path), "id", None, None).ids) == ["a", "b"]

@@ -17,8 +17,8 @@ from hawkesflow.data.tables.numbers import is_missing, is_number, no_percent
 from hawkesflow.errors import InputError
 
 _TITLE_ROWS = 200
-_NO_COMMENT = re.compile(r"(?i)#N/A|#\d+$")
-_NOTE = re.compile(r"(?i)^[*†(`]|:|\.$|\S+( \S+){4}|^(source|note|end|total)s?\b")
+_COMMENT = re.compile(r"(?i)#(?!N/A|\d+$)|```")
+_NOTE = re.compile(r"(?i)^[*†(]|:|\.$|\S+( \S+){4}|^(source|note|end|total)s?\b")
 Doubt = tuple[float, str]  # the last day that can be trusted, and why later ones cannot
 
 
@@ -293,7 +293,7 @@ def _body(table: Table, column: str | None) -> tuple[np.ndarray, tuple[str, ...]
     """
     titles = [fold(title) for title in table.header]
     wanted = [titles.index(fold(column))] if column and fold(column) in titles else None
-    kept = np.array([c[:1] != "#" or bool(_NO_COMMENT.match(c)) for c in table.cells(0)], bool)
+    kept = np.array([c[:1] not in "#`" or not _COMMENT.match(c) for c in table.cells(0)], bool)
     key = next((i for i, title in enumerate(titles) if title), 0)
     corner = table.header[key].casefold()
     for i in [i for i, cell in enumerate(table.cells(key)) if cell and cell.casefold() == corner]:

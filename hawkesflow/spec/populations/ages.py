@@ -44,7 +44,7 @@ def _shares(weights: Array) -> Array:
     return weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
 
 
-class Ages(NamedTuple):
+class AgeStructure(NamedTuple):
     """`people` by year of age, the `rows` that they were read from, and the model's `groups`."""
 
     people: Array

@@ -15,7 +15,7 @@ from hawkesflow.model.merging import overlaid
 from hawkesflow.spec.document import Document, FrameRows, Place
 from hawkesflow.spec.messages import Keys, shown
 from hawkesflow.spec.paths import PathError, split, with_path
-from hawkesflow.spec.populations.ages import Ages
+from hawkesflow.spec.populations.ages import AgeStructure
 from hawkesflow.spec.populations.regions_by_ages import COUNTS, SIDES, SIZE, crossed, sizes_of
 from hawkesflow.spec.sections.group_files import ColumnFile, GroupTable
 from hawkesflow.spec.unused_keys import value_at
@@ -36,7 +36,7 @@ class WrittenGroups(NamedTuple):
 
     changes: Any
     sides: dict[str, dict[str, float]] | None = None
-    ages: Ages | None = None
+    ages: AgeStructure | None = None
     unjoined: list[tuple[Setting, tuple[str, ...], Any]] | None = None
 
 
@@ -117,7 +117,9 @@ def _from_table(document: Document, keys: Keys, value: dict[str, Any], model: An
         if table.bands:
             if size is None:
                 raise InputError("`bands` needs the people. Give `columns` their population.size.")
-            ages = Ages.of({n: row.values[size] for n, row in rows.items()}, table.bands, notes)
+            ages = AgeStructure.of(
+                {n: row.values[size] for n, row in rows.items()}, table.bands, notes
+            )
     value = {key: item for key, item in value.items() if key not in gone}
     every = [*(ages.groups if ages else rows)]
     changes = _named_changes(document, keys, value, every, GroupTable.model_fields)

@@ -11,7 +11,7 @@ from hawkesflow.model.contacts import Setting, is_bare_setting, matrix_problem
 from hawkesflow.model.fields import Array
 from hawkesflow.spec.document import Document, FrameRows
 from hawkesflow.spec.messages import Keys, shown
-from hawkesflow.spec.populations.ages import Ages
+from hawkesflow.spec.populations.ages import AgeStructure
 from hawkesflow.spec.populations.groups import WrittenGroups, file_keys, opened
 from hawkesflow.spec.populations.reciprocity import doubts_about
 from hawkesflow.spec.populations.regions_by_ages import SIDES, pair_name, sizes_of
@@ -177,7 +177,7 @@ def _from_file(
     keys: Keys,
     value: dict[str, Any],
     names: list[str],
-    ages: Ages | None,
+    ages: AgeStructure | None,
     kind: MatrixKind,
 ) -> tuple[Any, list[str]]:
     from hawkesflow.data.groups.matrices import read_matrix
@@ -243,7 +243,7 @@ def _crossed(
 
 
 def _side(
-    document: Document, keys: Keys, value: Any, sizes: dict[str, float], ages: Ages | None
+    document: Document, keys: Keys, value: Any, sizes: dict[str, float], ages: AgeStructure | None
 ) -> Array:
     from hawkesflow.engines.numerics.mixing import matrix_of
 

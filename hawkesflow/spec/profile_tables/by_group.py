@@ -15,7 +15,7 @@ from hawkesflow.model.profiles import TableProfile
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.messages import Keys, dotted
 from hawkesflow.spec.paths import split
-from hawkesflow.spec.populations.ages import Ages, spans_of
+from hawkesflow.spec.populations.ages import AgeStructure, spans_of
 from hawkesflow.spec.populations.groups import WrittenGroups, file_keys, opened
 from hawkesflow.spec.populations.regions_by_ages import COUNTS, SIDES, pair_name, sizes_of
 from hawkesflow.spec.profile_tables.points import profiles_of
@@ -98,10 +98,12 @@ def _shares(document: Document, labels: list[str], groups: WrittenGroups, notes:
     return found
 
 
-def _by_age(labels: list[str], sizes: dict[str, float], ages: Ages | None, notes: list) -> Shares:
+def _by_age(
+    labels: list[str], sizes: dict[str, float], ages: AgeStructure | None, notes: list
+) -> Shares:
     if ages is None and len(spans_of(sizes)) < len(sizes):
         return {label: {name: 1} for label, name in match_groups(labels, list(sizes)).items()}
-    return (ages or Ages.of(sizes, (), notes)).shares(labels, notes)
+    return (ages or AgeStructure.of(sizes, (), notes)).shares(labels, notes)
 
 
 def _combined(name: str, shares: dict[str, float], profiles: dict[str, Any], adds_up: bool) -> Any:
