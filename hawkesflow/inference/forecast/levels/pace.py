@@ -20,7 +20,10 @@ _SHARED = 0.7  # the most weight that other groups have, beside a large group's 
 _REACH = 28  # days, after which the level moves as the model's does
 _STALE = 14  # days of later data, over which the pace loses its weight by the factor e
 # A week's error over the root of the past ones, and the weight of that in the draws' spread.
-_ERROR, _IN_SPREAD = 0.32, 0.4
+_ERROR, _IN_SPREAD = 0.35, 0.45
+# The misses of a wave's rise overstate those of its crest, by this on the log scale, once the
+# pace is well under this one.
+_AT_CREST, _RISING = 1.0, 0.4
 _USUAL_MISS, _MISS_KEPT = 0.3, 0.95  # before any is known, and a miss's weight from day to day
 
 
@@ -67,7 +70,9 @@ def paced(levels: Array, readings: Readings, pace: Pace, weight: float, last: in
     fresh = np.exp((start - last) / _STALE)
     moved = middle + fresh * weight * (course - middle)
     chance = np.minimum(weeks, 1) / 2 * np.exp(-middle) * -np.expm1(-middle)
-    errors = np.sqrt(chance + _past_miss(readings) * (_ERROR * weeks) ** 2)
+    crest = readings.level[-1] / (readings.level.max() + 1) * np.clip(1 - pace.now / _RISING, 0, 1)
+    error = _ERROR * np.exp(-_AT_CREST * crest)
+    errors = np.sqrt(chance + _past_miss(readings) * (error * weeks) ** 2)
     spread = np.abs(near - middle[:, None]).mean(axis=1) + 1e-9
     wider = (errors / spread).clip(0.3, 3) ** _IN_SPREAD
     middle, moved, wider = (
