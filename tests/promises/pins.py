@@ -181,8 +181,9 @@ def cases():
         },
         "rt": {
             method: partial(estimated, "estimate_rt", method=method)
-            for method in ("wallinga-teunis", "cori", "smooth")
+            for method in ("wallinga-teunis", "cori")
         },
+        "rt.smooth": {"smooth": partial(estimated, "estimate_rt", method="smooth")},
         "fit": {
             "detections": partial(studied, "fit", "1.0.0", "fit"),
             "outcomes": partial(studied, "fit", "1.1.0", "fit"),

@@ -13,7 +13,7 @@ CASES = SCRIPT["cases"]()
 # The last bits differ between processors, and an optimiser magnifies them. A count is far below
 # one over its tolerance, so it has to be exact.
 LAST_BITS = 1e-9
-OPTIMISED = {"forecast": 1e-6, "rt": 1e-6, "fit": 1e-6}
+OPTIMISED = {"forecast": 1e-6, "rt.smooth": 1e-6, "fit": 1e-6}
 
 
 def test_every_version_has_cases():

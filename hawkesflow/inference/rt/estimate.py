@@ -148,9 +148,9 @@ def run_rt(
             yield StudyTask({"group": label}, partial(_estimated, *given), fingerprint(*given))
 
     labels, seconds = {"group": list(parts)}, _SECONDS[is_smooth]
-    return run_tasks(
-        StackPlan("rt", request.name, labels, tasks, seconds, reading["origin"]), options
-    )
+    kind = "rt.smooth" if is_smooth else "rt"
+    plan = StackPlan(kind, request.name, labels, tasks, seconds, reading["origin"])
+    return run_tasks(plan, options)
 
 
 def _estimated(counts: Any, request: Request) -> xr.Dataset:
