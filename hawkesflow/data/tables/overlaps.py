@@ -104,6 +104,8 @@ def _levels(rows: pd.DataFrame, labels: pd.DataFrame, title: str, keys: list[str
 
 def _share_areas(rows: pd.DataFrame, level: pd.Series, areas: list[pd.Series]) -> bool:
     """Whether areas are listed under two levels with the same counts, as a unitary city is."""
+    if not areas:
+        return False
     listed = rows.value.groupby([rows.day, *areas]).agg(["size", "min", "max"])
     levels = level.groupby([rows.day, *areas]).nunique()
     twice = listed[(levels > 1) & (listed["max"] >= 5)]

@@ -90,7 +90,7 @@ def test_groups_that_are_numbers_are_told_from_entries(read):
 def test_rows_are_chosen_or_added_and_absent_pairs_are_told_of(read):
     both = "at,a,b,n\n" + "".join(f"{s},{a},{b},{n}\n" for s in "xy" for a, b, n in PAIRS)
     assert read(both, where={"at": "y"}) == RIGHT
-    assert read(both, sum=True, notes="seem to overlap") == (2 * np.array(RIGHT)).tolist()
+    assert read(both, sum=True) == (2 * np.array(RIGHT)).tolist()
     assert read(LONG, pair=("with", "age")) == np.transpose(RIGHT).tolist()
     with pytest.raises(InputError, match=r"m.csv:11: .* line 2.*`where: {at: x}`"):
         read(both)
