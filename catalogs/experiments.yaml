@@ -6,9 +6,10 @@ aliases: {constant-modulation: constant-modulation, emergency-brake: emergency-b
   italy-first-wave-fit: italy-first-wave-fit, italy-fitted-what-if: italy-fitted-what-if, italy-million-map: italy-million-map,
   italy-model: italy-model, italy-second-wave: italy-second-wave, italy-second-wave-deconvolved: italy-second-wave-deconvolved,
   italy-sobol: italy-sobol, italy-trade-off: italy-trade-off, measles-town: measles-town, synthetic-beds: synthetic-beds,
-  synthetic-fit: synthetic-fit, synthetic-forecast: synthetic-forecast, synthetic-inversion: synthetic-inversion,
-  synthetic-model: synthetic-model, synthetic-what-if: synthetic-what-if, tracing-collapse: tracing-collapse,
-  tracing-model: tracing-model, tracing-team: tracing-team, two-waves: two-waves, vaccinate-first: vaccinate-first}
+  synthetic-cases: synthetic-cases, synthetic-fit: synthetic-fit, synthetic-forecast: synthetic-forecast,
+  synthetic-inversion: synthetic-inversion, synthetic-model: synthetic-model, synthetic-open-chains: synthetic-open-chains,
+  synthetic-what-if: synthetic-what-if, tracing-collapse: tracing-collapse, tracing-model: tracing-model,
+  tracing-team: tracing-team, two-waves: two-waves, vaccinate-first: vaccinate-first}
 entries:
   constant-modulation:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader
@@ -201,6 +202,15 @@ entries:
       kind: forecast
       provenance: {spec: experiments/synthetic_beds.yaml}
     user_parameters: {}
+  synthetic-cases:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: synthetic-cases, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: R, superspreading and the end of an invented outbreak, from its line list.
+      kind: outbreak
+      provenance: {spec: experiments/synthetic_cases.yaml}
+    user_parameters: {}
   synthetic-fit:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader
     kwargs: {experiment: synthetic-fit, out: results}
@@ -238,6 +248,18 @@ entries:
       axes: {}
       variables: [active_mean, detected_mean, detection_rate, infected_mean, modulation, reproduction_number]
       provenance: {spec: experiments/synthetic_model.yaml}
+    user_parameters: {}
+  synthetic-open-chains:
+    reader: hawkesflow.analysis.intake_reader:ExperimentReader
+    kwargs: {experiment: synthetic-open-chains, out: results}
+    output_instance: xarray:Dataset
+    metadata:
+      description: What the invented outbreak's open chains do if its measures are lifted, and with tracing.
+      kind: sweep
+      axes:
+        plan: {}
+        draw: {}
+      provenance: {spec: experiments/synthetic_open_chains.yaml}
     user_parameters: {}
   synthetic-what-if:
     reader: hawkesflow.analysis.intake_reader:ExperimentReader

@@ -26,6 +26,7 @@ _KINDS = {
     "invert": "inversion",
     "forecast": "forecast",
     "optimize": "optimization",
+    "outbreak": "outbreak",
 }
 _HEADER = """\
 # An intake 2 catalog of the shipped experiments. Reading an entry runs it, if its store is not

@@ -8,6 +8,7 @@ import yaml
 
 import hawkesflow as hf
 from hawkesflow.cli.main import main
+from hawkesflow.inference.study import ANY_ORIGIN
 from hawkesflow.policy.problem import problem_of
 from hawkesflow.spec.examples import example_paths
 from hawkesflow.spec.experiment import read_experiment
@@ -15,6 +16,7 @@ from hawkesflow.spec.loader import load
 from hawkesflow.spec.sections.fit import Fit
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.spec.sections.invert import Invert
+from hawkesflow.spec.sections.outbreak import Outbreak
 from hawkesflow.spec.sections.top_level import Spec
 
 KERNEL = {"type": "gamma", "mean": 5, "sd": 2}
@@ -49,6 +51,9 @@ def read(spec, overrides=None):
             if document.get((key,)):
                 Spec.of(document)
                 return document.validate(section, (key,), None)
+        if document.get(("outbreak",)):
+            Spec.of(document)
+            return document.validate(Outbreak, ("outbreak",), ANY_ORIGIN)
         if document.get(("optimize",)):
             return problem_of(document)
         return read_experiment(spec, overrides)
