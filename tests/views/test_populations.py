@@ -36,7 +36,7 @@ def test_beds_are_drawn_and_counted_against_a_capacity(town):
     chart = next(iter(beds.plots.values()))()
     assert [mark.y[0] for mark in of_kind(chart, "level")] == [capacity]
     ((_, table),) = beds.tables.values()
-    assert table.iloc[:, -1].tolist() == [f"{(p > capacity).mean():.0%}" for p in peaks]
+    assert table.iloc[:, -2].tolist() == [f"{(p > capacity).mean():.0%}" for p in peaks]
     assert [mark.label for mark in of_kind(chart, "moment")] == [
         "School contacts start to fall, 21 Jan 2021"
     ]

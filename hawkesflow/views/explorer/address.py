@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import param
 
 
-class Setting(NamedTuple):
+class AddressPart(NamedTuple):
     """A widget, and the word for each of its values. One with no words holds a number.
 
     The words are the store's own values and not positions, which change when a sweep is extended.
@@ -39,7 +39,7 @@ class Setting(NamedTuple):
                 widget.value_throttled = widget.value
 
 
-def restore(settings: Mapping[str, Setting], address: Mapping[str, str]) -> Iterator[str]:
+def restore(settings: Mapping[str, AddressPart], address: Mapping[str, str]) -> Iterator[str]:
     """Set the widgets, and tell of each part of the address that cannot be followed."""
     for key, text in address.items():
         try:

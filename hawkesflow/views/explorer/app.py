@@ -24,7 +24,7 @@ from hawkesflow.store.checked_reads import StoreWatch
 from hawkesflow.store.folder import Folder
 from hawkesflow.store.swap import storage_errors
 from hawkesflow.store.variables.names import parse_name
-from hawkesflow.views.explorer.address import Setting, restore
+from hawkesflow.views.explorer.address import AddressPart, restore
 from hawkesflow.views.explorer.plot_pane import PlotPane
 from hawkesflow.views.explorer.plotted import csv_text
 from hawkesflow.views.explorer.view import View, showable
@@ -99,7 +99,7 @@ class Explorer:
         self.heading.object = f"<h1>{escape(self.store.value)}</h1>{cautions_html([reason])}"
 
     def _open(self, address: Mapping[str, str], notes: Sequence[str] = ()) -> None:
-        self.settings: dict[str, Setting] = {}
+        self.settings: dict[str, AddressPart] = {}
         self.controls.objects = []
         try:
             store = Folder.at(self.stores[self.store.value])
@@ -128,7 +128,7 @@ class Explorer:
             widget.param.watch(lambda _: self._respond(self._follow), moved)
         self.controls.objects = [*widgets, self.download]
 
-    def _widgets(self) -> dict[str, Setting]:
+    def _widgets(self) -> dict[str, AddressPart]:
         """Make them, and give each its key in the address."""
         dataset, whole = self.dataset, Selection.of(self.dataset)
         self.is_estimate = has_evidence(dataset)
@@ -157,18 +157,18 @@ class Explorer:
         )
         self.shown_words = {name: name for name in self.shown.values}
 
-        def along(name: str, widget: Any) -> Setting:
+        def along(name: str, widget: Any) -> AddressPart:
             values = dataset[name].values.ravel() if name in dataset.coords else ()
-            return Setting(widget, {_ALL: ""} | dict(enumerate(map(value_text, values))))
+            return AddressPart(widget, {_ALL: ""} | dict(enumerate(map(value_text, values))))
 
         return {
-            "show": Setting(self.shown, self.shown_words),
-            "by": Setting(self.by, {name: name for name in self.by.values}),
+            "show": AddressPart(self.shown, self.shown_words),
+            "by": AddressPart(self.by, {name: name for name in self.by.values}),
             **{f"at.{name}": along(name, each) for name, each in (self.axes | self.parts).items()},
             "day": along("day", self.day),
-            "band": Setting(self.band, {name: name for name in _BANDS.values()}),
-            "capacity": Setting(self.capacity),
-            "options": Setting(self.options, options),
+            "band": AddressPart(self.band, {name: name for name in _BANDS.values()}),
+            "capacity": AddressPart(self.capacity),
+            "options": AddressPart(self.options, options),
             **{f"baseline.{name}": along(name, each) for name, each in self.baseline.items()},
         }
 
