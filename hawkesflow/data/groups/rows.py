@@ -48,8 +48,9 @@ def rows_to_add(
     keys = part_keys(rows, labels)
     if not source.sum:
         name = names[second := int(rows.day.duplicated().argmax())]
-        mend, cells = "Remove one", labels[keys[0]].unique() if keys else ()
+        mend = "Remove one"
         if keys:
+            cells = labels[keys[0]].unique()
             mend = f"Choose among {listing(cells, 4)} with `where: {{{keys[0]}: {cells[0]}}}`"
         raise InputError(
             f"{table.at(table.lines[second])}: {name} is also on line "

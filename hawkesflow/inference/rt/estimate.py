@@ -20,7 +20,7 @@ from hawkesflow.data.tables.options import FileOrFrame, Source
 from hawkesflow.errors import InputError, warn_of
 from hawkesflow.inference.datasets import labelled, uneven_periods, warn_of_idle_overwrite
 from hawkesflow.inference.forecast.records import KnownSeries
-from hawkesflow.inference.option_ranges import check_ranges, flag
+from hawkesflow.inference.option_ranges import check_ranges
 from hawkesflow.inference.rt import notes, renewal, reporting, sources
 from hawkesflow.inference.rt.daily_cases import Imports, daily_cases
 from hawkesflow.inference.rt.smooth import smooth_rt
@@ -244,7 +244,7 @@ def settings_of(**arguments: Any) -> Rt:
         settings = Rt(**given)
     except ValidationError as error:
         first = error.errors()[0]
-        where = f"{flag(str(first['loc'][0]))}: " if first["loc"] else ""
+        where = f"{first['loc'][0]}: " if first["loc"] else ""
         raise InputError(f"{where}{first['msg'].removeprefix('Value error, ')}.") from None
     warn_of(_unused(key, advice) for key, advice in settings.unused().items())
     return settings
