@@ -18,8 +18,8 @@ Versions = dict[str, int]
 _SIMULATORS = {"exact": ("exact",), "cohort": ("cohort",), "auto": ("auto", "cohort", "exact")}
 # The runs of a branch in a population change with those of `groups.`, and so many times besides.
 _BRANCH_AHEAD = {"exact": 1, "cohort": 1}
-# And so many of their changes were only for models with vaccination.
-_ONLY_WITH_DOSES = {"exact": 1, "cohort": 1}
+# Their first change since 1.1.0 was only for some models: see `_spared`.
+_ENGINES = frozenset({"exact", "cohort"})
 
 
 def versions_for(experiment: Experiment) -> Versions:
@@ -28,20 +28,25 @@ def versions_for(experiment: Experiment) -> Versions:
     simulators = _SIMULATORS[work.simulate.engine] if work.simulate else ()
     names = sorted([*work.solve, *simulators])
     found = {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
-    if work.family != "groups":
-        return found
-    if experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
+    if work.family == "groups" and experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
         found = {name: each + _BRANCH_AHEAD.get(name, 0) for name, each in found.items()}
-    if not _may_vaccinate(experiment.grid):
-        found = {name: each - _ONLY_WITH_DOSES.get(name, 0) for name, each in found.items()}
-    return found
+    spared = _spared(experiment.grid, work.family)
+    return {name: each - (name in spared) for name, each in found.items()}
 
 
-def _may_vaccinate(grid: Grid) -> bool:
-    """Whether the model or any point has a `vaccination`."""
+def _spared(grid: Grid, family: str) -> frozenset[str]:
+    """The engines whose change, to doses and to a delta kernel's outcomes, reaches no point."""
+    if family not in ("groups", "outcomes"):
+        return frozenset()
     cases = (case for axis in grid.axes for case in axis.cases or [dict.fromkeys(axis.paths, 0)])
-    found = (leaf for tree in (grid.base, *cases) for leaf in leaves(tree))
-    return any("vaccination" in split(dotted(keys)) and value is not None for keys, value in found)
+    found = [leaf for tree in (grid.base, *cases) for leaf in leaves(tree) if leaf[1] is not None]
+    paths = [(split(dotted(keys)), value) for keys, value in found]
+    if any("vaccination" in path for path, _ in paths):
+        return frozenset()
+    has_delta = any("kernel" in path and value == "delta" for path, value in paths)
+    if has_delta and any("outcomes" in path for path, _ in paths):
+        return frozenset({"cohort"} if family == "groups" else ())
+    return _ENGINES
 
 
 def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[str]:
@@ -59,7 +64,7 @@ def outdated_text(layout: Layout, outdated: frozenset[str]) -> str:
     solved = layout.variables.get("solve", ())
     parts = [name for name in solved if stored_form(name).asked_by in outdated]
     runs = [name for kind, names in layout.variables.items() if kind != "solve" for name in names]
-    engines = sorted(outdated & {"cohort", "exact"})
+    engines = sorted(outdated & _ENGINES)
     if runs and engines:
         parts.append(f"the {' and '.join(engines)} engine's {', '.join(runs)}")
     elif runs and "auto" in outdated:

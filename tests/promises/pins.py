@@ -165,6 +165,8 @@ def cases():
     for engine in ("exact", "cohort"):
         town = BASE | {"population": 400}
         found[f"groups.{engine}"]["a given past"] = partial(branched, engine, town)
+    followed = FOLLOWED["delta"] | {"population": 1000}
+    found["groups.exact"]["delta with outcomes"] = partial(simulated, "exact", followed)
     return found | {
         "auto": {"gamma": partial(chosen, BASE)},
         "groups.auto": {"one population": partial(chosen, BASE | {"population": 1e6})},

@@ -15,8 +15,10 @@ from hawkesflow.cli.main import main
 from hawkesflow.engines import NUMBERS_VERSIONS
 from hawkesflow.engines.simulators import simulator
 from hawkesflow.engines.solvers.plain import reproduction
+from hawkesflow.spec.experiment import read_experiment
 from hawkesflow.store.skeleton import PLAN
 from hawkesflow.store.variables.registry import PENDING
+from hawkesflow.sweep.upgrades import versions_for
 
 pytestmark = pytest.mark.usefixtures("small_tasks")
 SHIFTS = [-2, 0, 3]
@@ -162,6 +164,24 @@ def test_check_names_what_would_differ_and_the_flag_upgrades(
     assert "computed again" in capsys.readouterr().err
     run(spec, "fresh")
     assert files() == files("fresh")
+
+
+@pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        (FAMILIES["outcomes."], {"exact": 1, "cohort": 1}),
+        (FAMILIES["outcomes."] | FAMILIES["groups."], {"exact": 1, "cohort": 0}),
+        (FAMILIES["groups."], {"exact": 0, "cohort": 0}),
+    ],
+)
+def test_only_a_delta_kernel_with_outcomes_has_newer_runs_than_other_kernels(parts, expected):
+    def versions(kernel):
+        model = {"immigrants": {"count": 5}, "kernel": {"type": kernel, "mean": 4}} | parts
+        asked = {"name": "a", "model": model, "time": {"end": 5}, "simulate": {"replicates": 1}}
+        return versions_for(read_experiment(asked))
+
+    delta, other = versions("delta"), versions("exponential")
+    assert {name: delta[name] - other[name] for name in expected} == expected
 
 
 def test_the_docs_list_every_version():

@@ -13,12 +13,7 @@ from hawkesflow.engines.simulators.cohort.plain.delta_engine import LatticeCohor
 from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
 from hawkesflow.engines.simulators.consequences import follow_finished, follower_of, for_one_call
 from hawkesflow.engines.simulators.exact.plain.engine import ExactEngine
-from hawkesflow.engines.simulators.group_runs import (
-    Counts,
-    all_counts,
-    happen_on_nodes,
-    outcome_step,
-)
+from hawkesflow.engines.simulators.group_runs import Counts, all_counts, outcome_cells
 from hawkesflow.engines.simulators.immunity import part_of
 from hawkesflow.engines.simulators.samplers import normal_quantiles
 from hawkesflow.engines.solvers.plain.mean import solve_mean
@@ -28,6 +23,8 @@ from hawkesflow.model.process import Model
 PlainEngine = ExactEngine | CohortEngine | LatticeCohortEngine
 
 _WITHIN = (1 << 40) + 2
+# Of a run. It bounds the runs of one call, and so the memory of their nodes.
+_SECONDS_A_NODE = 1e-7
 
 
 class WithOutcomes:
@@ -35,16 +32,17 @@ class WithOutcomes:
 
     def __init__(self, engine: PlainEngine, model: Model, start: float, days: Array) -> None:
         self.name, self.warnings, self._engine = engine.name, engine.warnings, engine
-        tables, is_cohort = group_tables(model), isinstance(engine, CohortEngine)
-        step = (
-            engine.step if isinstance(engine, CohortEngine) else outcome_step(tables, start, days)
-        )
-        at_ends = happen_on_nodes(tables) and not is_cohort
+        tables = group_tables(model)
+        if isinstance(engine, CohortEngine):
+            step, at_ends = engine.step, False
+        else:
+            step, at_ends = outcome_cells(tables, start, days)
         self._model, self._followers = model, follower_of(tables, start, days, step, at_ends)
         follower = self._followers[0]
         self._places = np.ceil(follower.places).astype(np.int64)
         self._are_nodes = not (follower.places % 1).any()
         times = start + step * np.arange(follower.events.shape[2])
+        self.seconds = _SECONDS_A_NODE * len(times)
         if isinstance(engine, ExactEngine):
             self._finer = engine.on_days(times)
             self._are_nodes &= self._places[-1] == len(times) - 1

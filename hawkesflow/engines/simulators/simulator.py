@@ -206,7 +206,8 @@ def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, floa
     model, start, days, truth, engine, step, span, listed, given_until = job
     if not model.has_feedback and listed is None:
         plain, seconds = _choose(job._replace(model=model.without_outcomes()), limit)
-        return WithOutcomes(plain, model, start, days), seconds
+        followed = WithOutcomes(plain, model, start, days)
+        return followed, seconds + followed.seconds
     size = float(truth[0, -1]) + (0 if listed is None else len(listed.days))
     seconds = size * ordered_engine.SECONDS_PER_INFECTION
     if engine == "cohort" or (engine == "auto" and size > _ALWAYS_EXACT):

@@ -32,13 +32,7 @@ from hawkesflow.engines.simulators.exact.ordered.team import factors_with_tracin
 from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_FULL, TOO_MANY
 from hawkesflow.engines.simulators.exact.plain.life_tables import day_lookup
 from hawkesflow.engines.simulators.given_past import given_past
-from hawkesflow.engines.simulators.group_runs import (
-    Counts,
-    all_counts,
-    happen_on_nodes,
-    outcome_step,
-    rule_days,
-)
+from hawkesflow.engines.simulators.group_runs import Counts, all_counts, outcome_cells, rule_days
 from hawkesflow.engines.simulators.immunity import flows_of, new_immunity
 from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.fields import Array
@@ -78,8 +72,8 @@ class OrderedEngine:
         self._tables, self._days, self._most, self._listed = tables, days, most, listed
         self._room, self._width = int(min(size, most)) + 2**14, bin_width(tables, span)
         self._bins = int((end + INSTANT - start) / self._width) + 1
-        step = outcome_step(tables, start, days)
-        follower, control = follower_of(tables, start, days, step, happen_on_nodes(tables))
+        step, at_ends = outcome_cells(tables, start, days)
+        follower, control = follower_of(tables, start, days, step, at_ends)
         if model.tracing:
             control = control._replace(factors=factors_with_tracing(tables))
         self._followers = follower, control
