@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,6 +55,22 @@ def in_blocks(array: xr.DataArray, *whole: str) -> xr.DataArray:
         return array
     layout = tuple(-1 if name in whole else "auto" for name in array.dims)
     return array.copy(data=array.data.rechunk(layout, block_size_limit=_BLOCK_BYTES))
+
+
+def reduced(
+    function: Callable[..., Any], over: Sequence[str], array: xr.DataArray, *more: Any, **into: int
+) -> xr.DataArray:
+    """Lazily. `function` gets the dimensions `over` last, and gives those of `into` for them."""
+    return xr.apply_ufunc(
+        function,
+        in_blocks(array, *over),
+        *more,
+        input_core_dims=[over] * (1 + len(more)),
+        output_core_dims=[list(into)],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": into},
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from hawkesflow.engines.passage import day_quantile
 from hawkesflow.errors import InputError
-from hawkesflow.query.chunks import in_blocks
+from hawkesflow.query.chunks import reduced
 from hawkesflow.query.conditions import Where
 from hawkesflow.query.measures import is_day
 from hawkesflow.query.passages import never_counts
@@ -91,16 +92,9 @@ def _days_later(days: xr.DataArray, base: xr.DataArray, over: list[str], level: 
     if not over:
         return {"difference": later}
     shares = zip(_ENDS, (0.5, (1 - level) / 2, (1 + level) / 2), strict=True)
+    quantile = partial(day_quantile, axis=tuple(range(-len(over), 0)))
     return {
-        f"difference{end}": xr.apply_ufunc(
-            day_quantile,
-            in_blocks(later, *over),
-            kwargs={"share": share, "axis": tuple(range(-len(over), 0))},
-            input_core_dims=[over],
-            dask="parallelized",
-            output_dtypes=[float],
-        )
-        for end, share in shares
+        f"difference{end}": reduced(partial(quantile, share=s), over, later) for end, s in shares
     }
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from hawkesflow.engines.passage import day_quantile, first_day
 from hawkesflow.errors import InputError
-from hawkesflow.query.chunks import in_blocks
+from hawkesflow.query.chunks import reduced
 from hawkesflow.query.wording import day_text, long_name
 from hawkesflow.spec.measures import CAPACITY, Measure
 from hawkesflow.store.stacks import origin_of
@@ -94,14 +94,8 @@ def _first(
             f"{measure} needs a capacity, and {measure.variable} has none here. Give a number in "
             "its place, or give the spec's outcome a `stay` and a `capacity`."
         )
-    return xr.apply_ufunc(
-        partial(first_day, days=days, sign=measure.sign, has_gaps=has_gaps),
-        in_blocks(curves, "day"),
-        threshold,
-        input_core_dims=[["day"], ["day"]],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
+    passage = partial(first_day, days=days, sign=measure.sign, has_gaps=has_gaps)
+    return reduced(passage, ["day"], curves, threshold)
 
 
 def _percentile(measure: Measure, values: xr.DataArray) -> xr.DataArray:
@@ -115,13 +109,7 @@ def _percentile(measure: Measure, values: xr.DataArray) -> xr.DataArray:
         )
     quantile: Any = day_quantile if measure.is_day else np.quantile
     share, axes = measure.percentile / 100, tuple(range(-len(over), 0))
-    return xr.apply_ufunc(
-        lambda block: quantile(block, share, axis=axes),
-        in_blocks(values, *over),
-        input_core_dims=[over],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
+    return reduced(lambda block: quantile(block, share, axis=axes), over, values)
 
 
 def doubts_on(measure: Measure, days: np.ndarray, is_cumulative: bool) -> Iterator[str]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from hawkesflow.errors import HawkesflowWarning, InputError
 from hawkesflow.model.counts import CASES
-from hawkesflow.query.chunks import in_blocks
+from hawkesflow.query.chunks import reduced
 from hawkesflow.query.new_counts import period_starts
 from hawkesflow.query.statistics import share_of
 from hawkesflow.query.tables import Columns
@@ -116,11 +116,4 @@ def _output_days(curves: xr.DataArray, what: str) -> np.ndarray:
 
 
 def _along_days(function: Callable[[np.ndarray], np.ndarray], curves: xr.DataArray) -> xr.DataArray:
-    result = xr.apply_ufunc(
-        function,
-        in_blocks(curves, "day"),
-        input_core_dims=[["day"]],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-    return result.drop_attrs(deep=False)
+    return reduced(function, ["day"], curves).drop_attrs(deep=False)

@@ -17,7 +17,7 @@ import xarray as xr
 
 from hawkesflow.engines.passage import day_quantile
 from hawkesflow.errors import InputError, warn_of
-from hawkesflow.query.chunks import in_blocks
+from hawkesflow.query.chunks import in_blocks, reduced
 from hawkesflow.query.measures import DAY_ATTRS, draw_axes, is_day
 from hawkesflow.query.populations import has_groups
 from hawkesflow.query.selection import did_you_mean
@@ -118,14 +118,11 @@ def summarise_runs(runs: xr.DataArray, statistics: Sequence[str], level: float =
     if shares:
         runs = in_blocks(runs, "replicate")
         # numpy's quantile is one partition for all shares; xarray's dask path sorts, far slower.
-        quantiles = xr.apply_ufunc(
+        quantiles = reduced(
             lambda block: np.moveaxis(quantile(block, list(shares.values()), axis=-1), 0, -1),
+            ["replicate"],
             runs,
-            input_core_dims=[["replicate"]],
-            output_core_dims=[["_share"]],
-            dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": {"_share": len(shares)}},
+            _share=len(shares),
         )
     mean = runs.mean("replicate", skipna=False, dtype=float)
     result = {}
