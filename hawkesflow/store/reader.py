@@ -1,17 +1,18 @@
-"""Open a store as a lazy Dataset."""
+"""Open a store as a lazy Dataset, whose reads fail if it is damaged or has been replaced."""
 
 import os
 from pathlib import Path
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from hawkesflow.errors import InputError
+from hawkesflow.errors import InputError, RunError
 from hawkesflow.store.checked_files import BadFile, CheckedStore
-from hawkesflow.store.checked_reads import Guarded, StoreWatch
+from hawkesflow.store.checksums import MANIFEST
 from hawkesflow.store.folder import Folder, Zipped
-from hawkesflow.store.swap import ROOT, storage_trouble, whole_version
+from hawkesflow.store.swap import ROOT, storage_errors, storage_trouble, whole_version
 from hawkesflow.store.variables.registry import FORMAT
 from hawkesflow.text import suggestion, without_credentials
 
@@ -50,12 +51,50 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
     for name, variable in dataset.variables.items():
         if name not in dataset.indexes and name != "date":
             shape = variable.encoding.get("shards") or variable.encoding.get("chunks") or ()
-            guarded = Guarded(variable.copy(deep=False), folder, watch)
+            guarded = _Guarded(variable.copy(deep=False), folder, watch)
             meta = np.empty((0,) * variable.ndim, variable.dtype)
             variable.data = da.from_array(guarded, shape, _unique(name), fancy=False, meta=meta)
     dataset.encoding["source"] = folder.url
     dataset.set_close(watch.store.close)
     return dataset
+
+
+class StoreWatch:
+    """Tells whether a store still has the axes and files that it had when this was made."""
+
+    def __init__(self, store: Folder) -> None:
+        self.store, self.manifest = store, store.read(MANIFEST)
+        self._stamp = self.manifest or store.read(ROOT)
+
+    def is_stale(self) -> bool:
+        if self.manifest:
+            return self.store.read(MANIFEST) != self._stamp
+        return self.store.read(ROOT) != self._stamp or bool(self.store.read(MANIFEST))
+
+
+class _Guarded:
+    """A variable as dask reads it. Without the watch, new numbers could get the old labels."""
+
+    def __init__(self, variable: xr.Variable, store: Folder, watch: StoreWatch) -> None:
+        self.variable, self.store, self.watch = variable, store, watch
+        self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        with storage_errors(self.store):
+            try:
+                return self.variable[key].values
+            except ValueError as error:
+                if "checksum" not in str(error):
+                    raise
+                raise RunError(
+                    f"A file of {self.store} is damaged. `hawkesflow verify` says which."
+                ) from None
+            finally:
+                if self.watch.is_stale():
+                    raise RunError(
+                        f"{self.store} was replaced, extended or removed after it was opened. "
+                        "Open it again."
+                    )
 
 
 def steady(folder: Folder) -> tuple[xr.Dataset, StoreWatch]:

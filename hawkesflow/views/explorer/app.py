@@ -20,8 +20,8 @@ from hawkesflow.query.variables import Selection
 from hawkesflow.query.wording import value_text
 from hawkesflow.store import reader
 from hawkesflow.store.axes import axes_of, is_sampled
-from hawkesflow.store.checked_reads import StoreWatch
 from hawkesflow.store.folder import Folder
+from hawkesflow.store.reader import StoreWatch
 from hawkesflow.store.swap import storage_errors
 from hawkesflow.store.variables.names import parse_name
 from hawkesflow.views.explorer.address import AddressPart, restore
