@@ -13,10 +13,9 @@ from hawkesflow.views.findings import estimates as told
 from hawkesflow.views.plots import observations as drawn
 from hawkesflow.views.plots.forecasts import Picture, forecast_pictures
 from hawkesflow.views.plots.outbreaks import outbreak_pictures
-from hawkesflow.views.report.cuts import cut_sections
 from hawkesflow.views.report.outbreaks import case_sections, facts_section, outbreak_findings
 from hawkesflow.views.report.page import Section
-from hawkesflow.views.report.tables import Results, basis_section, weeks_section
+from hawkesflow.views.report.tables import Results, basis_section, cut_sections, weeks_section
 
 
 class KindView(NamedTuple):

@@ -12,7 +12,7 @@ from hawkesflow.cluster import pool, serving
 from hawkesflow.compiling import FIRST_TIME, teller
 from hawkesflow.direct.curves import default_threads
 from hawkesflow.store.variables.registry import FAILED
-from hawkesflow.sweep import dispatch
+from hawkesflow.sweep import run as run_module
 from hawkesflow.sweep import worker as worker_module
 
 pytestmark = pytest.mark.usefixtures("small_tasks")
@@ -38,7 +38,7 @@ def writers(monkeypatch):
         found.add("client" if is_client else "worker")
         write_block(*arguments)
 
-    for module in (worker_module, dispatch):
+    for module in (worker_module, run_module):
         monkeypatch.setattr(module, "write_block", noted)
     return found
 

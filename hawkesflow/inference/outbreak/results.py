@@ -15,7 +15,7 @@ from hawkesflow.engines.outbreaks.posterior import PARAMETERS, OutbreakDraws
 from hawkesflow.inference.datasets import labelled
 from hawkesflow.model.process import Model
 from hawkesflow.spec.sections.outbreak import Outbreak
-from hawkesflow.store.variables.outbreaks import OUTBREAK_VARIABLES
+from hawkesflow.store.variables.registry import OUTBREAK_VARIABLES
 
 _SURE = 0.9999
 _SPREAD = 0.8

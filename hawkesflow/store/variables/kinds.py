@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from hawkesflow.engines import SOLVERS
 from hawkesflow.store.variables import registry
-from hawkesflow.store.variables.outbreaks import OUTBREAK_VARIABLES
 from hawkesflow.store.variables.registry import VARIABLES, Variable, variables_of
 
 _SWEPT = variables_of(*SOLVERS, "simulate", "summary", "flags", "population")
@@ -64,7 +63,7 @@ FORECAST = Kind(
 OUTBREAK = Kind(
     "outbreak",
     "Outbreak from a line list",
-    OUTBREAK_VARIABLES,
+    registry.OUTBREAK_VARIABLES,
     main=("over_probability",),
     is_estimate=True,
     is_source=True,

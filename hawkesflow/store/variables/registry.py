@@ -201,6 +201,28 @@ FORECAST_ENDINGS = {
     "_stay": _forecast(("quantile",), "Mean stay of {name}", "days"),
 }
 
+# An outbreak from a line list.
+_outbreak = partial(Variable, asked_by="outbreak")
+_CASE, _TREES = ("case",), ("case", "draw")
+_CASE_FLAGS = ("imported", "unknown_infector", "no_onset", "before_infector")
+
+OUTBREAK_VARIABLES = {
+    "estimate": VARIABLES["estimate"],
+    "draws": VARIABLES["draws"],
+    "spreader_share": _outbreak(("draw",), "Share of cases that cause 80% of the spread", "1"),
+    "over_probability": _outbreak(_DAY, "Chance that no case is still to come", "1"),
+    "onsets": _outbreak(_DAY, "Cases with this day of onset", "cases"),
+    "estimated_onsets": _outbreak(_DAY, "Cases with no onset, by estimated day", "cases"),
+    "onset_day": _outbreak(_CASE, "Day of onset", "1"),
+    "infector_probability": _outbreak(_CASE, "Chance of the likeliest infector", "1"),
+    "second_infector_probability": _outbreak(_CASE, "Chance of the next likeliest infector", "1"),
+    "offspring": _outbreak(_CASE, "Offspring so far, with estimated links", "cases"),
+    "known_offspring": _outbreak(_CASE, "Offspring that the list names", "cases"),
+    "case_flag": _outbreak(_CASE, "What the list says of the case", "", flags=_CASE_FLAGS),
+    "onset_draws": _outbreak(_TREES, "Draws of the day of onset", "1"),
+    "infector_draws": _outbreak(_TREES, "Draws of the infector's place, or −1 for none", "1"),
+}
+
 COORDINATES: dict[str, dict[str, str]] = {
     "day": {"long_name": "Day"},
     "date": {"long_name": "Date"},

@@ -10,10 +10,9 @@ from bokeh.models.annotations.legends import ColorBar
 from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from hawkesflow.views.plots.marks import GREY, INK, Mark
-from hawkesflow.views.rendering.ticks import log_ticks
+from hawkesflow.views.rendering.plain_axes import AXIS, GRID, log_ticks
 
 _FONT = "system-ui, Helvetica, Arial, sans-serif"
-_GRID, _AXIS = "#e8ebef", "#aab2bd"
 _NARROW = 600
 DASHES = {"solid": [], "dashed": [6, 4], "dotted": [2, 3]}
 
@@ -41,9 +40,9 @@ def _style_once(figure: Any, has_note: bool) -> None:
     figure.add_layout(note, "above")
     is_map = bool(figure.select(type=ColorBar))
     figure.xgrid.visible = False
-    figure.ygrid.update(visible=not is_map, grid_line_color=_GRID, grid_line_alpha=1)
+    figure.ygrid.update(visible=not is_map, grid_line_color=GRID, grid_line_alpha=1)
     for axis, scale in ((figure.xaxis[0], figure.x_range), (figure.yaxis[0], figure.y_range)):
-        axis.update(axis_line_color=_AXIS, major_tick_line_color=_AXIS, minor_tick_line_color=None)
+        axis.update(axis_line_color=AXIS, major_tick_line_color=AXIS, minor_tick_line_color=None)
         axis.update(axis_label_text_font=_FONT, axis_label_text_font_style="normal")
         axis.update(axis_label_text_font_size="13px", axis_label_text_color=INK)
         axis.update(major_label_text_font=_FONT, major_label_text_font_size="12px")

@@ -6,10 +6,10 @@ from typing import Any
 
 from matplotlib import dates, ticker
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from hawkesflow.views.plots.charts import Chart
 from hawkesflow.views.plots.marks import INK, Mark
-from hawkesflow.views.rendering.ticks import log_ticks
 
 GRID, AXIS = "#e8ebef", "#aab2bd"
 # What stands at the end of an axis whose ticks are years, months, days and so on.
@@ -20,6 +20,13 @@ def shorten_dates(axis: Any) -> None:
     if isinstance(axis.get_major_formatter(), dates.DateFormatter | dates.AutoDateFormatter):
         axis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, maxticks=8))
         axis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=_OFFSETS))
+
+
+def log_ticks(low: Any, high: Any) -> list[float]:
+    """Round values that are spread evenly on a log scale."""
+    steps = (1, 2, 5) if high < 300 * low else (1,)
+    locator = MaxNLocator(6) if high < 4 * low else LogLocator(subs=steps)
+    return [float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high]
 
 
 def format_numbers(axis: Any) -> None:

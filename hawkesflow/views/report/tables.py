@@ -1,16 +1,18 @@
-"""The headline table for readers: titles and units, dates, and only the digits that are known."""
+"""A report's tables: with titles and units, dates, and only the digits that are known."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hawkesflow.query.forecasts import outlook, tables
+from hawkesflow.query.forecasts import cuts, outlook, tables
+from hawkesflow.query.forecasts.outlook import Rows
 from hawkesflow.query.headline import Headline
 from hawkesflow.query.wording import value_text
 from hawkesflow.store.variables.meaning import count_in
@@ -66,16 +68,37 @@ def results_section(results: Headline, dataset: xr.Dataset, title: str = "Result
 
 def weeks_section(forecasts: Results) -> Section:
     first, is_one = next(iter(forecasts.values())), len(forecasts) == 1
-    titles, rows = tables.weeks_rows(first) if is_one else tables.groups_rows(dict(forecasts))  # type: ignore[arg-type]
-    cells = [[cell.strip() for cell in row] for row in rows]
-    table = pd.DataFrame(cells, columns=[capital(title.strip()) for title in titles])
+    rows = tables.weeks_rows(first) if is_one else tables.groups_rows(dict(forecasts))  # type: ignore[arg-type]
     when = f"With data up to {day_words(first, first.attrs['last_day'])}."
     counts = [count_in(first, name) for name in outlook.outcomes_of(first)]
     what = [f"{c.name} on a week's last day" if c.is_level else f"weekly {c.name}" for c in counts]
     text = when + f" Counts are {', '.join(what)}." * (not is_one)
     text += f" Expected: {FUTURES['expected']}."
     text += f" Unchanged: {FUTURES['unchanged']}." * outlook.has_unchanged(first)
-    return Section("The coming weeks", text, table=table, keys=1 + (is_one or len(counts) > 1))
+    keys = 1 + (is_one or len(counts) > 1)
+    return Section("The coming weeks", text, table=_as_table(rows), keys=keys)
+
+
+def _as_table(rows: Rows) -> pd.DataFrame:
+    titles, cells = rows
+    columns = [capital(title.strip()) for title in titles]
+    return pd.DataFrame([[cell.strip() for cell in row] for row in cells], columns=columns)
+
+
+def cut_sections(forecasts: Results) -> list[Section]:
+    """The answer's table first: that of a level, or of the groups."""
+    first = next(iter(forecasts.values()))
+    if not cuts.has_cuts(first):
+        return []
+    end = day_words(first, first["week_last_day"].values[-1])
+    text = f"Up to {end}. With a cut, {cuts.meaning_text(first, day_words)}."
+    sections = []
+    for rows in cuts.tables_of(forecasts, partial(day_words, short=True)):
+        table = _as_table(rows)
+        keys = 1 if table.columns[0] == "Transmission" else 2
+        title = "Cuts, week by week" if keys == 2 and len(forecasts) == 1 else "What a cut does"
+        sections.append(Section(title, text, table=table, keys=keys))
+    return sorted(sections, key=lambda section: section.keys)
 
 
 def basis_section(forecasts: Results) -> Section:
