@@ -44,15 +44,11 @@ def command(
 
 def _facts(fit: "xr.Dataset") -> list[tuple[str, str]]:
     from hawkesflow.query.fits import fitted_size
-    from hawkesflow.query.wording import period_name, period_range, value_text
+    from hawkesflow.query.wording import period_name, period_range, when_text
+    from hawkesflow.store.stacks import origin_of
     from hawkesflow.store.variables.names import parse_name
 
-    def when(day: float) -> str:
-        return (
-            value_text(fit["date"].sel(day=day).values[()])
-            if "date" in fit.coords
-            else f"day {day:g}"
-        )
+    when = partial(when_text, origin=origin_of(fit))
 
     def with_band(name: str, form: str, word: str, day: float) -> str:
         one = fit.sel(day=day)

@@ -25,9 +25,8 @@ from hawkesflow.query.populations import rate_ending
 from hawkesflow.query.tables import frames
 from hawkesflow.query.variables import Selection
 from hawkesflow.store.folder import Folder
-from hawkesflow.store.swap import claimed, swap_in, workshop
 from hawkesflow.store.variables.registry import FORMAT
-from hawkesflow.store.writer import refuse_existing, store_path, write_lazily
+from hawkesflow.store.writer import drafted, store_path, write_lazily
 from hawkesflow.text import is_url, local_path, spreadsheet_text, terminal_text
 
 
@@ -135,19 +134,13 @@ def _refuse_source(source: str | None, target: Folder) -> None:
 
 
 def _store(data: xr.Dataset, store: Folder, overwrite: bool) -> str:
-    with claimed(store) as lock:
-        store = lock.guard(store)
-        if not overwrite:
-            refuse_existing(store)
-        draft = workshop(store) / "draft-export"
-        draft.remove_all()
+    with drafted(store, "export", overwrite) as draft:
         try:
             _zarr(data, draft)
         except Exception:
             with suppress(Exception):
                 draft.remove_all()
             raise
-        swap_in(draft, store)
     enter(store.url)
     return str(store)
 

@@ -1,12 +1,14 @@
 """What an outbreak's store says, in figures and in words."""
 
 import json
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from hawkesflow.query.wording import value_text
+from hawkesflow.query.wording import when_text
+from hawkesflow.store.stacks import origin_of
 from hawkesflow.text import counted
 
 LEVELS = (0.95, 0.99)
@@ -49,11 +51,8 @@ def chance_text(chance: float) -> str:
 
 
 def facts(result: xr.Dataset) -> list[tuple[str, str]]:
-    def when(day: float) -> str:
-        if "date" not in result.coords:
-            return f"day {day:g}"
-        return value_text(result["date"].sel(day=day).values[()])
 
+    when = partial(when_text, origin=origin_of(result))
     end, onsets = result.attrs["last_day"], result["onset_day"].values
     imported, unknown, undated = (
         int(has_flag(result, each).sum()) for each in ("imported", "unknown_infector", "no_onset")

@@ -56,6 +56,12 @@ class Axis:
             return self.cases[position]
         return dict(zip(self.paths, self.table[position].tolist(), strict=True))
 
+    def ends(self) -> list[int]:
+        """The positions at which a column of numbers is least or greatest; of cases, all."""
+        if self.table is None:
+            return list(range(len(self)))
+        return np.unique([self.table.argmin(axis=0), self.table.argmax(axis=0)]).tolist()
+
     def cut(self, window: slice) -> Self:
         table = None if self.table is None else self.table[window]
         cases, draws = self.cases[window], self.draws[window]

@@ -79,13 +79,7 @@ def _fractions(grid: Grid, numbers: tuple[int, ...]) -> Iterator[Point]:
 
 def _extreme_points(grid: Grid, numbers: tuple[int, ...]) -> Iterator[Point]:
     """The real points at the ends of numeric axes, with every labelled value."""
-
-    def ends(axis: Axis) -> Iterable[int]:
-        if axis.table is None:
-            return range(len(axis))
-        return np.unique([axis.table.argmin(axis=0), axis.table.argmax(axis=0)]).tolist()
-
-    return itertools.product(*(ends(a) if n in numbers else [0] for n, a in enumerate(grid.axes)))
+    return itertools.product(*(a.ends() if n in numbers else [0] for n, a in enumerate(grid.axes)))
 
 
 def _corners_hold(grid: Grid, name: str) -> bool:

@@ -46,13 +46,20 @@ def write_store(dataset: "xr.Dataset", store: Folder, *, overwrite: bool = False
     files: dict[str, Any] = {}
     with zarr_in_memory(files) as memory:
         _to_zarr(dataset.drop_encoding(), memory, {})
+    with drafted(store, "whole", overwrite) as draft:
+        write_root_last(draft, with_manifest(files))
+
+
+@contextmanager
+def drafted(store: Folder, name: str, overwrite: bool) -> Iterator[Folder]:
+    """An empty folder under the store's lock, which becomes the store if all goes well."""
     with claimed(store) as lock:
         store = lock.guard(store)
         if not overwrite:
             refuse_existing(store)
-        draft = workshop(store) / "draft-whole"
+        draft = workshop(store) / f"draft-{name}"
         draft.remove_all()
-        write_root_last(draft, with_manifest(files))
+        yield draft
         swap_in(draft, store)
 
 

@@ -85,7 +85,7 @@ def check_branch(document: Document, grid: Grid, solve: tuple[str, ...]) -> None
     if change := change_of_the_past(past, base):
         raise document.error(("model", *change[0]), f"cannot change at a branch: {change[1]}.")
     for number, axis in enumerate(grid.axes):
-        for position in _telling_positions(axis):
+        for position in axis.ends():
             point = tuple(position * (n == number) for n in range(len(grid.axes)))
             if change := change_of_the_past(past, grid.scenario(point)):
                 problem = f"changes {dotted(change[0])}, which cannot change at a branch"
@@ -95,12 +95,6 @@ def check_branch(document: Document, grid: Grid, solve: tuple[str, ...]) -> None
         grid.branch.past()
     except InputError as error:
         raise document.error(_KEYS, f": {error}") from None
-
-
-def _telling_positions(axis: Axis) -> list[int]:
-    if axis.table is None:
-        return list(range(len(axis)))
-    return sorted({*axis.table.argmin(axis=0).tolist(), *axis.table.argmax(axis=0).tolist()})
 
 
 def _axis_of(grid: Grid, keys: Keys) -> Axis | None:
@@ -164,6 +158,6 @@ def _shifts(grid: Grid, kind: str) -> set[float]:
     own = grid.base["modulation"]
     if own["type"] != kind:
         return set()
-    points = (axis.settings(at) for axis in grid.axes for at in _telling_positions(axis))
+    points = (axis.settings(at) for axis in grid.axes for at in axis.ends())
     found = (each.get("modulation.shift") for each in points)
     return {own["shift"], *(each for each in found if isinstance(each, int | float))}
