@@ -40,7 +40,8 @@ def with_settings(
     dump: dict[str, Any], settings: Mapping[str, Any], origin: dt.date | None = None
 ) -> dict[str, Any]:
     """A model's dump with values set at paths. Whole parts are set before what lies in them."""
-    for steps, value in sorted(((split(p), v) for p, v in settings.items()), key=_length):
+    paths = ((split(path), value) for path, value in settings.items())
+    for steps, value in sorted(paths, key=lambda pair: len(pair[0])):
         try:
             dump = with_path(dump, steps, value)
         except PathError:
@@ -86,10 +87,6 @@ def changed(model: Model, settings: Mapping[str, Any], origin: dt.date | None = 
     """The model with values set at paths. Raises PathError or pydantic's ValidationError."""
     dump = with_settings(model.model_dump(mode="json"), settings, origin)
     return Model.model_validate(dump, context={"origin": origin})
-
-
-def _length(setting: tuple[tuple[str, ...], Any]) -> int:
-    return len(setting[0])
 
 
 def _key(node: Any, steps: tuple[str, ...], depth: int, *, may_be_new: bool) -> str | int:

@@ -4,7 +4,7 @@ Encoding apart from writing lets a worker checksum a file, and hand it to whoeve
 """
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import zarr
@@ -14,9 +14,6 @@ from zarr.storage import MemoryStore, StorePath
 
 from hawkesflow.store.layout import Shape, chunk_key
 from hawkesflow.store.variables.names import stored_form
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def array_options(name: str, chunk: Shape, file_shape: Shape) -> dict[str, Any]:
@@ -36,11 +33,6 @@ def array_options(name: str, chunk: Shape, file_shape: Shape) -> dict[str, Any]:
 def compressors() -> list[Any]:
     """With a checksum on each chunk, any reader fails on damage instead of returning it."""
     return [BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()]
-
-
-def checksummed(dataset: "xr.Dataset") -> dict[Any, dict[str, Any]]:
-    """The `encoding` that gives every variable of a Dataset those compressors."""
-    return {name: {"compressors": compressors()} for name in dataset.variables}
 
 
 def encode(name: str, values: np.ndarray, chunk: Shape, file_shape: Shape) -> bytes | None:

@@ -8,7 +8,7 @@ days and the points, so that one scenario's curve and one day of all scenarios b
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from hawkesflow.store.variables.names import stored_form
@@ -67,9 +67,6 @@ class Layout:
             for key in ("variables", "boxes", "chunks")
         )
         return cls(tuple(saved["axes"]), saved["sizes"], variables, boxes, chunks)
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
 
     @property
     def grid(self) -> Shape:

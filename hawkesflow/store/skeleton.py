@@ -1,6 +1,7 @@
 """The files of a sweep's store that no task writes: metadata, coordinates and the plan."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -68,4 +69,4 @@ def skeleton(
                 **array_options(name, layout.chunks[name], file_shape),
             )
         zarr.consolidate_metadata(memory)
-    return with_manifest(files | {PLAN: seal({"recipe": plan.recipe, "layout": layout.to_json()})})
+    return with_manifest(files | {PLAN: seal({"recipe": plan.recipe, "layout": asdict(layout)})})

@@ -135,7 +135,5 @@ def _copy(draft: Folder, store: Folder) -> None:
 
 
 def _file_in_the_way(folder: Path) -> Path | None:
-    def is_no_folder(path: Path) -> bool:
-        return os.path.lexists(path) and not path.is_dir()
-
-    return next((path for path in (folder, *folder.parents) if is_no_folder(path)), None)
+    paths = (folder, *folder.parents)
+    return next((path for path in paths if os.path.lexists(path) and not path.is_dir()), None)

@@ -14,7 +14,7 @@ from zarr.storage import MemoryStore
 from hawkesflow.errors import InputError
 from hawkesflow.store.attributes import dates_problem
 from hawkesflow.store.checksums import Checksums, checksums, manifest_files, with_manifest
-from hawkesflow.store.encoding import checksummed
+from hawkesflow.store.encoding import compressors
 from hawkesflow.store.folder import PARTIAL, Folder
 from hawkesflow.store.swap import ROOT, claimed, storage_errors, swap_in, workshop
 from hawkesflow.store.zarr_store import FolderStore
@@ -89,7 +89,8 @@ def _to_zarr(
     dataset: "xr.Dataset", target: Any, encodings: Mapping[Any, Any], **options: Any
 ) -> None:
     """Even chunks of NaN are written: readers fail where a server says 403 for an absent file."""
-    encoding = {name: own | encodings.get(name, {}) for name, own in checksummed(dataset).items()}
+    common = {"compressors": compressors()}
+    encoding = {name: common | encodings.get(name, {}) for name in dataset.variables}
     options |= {"encoding": encoding, "write_empty_chunks": True}
     dataset.to_zarr(target, zarr_format=3, consolidated=True, **options)
 

@@ -77,18 +77,15 @@ def run_fit(study: Study, where: Where, progress: bool) -> xr.Dataset:
         parameters = parameters_of(study.document, settings, model)
         names = fitted_names(study.document, study.data, model)
         seconds = predict_seconds(parameters, names, settings, study.time, study.spec.tolerance)
-        each = partial(_fitted_quietly, settings=settings)
+        each = partial(_fitted, settings=settings)
         plan = study.by_group("fit", each, model.model_dump(mode="json"), seconds)
         return run_tasks(plan, options)
     with Progress(study.spec.name or "fit", progress) as stages:
         return run_alone(partial(_fitted, study, settings, stages), options, "fit is made")
 
 
-def _fitted_quietly(study: Study, settings: Fit) -> xr.Dataset:
-    return _fitted(study, settings, Progress("fit", shown=False))
-
-
-def _fitted(study: Study, settings: Fit, stages: Progress) -> xr.Dataset:
+def _fitted(study: Study, settings: Fit, stages: Progress | None = None) -> xr.Dataset:
+    stages = stages or Progress("fit", shown=False)
     given = read_model(study.document, study.origin)
     settings = settings.for_groups(study.document, given)
     problem, guess = pose(study, settings, given)

@@ -306,17 +306,14 @@ def _solver_mean(arrangement: Arrangement, name: str) -> xr.DataArray:
     return mean
 
 
-def _running_total(counts: xr.DataArray) -> xr.DataArray:
-    return counts.cumsum().where(counts.notnull())
-
-
 def _observations(
     observed: Any, dataset: xr.Dataset, name: str, curves: xr.Dataset, x: xr.DataArray
 ) -> Any:
     """Dots for a series by date or by day, or for what `read_counts` gives."""
     if isinstance(observed, xr.Dataset):
-        counts = observed["count"] / observed.get("period_days", observed.attrs.get("period", 1))
-        totals = observed["total"] if "total" in observed else _running_total(observed["count"])
+        given = observed["count"]
+        counts = given / observed.get("period_days", observed.attrs.get("period", 1))
+        totals = observed.get("total", given.cumsum().where(given.notnull()))
         counts *= PERIODS.get(split_period(name)[0], 1)
         observed = totals if is_cumulative(dataset, name) else counts
     if isinstance(observed, xr.DataArray) and observed.ndim == 1:

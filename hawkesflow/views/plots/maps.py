@@ -19,7 +19,6 @@ from hawkesflow.views.plots.charts import WIDE, Chart, Frame, layout, panel_colu
 from hawkesflow.views.plots.fans import centre_and_band
 from hawkesflow.views.plots.marks import Cells
 from hawkesflow.views.plots.scenarios import (
-    Arrangement,
     arrange,
     draw_lines,
     panels_of,
@@ -61,8 +60,9 @@ def heat_map(
         selection = selection.thinned(axis, most)
     arrangement = arrange(selection, None, used=(x, y))
     others = tuple(axis for axis in spare if selection.along(axis).size > 1)
-    arrangement = replace(arrangement, by=None, panels=others)
-    arrangement = replace(arrangement, selection=_restored(arrangement, selection))
+    # A map has no lines, so an axis that was thinned to make lines gets its values back.
+    restored = arrangement.selection.at(**{axis: selection.along(axis) for axis in others})
+    arrangement = replace(arrangement, selection=restored, by=None, panels=others)
     moving = with_widgets(arrangement, lambda one: heat_map(one, name, x, y, log))
     if moving is not None:
         return moving
@@ -127,11 +127,6 @@ def response_chart(selection: Selection, name: str, x: str, by: str | None, log:
         return draw_lines(curves, places, arrangement, frame, [])
     frame = replace(frame, note=note.replace("Line:", "Dot:"))
     return draw_lines(curves, places, arrangement, frame, [], joined=False)
-
-
-def _restored(arrangement: Arrangement, selection: Selection) -> Selection:
-    """A map has no lines, so an axis that was thinned to make lines gets its values back."""
-    return arrangement.selection.at(**{axis: selection.along(axis) for axis in arrangement.panels})
 
 
 def _on_one_day(selection: Selection, name: str) -> Selection:
