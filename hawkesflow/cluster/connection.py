@@ -127,31 +127,26 @@ def _local(workers: int) -> Iterator[Any]:
         "distributed.worker.http.routes": [],
     }
     scratch = tempfile.TemporaryDirectory(prefix="hawkesflow-", ignore_cleanup_errors=True)
-    with scratch, dask.config.set(settings), _main_left_alone(), _environment_restored():
-        cluster: Any = None
-        try:
-            with _ctrl_c_held_back():
-                cluster = LocalCluster(
-                    n_workers=0,
-                    threads_per_worker=1,
-                    processes=True,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                    memory_limit=None,
-                    silence_logs=logging.CRITICAL,
-                    local_directory=scratch.name,
-                    preload=[] if hasattr(signal, "pthread_sigmask") else [_IGNORE_CTRL_C],
-                )
-            cluster.scale(workers)
-            keeping = asyncio.run_coroutine_threadsafe(_keep(cluster), cluster.loop.asyncio_loop)
-            try:
-                yield cluster
-            finally:
-                keeping.cancel()
-        finally:
-            if cluster is not None:
-                _end(cluster)
+    with scratch, dask.config.set(settings), _main_left_alone(), ExitStack() as stack:
+        stack.enter_context(_environment_restored())
+        with _ctrl_c_held_back():
+            cluster = LocalCluster(
+                n_workers=0,
+                threads_per_worker=1,
+                processes=True,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=None,
+                silence_logs=logging.CRITICAL,
+                local_directory=scratch.name,
+                preload=[] if hasattr(signal, "pthread_sigmask") else [_IGNORE_CTRL_C],
+            )
+            stack.callback(_end, cluster)
+        cluster.scale(workers)
+        keeping = asyncio.run_coroutine_threadsafe(_keep(cluster), cluster.loop.asyncio_loop)
+        stack.callback(keeping.cancel)
+        yield cluster
 
 
 async def _keep(cluster: Any) -> None:
@@ -246,12 +241,9 @@ def _quiet_dask() -> Iterator[None]:
     """dask logs tracebacks for lost connections, which the run reports in its own words."""
     loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
     loggers += [logging.getLogger(f"distributed.{name}") for name in ("client", "scheduler")]
-    levels = [logger.level for logger in loggers]
-    if not os.environ.get("HAWKESFLOW_DEBUG"):
+    with ExitStack() as stack:
         for logger in loggers:
-            logger.setLevel(logging.CRITICAL + 1)
-    try:
+            stack.callback(logger.setLevel, logger.level)
+            if not os.environ.get("HAWKESFLOW_DEBUG"):
+                logger.setLevel(logging.CRITICAL + 1)
         yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
