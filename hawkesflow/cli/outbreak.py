@@ -52,6 +52,8 @@ def command(
     quiet: QuietOption = False,
 ) -> None:
     """Estimate R, superspreading and when an outbreak is over, from a line list."""
+    # The other options are the arguments of `outbreak`, by the same names.
+    given = {k: v for k, v in locals().copy().items() if k not in ("file", "settings", "quiet")}
     from hawkesflow.inference.forecast.short_form import is_spec
     from hawkesflow.inference.outbreak.outbreak import outbreak
     from hawkesflow.query.outbreaks import facts
@@ -59,30 +61,9 @@ def command(
     from hawkesflow.store.writer import store_path
 
     out = "results" if out is None and is_spec(file) else out
+    given |= {"out": out, "where": conditions(where or []) or None}
     with warnings_last():
-        result = outbreak(
-            file,
-            date,
-            id=id,
-            infector=infector,
-            imported=imported,
-            reported=reported,
-            end=end,
-            change=change,
-            mean=mean,
-            sd=sd,
-            seed=seed,
-            where=conditions(where or []) or None,
-            dayfirst=dayfirst,
-            sheet=sheet,
-            refresh=refresh,
-            out=out,
-            name=name,
-            data=data,
-            overrides=parse_overrides(settings),
-            overwrite=overwrite,
-            progress=not quiet,
-        )
+        result = outbreak(file, overrides=parse_overrides(settings), progress=not quiet, **given)
         print_facts(facts(result))
     if out is not None:
         say(f"Store: {store_path(out, result.attrs['name'])}")
