@@ -1,13 +1,14 @@
 """Axes whose points are rows of parameters: a sampled design, or the draws of a fit."""
 
 import json
+import warnings
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from hawkesflow.errors import warn_of
-from hawkesflow.spec.designs import rows_of, unit_design
+from hawkesflow.model.fields import Array
 from hawkesflow.spec.document import Document
 from hawkesflow.spec.grid import Axis
 from hawkesflow.spec.messages import Keys, dotted
@@ -53,6 +54,52 @@ def sampled_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:
     } | ({"levels": spec.levels} if spec.design == "morris" else {})
     names = tuple(spec.parameters)
     return Axis(str(keys[-1]), np.arange(rows), paths, table, parameters=names, attrs=attrs)
+
+
+def rows_of(design: str, n: int, parameters: int) -> int:
+    """How many points a design has."""
+    return n * {"saltelli": parameters + 2, "morris": parameters + 1}.get(design, 1)
+
+
+def unit_design(design: str, n: int, parameters: int, seed: int, levels: int) -> Array:
+    """A row for each point and a column for each parameter, all between 0 and 1.
+
+    The rows are in the order that SALib analyses. Its own samplers loop over them in Python, which
+    takes minutes for a million. In all designs but `lhs`, a larger `n` keeps the earlier rows, so
+    that a store can be extended.
+    """
+    from scipy.stats import qmc
+
+    random = np.random.default_rng(seed)
+    if design == "lhs":
+        return qmc.LatinHypercube(parameters, rng=random).random(n)
+    if design == "morris":
+        return _morris(random.random((n, 3, parameters)), levels)
+    width = 2 * parameters if design == "saltelli" else parameters
+    with warnings.catch_warnings():
+        # The spec's reader warns of an n that is no power of 2, and says where it was written.
+        warnings.filterwarnings("ignore", "The balance properties")
+        sequence = qmc.Sobol(width, rng=random).random(n)
+    return _saltelli(*np.hsplit(sequence, 2)) if design == "saltelli" else sequence
+
+
+def _saltelli(first: Array, second: Array) -> Array:
+    """For each base row: A, then A with each column in turn taken from B, then B."""
+    count = first.shape[1]
+    from_second = np.vstack([np.zeros(count), np.eye(count), np.ones(count)]).astype(bool)
+    return np.where(from_second, second[:, None], first[:, None]).reshape(-1, count)
+
+
+def _morris(uniform: Array, levels: int) -> Array:
+    """Trajectories that move each parameter once, by half the levels, in random order."""
+    count = uniform.shape[2]
+    jump = levels // 2
+    lower = np.floor(uniform[:, 0] * jump)
+    starts_high = uniform[:, 1] < 0.5
+    turn = uniform[:, 2].argsort(axis=1)
+    has_moved = np.arange(count + 1)[:, None] > turn[:, None]
+    level = lower[:, None] + jump * (has_moved != starts_high[:, None])
+    return (level / (levels - 1)).reshape(-1, count)
 
 
 def draws_axis(document: Document, keys: Keys, spec: AxisSpec) -> Axis:

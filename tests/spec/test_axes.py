@@ -7,9 +7,9 @@ from SALib.analyze import morris, sobol
 
 import hawkesflow as hf
 from hawkesflow.errors import InputError
-from hawkesflow.spec.designs import rows_of, unit_design
 from hawkesflow.spec.experiment import read_experiment
 from hawkesflow.spec.grid import Grid
+from hawkesflow.spec.sampled_axes import rows_of, unit_design
 from hawkesflow.store.attributes import store_attrs
 from hawkesflow.store.writer import store_path, write_store
 
