@@ -14,7 +14,7 @@ import xarray as xr
 from hawkesflow.model.counts import count_named
 from hawkesflow.query.spans import start_of
 from hawkesflow.query.variables import Selection
-from hawkesflow.query.wording import value_text
+from hawkesflow.query.wording import long_name, value_text
 from hawkesflow.store.variables.names import parse_name
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
@@ -105,14 +105,10 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def axis_name(coordinate: xr.DataArray) -> str:
-    return str(coordinate.attrs.get("long_name") or coordinate.name)
-
-
 def axis_title(dataset: xr.Dataset, axis: str) -> str:
     """An axis's name with its units, for a heading."""
     units = "" if _holds_days(dataset, axis) else _units(dataset[axis])
-    return f"{axis_name(dataset[axis])} ({units})" if units else axis_name(dataset[axis])
+    return f"{long_name(dataset[axis])} ({units})" if units else long_name(dataset[axis])
 
 
 def axis_value(dataset: xr.Dataset, axis: str, value: Any, units: bool = True) -> str:
@@ -130,7 +126,7 @@ def axis_value(dataset: xr.Dataset, axis: str, value: Any, units: bool = True) -
 def scenario_words(dataset: xr.Dataset, point: Mapping[str, Any]) -> str:
     """`Lockdown shift = -7 days, alpha = 0`."""
     return ", ".join(
-        f"{axis_name(dataset[axis])} = {axis_value(dataset, axis, value)}"
+        f"{long_name(dataset[axis])} = {axis_value(dataset, axis, value)}"
         for axis, value in point.items()
     )
 

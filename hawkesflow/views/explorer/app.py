@@ -17,7 +17,7 @@ from hawkesflow.errors import HawkesflowError, HawkesflowWarning, held_warnings
 from hawkesflow.query.populations import has_groups, has_population, levels_of
 from hawkesflow.query.scenario_models import reference_position
 from hawkesflow.query.variables import Selection
-from hawkesflow.query.wording import value_text
+from hawkesflow.query.wording import long_name, value_text
 from hawkesflow.store import reader
 from hawkesflow.store.axes import axes_of, is_sampled
 from hawkesflow.store.folder import Folder
@@ -29,7 +29,7 @@ from hawkesflow.views.explorer.plot_pane import PlotPane
 from hawkesflow.views.explorer.plotted import csv_text
 from hawkesflow.views.explorer.view import View, showable
 from hawkesflow.views.kinds import has_evidence
-from hawkesflow.views.phrases import axis_name, axis_value, day_words
+from hawkesflow.views.phrases import axis_value, day_words
 from hawkesflow.views.plots.charts import Plot
 from hawkesflow.views.plots.fans import Look
 from hawkesflow.views.plots.readings import charts_in
@@ -135,10 +135,10 @@ class Explorer:
         grid = [axis for axis in axes_of(dataset) if not is_sampled(dataset, axis)]
         grid = [] if self.is_estimate else grid
         self.shown = _menu("Show", {} if self.is_estimate else showable(dataset))
-        lines = {axis_name(dataset[axis]): axis for axis in grid}
+        lines = {long_name(dataset[axis]): axis for axis in grid}
         lines |= {"Group": "group"} if has_groups(dataset) and not self.is_estimate else {}
         self.by = _menu("One line for each", lines | {"(one line)": ""}, visible=bool(lines))
-        self.axes = {axis: _chooser(whole, axis, axis_name(dataset[axis])) for axis in grid}
+        self.axes = {axis: _chooser(whole, axis, long_name(dataset[axis])) for axis in grid}
         self.parts = {
             name: _part_menu(dataset, name, title)
             for name, title in (("group", "Group"), ("as_of", "As of"))
@@ -151,7 +151,7 @@ class Explorer:
         options |= {_COMPARE: "compare"} if grid else {}
         self.options = pn.widgets.CheckBoxGroup(options=list(options), stylesheets=[_ROOMY])
         self.capacity = pn.widgets.FloatInput(label="Capacity (people)", value=None, **_WIDE)
-        self.baseline = {a: _chooser(whole, a, f"Baseline {axis_name(dataset[a])}") for a in grid}
+        self.baseline = {a: _chooser(whole, a, f"Baseline {long_name(dataset[a])}") for a in grid}
         self.download = pn.widgets.FileDownload(
             callback=self._csv, label="Download what is plotted (CSV)", margin=(20, 10), **_WIDE
         )

@@ -30,7 +30,7 @@ from hawkesflow.views.explorer import plotted
 from hawkesflow.views.findings.capacity import capacity_findings
 from hawkesflow.views.findings.sweeps import sweep_findings
 from hawkesflow.views.kinds import has_evidence
-from hawkesflow.views.phrases import axis_name, day_words, scenario_words
+from hawkesflow.views.phrases import day_words, scenario_words
 from hawkesflow.views.plots.charts import Chart, Panels, Plot, chart, limits_of
 from hawkesflow.views.plots.fans import Look, comparison_chart, fan_chart
 from hawkesflow.views.plots.groups import attack_rate_chart, contact_chart, contact_settings
@@ -182,7 +182,7 @@ class View:
         section = plotted.day_section(self.plots[0], dataset, day)
         # Lines that coincide are drawn as one.
         if self.by and all(mark.at is None for mark in charts_in(self.plots[0])[0].marks):
-            section.text += f" It is the same for every {axis_name(dataset[self.by])}."
+            section.text += f" It is the same for every {long_name(dataset[self.by])}."
         return [section]
 
     def table(self) -> Section:

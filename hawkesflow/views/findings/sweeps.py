@@ -26,7 +26,6 @@ from hawkesflow.store.axes import is_sampled
 from hawkesflow.store.variables.names import DAILY
 from hawkesflow.text import capital
 from hawkesflow.views.phrases import (
-    axis_name,
     axis_value,
     between,
     change_words,
@@ -175,7 +174,7 @@ def _large_outbreaks(selection: Selection, axis: str, name: str) -> Iterator[str
     rows = zip(view.coordinate(axis).values, *(s.values.ravel() for s in shares), strict=True)
     parts = [
         f"{share_text(share)} ({'95% interval: ' * (not at)}{low:.0%} to {high:.0%}) with "
-        + f"{axis_name(view.dataset[axis])} = " * (not at)
+        + f"{long_name(view.dataset[axis])} = " * (not at)
         + axis_value(view.dataset, axis, value)
         for at, (value, share, low, high) in enumerate(rows)
     ]

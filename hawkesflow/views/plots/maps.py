@@ -14,7 +14,7 @@ from hawkesflow.query.variables import Selection, needs
 from hawkesflow.query.wording import axis_label, long_name
 from hawkesflow.store.axes import is_sampled, parameters_of
 from hawkesflow.text import suggestion
-from hawkesflow.views.phrases import axis_name, axis_title, axis_value, day_words
+from hawkesflow.views.phrases import axis_title, axis_value, day_words
 from hawkesflow.views.plots.charts import WIDE, Chart, Frame, layout, panel_columns, spans_decades
 from hawkesflow.views.plots.fans import centre_and_band
 from hawkesflow.views.plots.marks import Cells
@@ -56,7 +56,7 @@ def heat_map(
     for axis in (x, y):
         most = _MOST_CELLS if smooth or axis in ("day", "group") else _MOST_LABELS
         if (count := selection.along(axis).size) > most and dataset[axis].dtype.kind not in "iuf":
-            thinned += f" Shown: {most} of the {count:,} values of {axis_name(dataset[axis])}."
+            thinned += f" Shown: {most} of the {count:,} values of {long_name(dataset[axis])}."
         selection = selection.thinned(axis, most)
     arrangement = arrange(selection, None, used=(x, y))
     others = tuple(axis for axis in spare if selection.along(axis).size > 1)

@@ -14,10 +14,10 @@ import xarray as xr
 from hawkesflow.errors import InputError
 from hawkesflow.query.scenario_models import reference_position
 from hawkesflow.query.variables import Selection
-from hawkesflow.query.wording import value_text
+from hawkesflow.query.wording import long_name, value_text
 from hawkesflow.store.axes import is_sampled
 from hawkesflow.text import suggestion
-from hawkesflow.views.phrases import axis_name, axis_value, scenario_words
+from hawkesflow.views.phrases import axis_value, scenario_words
 from hawkesflow.views.plots import marks
 from hawkesflow.views.plots.charts import Frame, Moving, facets
 
@@ -57,7 +57,7 @@ def arrange(selection: Selection, by: str | None, used: Sequence[str] = ()) -> A
     note = ""
     if by is not None and (count := selection.along(by).size) > MOST_LINES:
         selection = selection.thinned(by, MOST_LINES - 1)
-        note = f"Shown: {MOST_LINES - 1} of the {count:,} values of {axis_name(dataset[by])}."
+        note = f"Shown: {MOST_LINES - 1} of the {count:,} values of {long_name(dataset[by])}."
     for axis in pooled:
         selection = selection.thinned(axis, _MOST_SAMPLES)
     panels = tuple(axis for axis in grid if axis != by)
@@ -155,7 +155,7 @@ def draw_lines(
     """
     by, notes = arrangement.by, [frame.note]
     if by is not None and curves.sizes[by] > 1 and _coincide(curves, by):
-        notes.append(f"The same for every {axis_name(curves[by])}.")
+        notes.append(f"The same for every {long_name(curves[by])}.")
         curves, arrangement = curves.isel({by: 0}, drop=True), replace(arrangement, by=None)
     # A lone line needs a name only if something else in the chart has one.
     lone = "Simulated" if "_solver" in curves else "Model" * any(mark.label for mark in extra)

@@ -25,7 +25,7 @@ from hawkesflow.query.wording import long_name
 from hawkesflow.store.attributes import json_attribute
 from hawkesflow.store.axes import axes_of, is_sampled, parameters_of
 from hawkesflow.store.variables.names import DAILY
-from hawkesflow.views.phrases import axis_name, scenario_words
+from hawkesflow.views.phrases import scenario_words
 from hawkesflow.views.plots.charts import spans_decades
 from hawkesflow.views.plots.fans import Look, fan_chart
 from hawkesflow.views.plots.indices import index_chart
@@ -82,7 +82,7 @@ def _views(selection: Selection) -> dict[str, View]:
     named: dict[str, View] = {}
     for view, by in views:
         held = scenario_words(view.dataset, point_of(view, [axis for axis in grid if axis != by]))
-        title = axis_name(view.dataset[by])
+        title = long_name(view.dataset[by])
         named.setdefault(f"{title}, at {held}" if held else title, (view, by))
     return dict(list(named.items())[:_MOST_VIEWS]) or {"": (selection, None)}
 
@@ -142,7 +142,7 @@ def _across_scenarios(selection: Selection) -> Section:
         if len(grid) > 1 and (len(numeric) != 1 or selection.along(numeric[0]).size < 4):
             pairs = [(x, y) for at, x in enumerate(grid) for y in grid[at + 1 :]]
             for x, y in pairs[:3]:
-                plots[title, f"{axis_name(dataset[x])} and {axis_name(dataset[y])}"] = partial(
+                plots[title, f"{long_name(dataset[x])} and {long_name(dataset[y])}"] = partial(
                     heat_map, holding(selection, x, y), name, x, y, None
                 )
         elif grid:
@@ -150,7 +150,7 @@ def _across_scenarios(selection: Selection) -> Section:
             by = next((axis for axis in grid if axis != x), None)
             view = holding(selection, x, by)
             log = _needs_log(view, name)
-            plots[title, axis_name(dataset[x])] = partial(response_chart, view, name, x, by, log)
+            plots[title, long_name(dataset[x])] = partial(response_chart, view, name, x, by, log)
         sampled = [p for axis in axes_of(dataset) for p in parameters_of(dataset, axis)]
         for x in sampled[: _MOST_SCATTERS * (not grid)]:
             log = _needs_log(selection, name)
