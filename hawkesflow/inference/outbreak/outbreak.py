@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hawkesflow.catalog.publication import publish
-from hawkesflow.compiling import telling_of_compiling
+from hawkesflow.cluster.connection import Where
 from hawkesflow.data.case_list import NOT_KNOWN, CaseList, read_cases
 from hawkesflow.data.tables.loading import name_of
 from hawkesflow.data.tables.options import FileOrFrame, Source
@@ -22,6 +21,7 @@ from hawkesflow.inference.forecast.short_form import is_spec
 from hawkesflow.inference.option_ranges import check_ranges
 from hawkesflow.inference.outbreak import cautions, results
 from hawkesflow.inference.study import ANY_ORIGIN, PathLike
+from hawkesflow.inference.tasks import StudyOptions, run_alone
 from hawkesflow.progress import Progress
 from hawkesflow.spec import loader
 from hawkesflow.spec.document import Document
@@ -30,7 +30,7 @@ from hawkesflow.spec.sections.time import MAX_DAYS, Time, TimeOrigin
 from hawkesflow.spec.sections.top_level import Spec
 from hawkesflow.spec.unused_keys import value_at
 from hawkesflow.store.attributes import store_attrs
-from hawkesflow.store.writer import refuse_existing, store_path
+from hawkesflow.store.writer import store_path
 
 DayOrDate = float | str | dt.date
 
@@ -90,26 +90,26 @@ def outbreak(
     warn_of_idle_overwrite(out, overwrite)
     if name is not None and out is None:
         warn_of(["--name (name in Python) is not used: no store is written. Give --out."])
-    if store is not None and not overwrite:
-        refuse_existing(store)
-    with telling_of_compiling(progress), Progress(str(spec.name), progress) as stages:
+
+    def compute() -> xr.Dataset:
         stages.begin("reading the cases")
         how = file.model_dump(exclude={"path", "credit"})
         cases, time, settings = _read(document, Source(table, refresh=refresh, **how))
         result = _estimated(cases, time, settings, stages)
-    resolved = {
-        "name": spec.name,
-        "description": spec.description or "",
-        "time": {"origin": time.origin},
-        "data": file.model_dump(exclude_unset=True) | {"path": PurePath(name_of(table)).name},
-        "outbreak": settings.model_dump(exclude_none=True) | {"end": time.last},
-    }
-    result.attrs |= store_attrs("outbreak", str(spec.name), spec.description or "", resolved)
-    result.attrs |= {"data_credit": file.credit} if file.credit else {}
-    warn_of(result.attrs["warnings"])
-    if store is not None:
-        publish(result, store, overwrite=overwrite)
-    return result
+        resolved = {
+            "name": spec.name,
+            "description": spec.description or "",
+            "time": {"origin": time.origin},
+            "data": file.model_dump(exclude_unset=True) | {"path": PurePath(name_of(table)).name},
+            "outbreak": settings.model_dump(exclude_none=True) | {"end": time.last},
+        }
+        result.attrs |= store_attrs("outbreak", str(spec.name), spec.description or "", resolved)
+        result.attrs |= {"data_credit": file.credit} if file.credit else {}
+        warn_of(result.attrs["warnings"])
+        return result
+
+    with Progress(str(spec.name), progress) as stages:
+        return run_alone(compute, StudyOptions(Where(), store, overwrite, progress), "outbreak")
 
 
 def _opened(
