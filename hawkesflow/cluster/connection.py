@@ -130,7 +130,7 @@ def _local(workers: int) -> Iterator[Any]:
     with scratch, dask.config.set(settings), _main_left_alone(), ExitStack() as stack:
         stack.enter_context(_environment_restored())
         with _ctrl_c_held_back():
-            cluster = LocalCluster(
+            cluster: Any = LocalCluster(
                 n_workers=0,
                 threads_per_worker=1,
                 processes=True,
