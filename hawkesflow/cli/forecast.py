@@ -33,6 +33,19 @@ def command(
     delay_mean: Annotated[Number, Option(help="The mean days from infection to report.")] = None,
     delay_sd: Annotated[Number, Option(help="That delay's standard deviation.")] = None,
     probability: Annotated[Number, Option(help="The share of infections reported.")] = None,
+    dispersion: Annotated[
+        Number, Option(help="A new outbreak's k: less is more superspreading. By default 0.5.")
+    ] = None,
+    imported: Annotated[
+        Column, Option(metavar="COLUMN", help="The imported cases, or COLUMN=VALUE for their rows.")
+    ] = None,
+    imported_apart: Annotated[
+        bool | None,
+        Option("--imported-apart/--imported-within", help="Whether the counts leave those out."),
+    ] = None,
+    true_zeros: Annotated[
+        bool, Option("--true-zeros", help="A 0 is never a day without a report.")
+    ] = False,
     beds: Annotated[Column, Option(metavar="COLUMN", help="The column of beds in use.")] = None,
     beds_file: Annotated[
         str | None, Option(metavar="FILE", help="Where beds and admissions are, if not in FILE.")
@@ -102,6 +115,8 @@ def command(
     options |= {"mean": mean, "sd": sd, "mean_error": mean_error, "sd_error": sd_error}
     options |= {"delay_mean": delay_mean, "delay_sd": delay_sd, "probability": probability}
     options |= {"cuts": cut or None, "cut_from": cut_from, "cut_chance": cut_chance}
+    options |= {"dispersion": dispersion, "true_zeros": true_zeros or None}
+    options |= {"imported": imported, "imported_apart": imported_apart}
     options |= {"beds": beds, "beds_file": beds_file, "admissions": admissions}
     options |= {"beds_delay_mean": beds_delay_mean, "beds_delay_sd": beds_delay_sd}
     options |= {"stay_mean": stay_mean, "stay_sd": stay_sd, "capacity": capacity or None}

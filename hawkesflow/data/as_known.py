@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hawkesflow.data.counts import Counts, Reading, counts_of
+from hawkesflow.data.imports import imports_source, with_imports
 from hawkesflow.data.tables.column import Column, column_of
 from hawkesflow.data.tables.loading import load_table
 from hawkesflow.data.tables.options import Source
@@ -45,6 +46,8 @@ class ReportHistory:
         if not self.table.wide and source.date is None:
             # Looking for the column of dates again on every date would take as long as the rest.
             self.source = replace(source, date=self.table.header[timeline.columns[0]])
+        named = reading.imported
+        self._imports = imports_source(self.table, self.source, named) if named else None
 
     def as_of(self, day: float | None) -> KnownCounts:
         """What was known at the end of a day, counted from the origin. None stands for today."""
@@ -63,6 +66,8 @@ class ReportHistory:
             reading = replace(reading, until=day)
         column = column_of(table, self.source, whole=True, totals=reading.cumulative)
         counts = counts_of(column, self.source, reading, self.origin)
+        if reading.imported:
+            counts = with_imports(counts, table, self.source, self._imports, reading)
         if table.known is None or reading.cumulative:
             return KnownCounts(counts, None)
         is_silence_news = self.source.leaves_out_zeros and table.span is not None
@@ -76,6 +81,7 @@ def _by_delay(counts: Counts, column: Column, today: float, firsts: pd.Series) -
     assert column.added is not None
     zero = counts.origin.toordinal() if counts.origin and column.dated else 0
     day, known, value = column.added[["day", "known", "value"]].to_numpy(float).T
+    today = max(today, counts.end[-1] + zero) if counts.true_zeros else today
     span = np.searchsorted(counts.end, day - zero).clip(max=len(counts.end) - 1)
     used = (day - zero > counts.begin[span]) & (day - zero <= counts.end[span]) & (value != 0)
     delay = (known - zero - counts.end[span]).clip(0, LONGEST_DELAY).astype(int)[used]

@@ -72,7 +72,7 @@ def read_cases(
     reported = _reports(table, source, onset, dated, keep, notes)
     lines = table.lines
     ids = _ids(table, id, infector is not None, keep)
-    marked = _marked(table, imported, keep) if imported else np.zeros(len(ids), bool)
+    marked = marked_imports(table, imported, keep) if imported else np.zeros(len(ids), bool)
     links = np.where(marked, IMPORTED, NOT_KNOWN)
     if infector is not None:
         links = _links(table, table.index(infector), ids, marked, keep)
@@ -158,7 +158,7 @@ def _ids(table: Table, title: str | None, is_needed: bool, keep: np.ndarray) -> 
     return np.array(ids, dtype=object)
 
 
-def _marked(table: Table, imported: str, keep: np.ndarray) -> np.ndarray:
+def marked_imports(table: Table, imported: str, keep: np.ndarray) -> np.ndarray:
     title, equals, value = (part.strip() for part in imported.partition("="))
     if equals and imported not in table.header:
         return choose_rows(table, {title: value}, [])

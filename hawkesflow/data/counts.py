@@ -11,9 +11,9 @@ from scipy.interpolate import PchipInterpolator
 from hawkesflow.data import corrections
 from hawkesflow.data.periods import DeclaredPeriods, find_periods
 from hawkesflow.data.plausibility import stray_dates, total_as_level, wrong_kind
-from hawkesflow.data.tables.column import Column, read_column
+from hawkesflow.data.tables.column import Column, every_unit, read_column
 from hawkesflow.data.tables.header import listing
-from hawkesflow.data.tables.options import SINCE_LAST, Source, unused
+from hawkesflow.data.tables.options import MONTH, SINCE_LAST, Source, unused
 from hawkesflow.data.tables.timeline import show_day
 from hawkesflow.errors import InputError
 
@@ -34,6 +34,9 @@ class Reading:
     until: float = np.inf  # and so is what happened after this one
     is_robust: bool = False  # its user copes with backlogs and corrections, so they need no note
     is_level: bool = False  # such as beds in use, which no report adds to or corrects
+    true_zeros: bool = False  # a 0 is never a day without a report
+    imported: str | None = None  # a column of cases infected elsewhere, or COLUMN=VALUE
+    imported_apart: bool | None = None  # the counts leave those out
     gaps_are: str = "missing, not zero"  # what its user makes of the days with no value
 
 
@@ -56,6 +59,8 @@ class Counts:
     notes: tuple[str, ...] = ()
     too_early: float = 0.0  # the count that `Reading.since` left out
     choice: str = ""  # a sentence that names the columns, if the reader chose one
+    true_zeros: bool = False
+    imports: tuple[np.ndarray, np.ndarray] | None = None  # spans' last days, and their imported
 
     def show(self, days: np.ndarray) -> str:
         """Days as a message lists them."""
@@ -147,6 +152,9 @@ def counts_of(
     if column.dated:
         origin = origin or datetime.date.fromordinal(int(ends[0]))
         edges, ends = edges - origin.toordinal(), ends - origin.toordinal()
+    if zeros:
+        to = as_day(reading.end, origin, "to", -np.inf)
+        edges = _up_to(min(to, reading.until), edges, column, origin, notes)
     days = edges[1:]
     values = on_days(days, ends, column.values)
     if zeros:
@@ -187,6 +195,7 @@ def counts_of(
         first_total=None if before is None else float(before[used][0]),
         too_early=too_early if first <= reading.since else 0.0,
         choice=column.choice,
+        true_zeros=reading.true_zeros or source.count_rows,
     )
     is_sparse_level = reading.is_level and 2 * known[shown].sum() < shown.sum()
     if (missing := days[shown & ~known]).size and not is_sparse_level:
@@ -198,6 +207,27 @@ def counts_of(
     if reading.spread_back or not (reading.is_level or reading.is_robust):
         counts = _corrected(counts, reading.spread_back, notes)
     return replace(counts, notes=(*column.notes, *(f"{column.place}: {note}" for note in notes)))
+
+
+def _up_to(
+    last: float, edges: np.ndarray, column: Column, origin: datetime.date | None, notes: list[str]
+) -> np.ndarray:
+    """With the whole periods up to the `last` day, for a file that has no rows where none came."""
+    if last <= edges[-1]:
+        return edges
+    if last - edges[0] > MAX_DAYS:
+        raise InputError(
+            f"{column.place}: --to (to: in a spec) is over {MAX_DAYS:,} days after the first row. "
+            "Give the last day on which a case would have been seen."
+        )
+    zero, step = origin.toordinal() if origin and column.dated else 0, edges[-1] - edges[-2]
+    later = np.arange(edges[-1], last + 1, step)
+    if column.unit == MONTH:
+        later = every_unit(np.array([edges[-1], last]) + zero, MONTH) - zero
+    if len(later := later[(later > edges[-1]) & (later <= last)]):
+        after = show_day(edges[-1] + zero, column.dated)
+        notes.append(f"no row comes after {after}, so the days from then up to --to had no cases.")
+    return np.r_[edges, later]
 
 
 def _other_meanings(cumulative: bool) -> str:

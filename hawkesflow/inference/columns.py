@@ -74,6 +74,9 @@ class SpecColumns:
         totals = column.cumulative and not is_level
         spread = column.spread_back and not is_level
         reading = Reading(totals, start, end, spread, column.week_start, is_level=is_level)
+        imported = column.imported if name == next(iter(self.data.series)) else None
+        apart, true_zeros = column.imported_apart, column.true_zeros
+        reading = replace(reading, imported=imported, imported_apart=apart, true_zeros=true_zeros)
         options: dict[str, Any] = {
             "period": column.period or (1 if is_level else None),
             "refresh": self.refresh,

@@ -19,7 +19,8 @@ def test_flags_arguments_and_keys_are_the_same():
     flags = set(signature(_reading).parameters) - {"file"}
     assert flags == set(signature(hf.read_counts).parameters) - {"path", "origin"}
     keys = set(CountColumn.model_fields) - {"path", "from_", "to"}
-    assert keys == flags - {"start", "end", "refresh", "by"}
+    of_forecasts = {"imported", "imported_apart", "true_zeros"}
+    assert keys - of_forecasts == flags - {"start", "end", "refresh", "by"}
 
 
 @pytest.mark.parametrize(

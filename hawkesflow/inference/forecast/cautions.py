@@ -68,7 +68,7 @@ def _oddities(series: KnownSeries, past: SeriesPast, history: InfectionHistory) 
     ):
         if len(days):
             yield f"set aside as {what}: {counts.show(days)}."
-    if spans.events.any():
+    if spans.events.any() and not counts.true_zeros:
         stop = spans.end[np.flatnonzero(spans.events)[-1]]
         week = spans.events[(spans.end <= stop) & (spans.end > stop - 7)].sum()
         if week >= _FEW_EVENTS and spans.end[-1] - stop > 14:
@@ -81,7 +81,8 @@ def _oddities(series: KnownSeries, past: SeriesPast, history: InfectionHistory) 
     if overdue := overdue_days(spans):
         yield (
             f"the zeros after {counts.show(ends[-1:])} are taken as days without a report, now "
-            f"{counted(overdue, 'day')} overdue. If they are true zeros, the forecast is too high."
+            f"{counted(overdue, 'day')} overdue. If they are true zeros, the forecast is too high: "
+            "give --true-zeros (true_zeros: true in a spec)."
         )
     elif (gap := history.last - spans.end[-1]) > max(14, spans.length[-1]):
         yield f"its last count is {gap} days older than the other series'."

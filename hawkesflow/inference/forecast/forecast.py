@@ -48,6 +48,10 @@ def forecast(
     delay_mean: float | None = None,
     delay_sd: float | None = None,
     probability: float | None = None,
+    dispersion: float | None = None,
+    imported: str | None = None,
+    imported_apart: bool | None = None,
+    true_zeros: bool | None = None,
     beds: str | None = None,
     beds_file: FileOrFrame | None = None,
     admissions: str | None = None,
@@ -89,6 +93,10 @@ def forecast(
     a generation time's `mean` and `sd`. `mean_error` and `sd_error` are their standard errors. A
     share `probability` of infections is reported, after a delay with `delay_mean` and `delay_sd`.
     Or `source` is a spec (a YAML file or a dict), which `data` and `overrides` change as in `fit`.
+
+    A new outbreak goes on as a branching process with this `dispersion` (by default 0.5), and has
+    `die_out_probability`. `imported` is the column of cases infected elsewhere, or "COLUMN=VALUE",
+    as in `estimate_rt`. With `true_zeros`, no 0 is taken for a day without a report.
 
     `beds` and `admissions` name the columns of beds in use and of those who come to them, in
     `beds_file` if that is given. `capacity` is a number of beds, or one for each group. People come

@@ -200,10 +200,12 @@ def _total_task(at: dict[str, Any], found: Mapping[str, Any], model: Model) -> S
 
 def _fingerprint(question: ForecastQuestion) -> str:
     """The file's name and its later rows play no part, so a newer download extends a backtest."""
-    data = [
+    data: list[Any] = [
         (name, each.counts.origin, each.counts.begin, each.counts.end, each.counts.count, each[1:2])
         for name, each in question.series.items()
     ]
+    every = [each.counts for each in question.series.values()]
+    data += [(each.true_zeros, each.imports) for each in every if each.true_zeros or each.imports]
     settings = question.settings.model_dump(exclude={"as_of", "rounds", "total"})
     return fingerprint(
         data, question.attrs["model"], settings, question.peers, *filter(None, [question.group])

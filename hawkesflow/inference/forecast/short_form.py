@@ -26,6 +26,8 @@ _KEYS = {
     "mean": "model.kernel.mean",
     "sd": "model.kernel.sd",
     "population": "model.population.size",
+    "dispersion": "model.kernel.dispersion",
+    **{key: f"data.{key}" for key in ("imported", "imported_apart", "true_zeros")},
     "name": "name",
 }
 _OF_CASES = ("column", "delay_mean", "delay_sd", "probability", *short_beds.OPTIONS)

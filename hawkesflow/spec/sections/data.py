@@ -18,7 +18,21 @@ def _bare_name_is_column(value: Any) -> Any:
     return {"column": value} if isinstance(value, str | list) else value
 
 
-class CountColumn(CountOptions):
+def _column_is_its_name(value: Any) -> Any:
+    return value["column"] if isinstance(value, dict) and value.keys() == {"column"} else value
+
+
+class SeriesOptions(CountOptions):
+    """What a forecast may be told of its cases besides."""
+
+    true_zeros: bool = Field(False, description="A 0 is never a day without a report.")
+    imported: Annotated[Text | None, BeforeValidator(_column_is_its_name)] = Field(
+        None, description="The column of cases that were infected elsewhere, or COLUMN=VALUE."
+    )
+    imported_apart: bool | None = Field(None, description="The counts leave the imported out.")
+
+
+class CountColumn(SeriesOptions):
     """A column of counts."""
 
     column: Text | None = None
@@ -33,7 +47,7 @@ class Mobility(FileOptions):
 _BARE = BeforeValidator(_bare_name_is_column)
 
 
-class Data(CountOptions):
+class Data(SeriesOptions):
     """The observations. Any outcome of the model may be a key too, with its column."""
 
     credit: Text | None = Field(None, description="Who published the data, and under what licence.")

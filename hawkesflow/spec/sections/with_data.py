@@ -30,6 +30,11 @@ def unused_with_data(
     for key in ("every", "headline", *["days"] * (not is_end)):
         advice = f"{noun} records every day up to time.end, and has no headline day. {later}"
         yield Unused(("time", key), advice, cause, stock=True)
+    advice = "only a forecast's first series is read with imported cases. Remove it."
+    places = [("data",), *(("data", name) for name in columns)]
+    for place in places[2 * (command == "forecast") :]:
+        for key in sorted({"imported", "imported_apart"} - {*columns}):
+            yield Unused((*place, key), advice, cause)
     if all(value_at(tree, ("data", name, "path")) for name in columns):
         advice = "every column that is read has a path of its own. Remove it."
         yield Unused(("data", "path"), advice, ("data", columns[0], "path"))

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from hawkesflow.data.counts import Counts
 from hawkesflow.inference.forecast.reporting import hold_back
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
+from hawkesflow.inference.forecast.smoothing.spans import Spans
 from hawkesflow.inference.forecast.transmission import LEAST_LOG, MOST_LOG
 from hawkesflow.model.fields import Array
 
@@ -36,7 +37,7 @@ def past_cases(history: InfectionHistory, counts: Counts, rng: np.random.Generat
     if past.completed is not None:
         events += (past.completed - past.completed.mean(axis=1, keepdims=True))[spans.source]
     events = events.round().clip(0).astype(int)
-    abroad = np.zeros(len(spans.end))
+    abroad = _imports_by_span(counts, spans, history.start)
     counted, mean, imported = np.zeros((3, *rates.shape))
     missed = np.ones(len(rates))
     for begin, end, number, foreign in zip(spans.begin, spans.end, events, abroad, strict=True):
@@ -98,3 +99,11 @@ def _from_each_day(table: Array, day: int) -> tuple[slice, Array]:
     days, chances = slice(max(day + 1 - table.shape[1], 0), day + 1), np.zeros(len(table))
     chances[days] = table[day, : day + 1][::-1]
     return days, chances
+
+
+def _imports_by_span(counts: Counts, spans: Spans, start: int) -> Array:
+    if counts.imports is None:
+        return np.zeros(len(spans.end))
+    days, running = counts.imports[0] - start, np.r_[0, counts.imports[1].cumsum()]
+    after, until = (np.searchsorted(days, each, side="right") for each in (spans.begin, spans.end))
+    return running[until] - running[after]

@@ -31,7 +31,7 @@ def sound_readings(counts: Counts, start: int = 0) -> Readings:
     """
     found = Readings(np.ceil(counts.end).astype(int) - start, counts.count.astype(float))
     found = found.only(found.level >= 0)
-    found = found.only(~_unreported(found))
+    found = found if counts.true_zeros else found.only(~_unreported(found))
     if len(found.day) < 3:
         return found
     level, gaps = found.level, np.diff(found.day).clip(max=99)

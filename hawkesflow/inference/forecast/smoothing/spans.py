@@ -44,6 +44,7 @@ def usable_spans(counts: Counts) -> Spans:
             is_silent[:after] |= count[after] >= _LEAP * (end[after] - begin[after])
         elif expected >= _TOO_MANY_TO_MISS and (days <= _LONGEST_SILENCE or has_resumed):
             is_silent[first:after] = True
+    is_silent &= not counts.true_zeros
     kept &= ~is_silent
     joined = begin.copy()
     silent: list[int] = []
