@@ -41,10 +41,10 @@ def read(folder, name):
     return table.assign(**{key: pd.to_datetime(table[key]) for key in {"round", "date"} & {*table}})
 
 
-def as_known(final, revised, day, last):
-    """The year up to `last`, with the rows that were different on `day`."""
+def as_known(final, revised, day, last, weeks=53):
+    """The `weeks` up to `last`, with the rows that were different on `day`."""
     rows = pd.concat([final, revised[revised["round"] == day].drop(columns="round")])
-    rows = rows[(rows["date"] <= last) & (rows["date"] > last - pd.Timedelta(weeks=53))]
+    rows = rows[(rows["date"] <= last) & (rows["date"] > last - pd.Timedelta(weeks=weeks))]
     return rows.drop_duplicates(["location", "date"], keep="last").sort_values(["location", "date"])
 
 

@@ -20,10 +20,10 @@ def first_wave(**parts):
     return hf.Model(**(FIRST_WAVE | parts))
 
 
-def seconds(work):
-    began = time.perf_counter()
+def seconds(work, clock=time.perf_counter):
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
 
 
 def best(work, rounds=5):
@@ -44,14 +44,14 @@ def added_megabytes(work):
     return (peak - before) / 1e6, running.result()
 
 
-def tick_seconds():
+def tick_seconds(clock=time.perf_counter):
     """T: one run of tick's exponential Hawkes process, which makes about 1.2 million events."""
     from tick.hawkes import SimuHawkesExpKernels
 
     process = SimuHawkesExpKernels(
         adjacency=[[0.9]], decays=[[0.1]], baseline=[1000.0], end_time=200, seed=1, verbose=False
     )
-    return seconds(process.simulate)
+    return seconds(process.simulate, clock)
 
 
 def beside(work, peer, rounds=7):

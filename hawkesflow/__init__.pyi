@@ -17,6 +17,7 @@ from .inference.outbreak.outbreak import outbreak as outbreak
 from .inference.rt.estimate import estimate_rt as estimate_rt
 from .policy.optimize import optimize as optimize
 from .query.forecasts.scores import score as score
+from .query.hubs.submission import export_hub as export_hub
 from .store.reader import open as open
 from .sweep.run import run as run
 from .views.rendering.plot_files import save_plot as save_plot

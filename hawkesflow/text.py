@@ -62,6 +62,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def amount(value: float) -> str:
+    """A count with all its digits, and a rate with at least three."""
+    return f"{value:,.0f}" if value % 1 == 0 or abs(value) >= 99.95 else f"{value:.3g}"
+
+
 def bytes_text(size: float) -> str:
     """Such as `12.3 MB`."""
     for unit in ("bytes", "kB", "MB", "GB", "TB"):

@@ -65,6 +65,10 @@ def command(
     stay_sd: Annotated[Number, Option(help="That stay's standard deviation.")] = None,
     population: Annotated[Number, Option(help="How many people there are to infect.")] = None,
     total: Annotated[bool, Option("--total", help="With --by, add the groups' total.")] = False,
+    no_season: Annotated[
+        bool, Option("--no-season", help="Do not lean on the same weeks of past years.")
+    ] = False,
+    whole: Annotated[Number, Option(help="For a share, its whole, such as 1 or 100.")] = None,
     weeks: Annotated[int | None, Option(help="The weeks to forecast. By default 4.")] = None,
     week_ends: Annotated[
         str | None, Option(metavar="WEEKDAY", help="Forecast calendar weeks that end on this day.")
@@ -122,6 +126,7 @@ def command(
     options |= {"stay_mean": stay_mean, "stay_sd": stay_sd, "capacity": capacity or None}
     options |= {"weeks": weeks, "week_ends": week_ends, "seed": seed, "name": name}
     options |= {"rounds": rounds, "population": population, "total": total or None}
+    options |= {"season": False if no_season else None, "whole": whole}
     options["as_of"] = (as_of and [date for each in as_of for date in each.split(",")]) or None
     is_backtest = bool(rounds or re.search(r"[,:]|\.\.", ",".join(as_of or ())))
     out = "results" if out is None and (is_spec(file) or is_backtest) else out

@@ -162,7 +162,7 @@ class SpecColumns:
             name = next(iter(self.data.series))
             source, reading = self._source(name)
             with self.errors_at(name):
-                counts = load_counts(source, reading, self.origin)
+                counts = load_counts(source, replace(reading, is_robust=True), self.origin)
             self.origin = counts.origin
             if counts.choice:
                 say(counts.choice)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from hawkesflow.inference.forecast.records import KnownSeries
+from hawkesflow.inference.forecast.records import Guide, KnownSeries
 from hawkesflow.inference.forecast.reporting import overdue_days
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
 from hawkesflow.model.fields import Array
@@ -14,6 +14,11 @@ _FEW_EVENTS, _FEW_DAYS, _FEW_COUNTS = 30, 21, 4
 _RECENT = 56  # days in which an odd count could still have moved the forecast
 _LEAP = 5  # R over that of a week before
 _SET_ASIDE = 0.15  # a count's weight
+_KINDS = {
+    "negative corrections": "a correction",
+    "likely backlogs": "a backlog",
+    "far too low": "a low count",
+}
 
 
 def data_cautions(series: Mapping[str, KnownSeries], history: InfectionHistory) -> Iterator[str]:
@@ -34,6 +39,20 @@ def leap_cautions(series: KnownSeries, days: Array, rt: Array) -> Iterator[str]:
         )
 
 
+def dip_cautions(series: KnownSeries, guide: Guide) -> Iterator[str]:
+    week = f"{series.counts.place}: the week to {series.counts.show(np.array([guide.last]))}"
+    if guide.passing < 0:
+        yield (
+            f"{week} is far lower than the weeks before it. One week may be a holiday or be "
+            "incomplete, so R and the forecast allow for a return as well as for a true fall."
+        )
+    elif guide.passing > 0:
+        yield (
+            f"{week} has leapt, unlike the other groups', and is taken for a slip in a new "
+            "system of reports. If it is true, forecast this group alone."
+        )
+
+
 def _thinness(series: Mapping[str, KnownSeries], history: InfectionHistory) -> Iterator[str]:
     """One series with enough in it is enough."""
     spans = [past.observed.spans for past in history.series.values()]
@@ -48,6 +67,8 @@ def _thinness(series: Mapping[str, KnownSeries], history: InfectionHistory) -> I
             f"{place}: the data are thin, with only {counted(number, 'count')} over "
             f"{counted(days, 'day')}. {assumed}"
         )
+    elif recent < _FEW_EVENTS and any(each.unit for each in series.values()):
+        yield f"{place}: the last three weeks' values are small beside their noise. {assumed}"
     elif recent < _FEW_EVENTS:
         yield (
             f"{place}: the data are thin, with too few counted in the last three weeks "
@@ -57,17 +78,33 @@ def _thinness(series: Mapping[str, KnownSeries], history: InfectionHistory) -> I
         yield f"{place}: a count covers {period:.0f} days, which hides changes of R within it."
 
 
+def set_aside_last(series: Mapping[str, KnownSeries], history: InfectionHistory) -> dict[str, str]:
+    """By series, what its last 7 days hold that the forecast does not go on from."""
+    found, since = {}, history.start + history.last - 7
+    for name, past in history.series.items():
+        for what, days in _set_aside(series[name], past, history.start).items():
+            if series[name].level_of is None and (days > since).any():
+                found[name] = _KINDS[what]
+    return found
+
+
+def _set_aside(series: KnownSeries, past: SeriesPast, start: int) -> dict[str, Array]:
+    """The last days of such counts, by their kind."""
+    spans, fitted = past.observed.spans, past.fitted
+    ends, is_odd = spans.end + start, fitted.weight < _SET_ASIDE
+    return {
+        "negative corrections": series.counts.end[series.counts.count < 0],
+        "likely backlogs": ends[is_odd & (spans.events > 2 * fitted.expected)],
+        "far too low": ends[is_odd & (spans.events < fitted.expected / 2)],
+    }
+
+
 def _oddities(series: KnownSeries, past: SeriesPast, history: InfectionHistory) -> Iterator[str]:
-    counts, spans, fitted = series.counts, past.observed.spans, past.fitted
+    counts, spans = series.counts, past.observed.spans
     ends, since = spans.end + history.start, history.start + history.last - _RECENT
-    is_odd = (fitted.weight < _SET_ASIDE) & (ends > since)
-    for days, what in (
-        (counts.end[(counts.count < 0) & (counts.end > since)], "negative corrections"),
-        (ends[is_odd & (spans.events > 2 * fitted.expected)], "likely backlogs"),
-        (ends[is_odd & (spans.events < fitted.expected / 2)], "far too low"),
-    ):
-        if len(days):
-            yield f"set aside as {what}: {counts.show(days)}."
+    for what, days in _set_aside(series, past, history.start).items():
+        if (days > since).any():
+            yield f"set aside as {what}: {counts.show(days[days > since])}."
     if spans.events.any() and not counts.true_zeros:
         stop = spans.end[np.flatnonzero(spans.events)[-1]]
         week = spans.events[(spans.end <= stop) & (spans.end > stop - 7)].sum()

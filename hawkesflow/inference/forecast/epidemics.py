@@ -6,7 +6,12 @@ import numpy as np
 
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import future
-from hawkesflow.inference.forecast.cautions import data_cautions, leap_cautions
+from hawkesflow.inference.forecast.cautions import (
+    data_cautions,
+    dip_cautions,
+    leap_cautions,
+    set_aside_last,
+)
 from hawkesflow.inference.forecast.first_weeks.mixture import FirstWeeks, as_counted
 from hawkesflow.inference.forecast.first_weeks.youth import with_youth
 from hawkesflow.inference.forecast.levels.course import wandering
@@ -16,10 +21,17 @@ from hawkesflow.inference.forecast.levels.wards import (
     wards_of,
     with_paces,
 )
-from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
-from hawkesflow.inference.forecast.reporting import draw_reports
+from hawkesflow.inference.forecast.records import (
+    DrawnEpidemics,
+    GivenDisease,
+    Guide,
+    KnownSeries,
+    Reports,
+)
+from hawkesflow.inference.forecast.reporting import Adjustment, Reporter
 from hawkesflow.inference.forecast.smoothing.delays import lagged, outcome_table
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, draw_history
+from hawkesflow.inference.forecast.steering import Steering
 from hawkesflow.inference.forecast.transmission import (
     LEAST_LOG,
     LEAST_SUSCEPTIBLE,
@@ -30,10 +42,11 @@ from hawkesflow.inference.forecast.transmission import (
     dosed_share,
 )
 from hawkesflow.inference.forecast.trends import Trend
+from hawkesflow.inference.forecast.units import in_events, unit_of
 from hawkesflow.model.fields import Array
 from hawkesflow.model.outcomes import SOURCES, in_order
 
-_PAST, _FUTURE, _OUTCOMES, _LEVELS = range(4)  # random streams
+_PAST, _FUTURE, _OUTCOMES, _LEVELS, _REPORTS = range(5)  # random streams
 
 
 class Futures:
@@ -51,11 +64,14 @@ class Futures:
         draws: int = 1000,
         seed: int = 0,
         order: Callable[[InfectionHistory], InfectionHistory] = lambda history: history,
+        guide: Guide | None = None,
     ) -> None:
         self._seed, people = seed, disease.population
+        series = {name: in_events(each) for name, each in series.items()}
         series, youth = with_youth(series, disease)
+        guide = None if youth and youth.share == 1 else guide
         for later_passes in reversed(range(_passes(disease))):
-            history = order(draw_history(series, disease, draws, self._stream(_PAST), bend))
+            history = order(draw_history(series, disease, draws, self._stream(_PAST), bend, guide))
             days = self.days = history.start + np.arange(history.last + ahead + 1.0)
             past = np.exp(history.log_infections.clip(LEAST_LOG, MOST_LOG))
             self._renewal = Renewal(past, disease, days)
@@ -63,26 +79,39 @@ class Futures:
                 infections = np.median(self._renewal.held(np.ones(len(days))).infections, axis=1)
                 disease = disease._replace(dosed=dosed_share(people, days, infections))
         self._history, self._disease = history, disease
+        end = history.start + next(iter(history.series.values())).observed.spans.end[-1]
+        self._guide = guide if guide and guide.last == end else None
         measured, told = self._renewal.measured, slice(history.first, len(past))
         self.wards = wards_of(series, disease, history)
+        names = [*(name for name in SOURCES if name in history.series), *in_order(disease.outcomes)]
+        self._reporters = {
+            name: Reporter(
+                history.series.get(name), unit_of(name, series), len(past), [seed, _REPORTS, number]
+            )
+            for number, name in enumerate(names)
+        }
         self._first_weeks = youth and FirstWeeks(youth, series, disease, history, days, seed)
         history = as_counted(history) if youth and youth.share == 1 else history
         cautions = [*data_cautions(series, history), *ward_cautions(self.wards, series, history)]
         cautions += youth.notes if youth else ()
         if not youth or youth.share < 1:
             cautions += leap_cautions(next(iter(series.values())), days[told], measured.rt[told])
+        cautions += dip_cautions(next(iter(series.values())), guide) if guide else ()
         if measured.susceptible is not None:
             cautions += _exhaustion(measured.susceptible, days, disease, series)
-        self._cautions = tuple(cautions)
+        self._cautions, self._set_aside = tuple(cautions), set_aside_last(series, history)
 
     def expected(self, peers: Trend | None = None) -> DrawnEpidemics:
-        """Growth fades and waves end. `peers` is the other groups' trend."""
-        ahead = len(self.days) - len(self._history.log_infections)
-        logs = future.project_infections(self._history, ahead, peers, self._stream(_FUTURE))
-        spread = self._renewal.following(np.exp(logs.clip(LEAST_LOG, MOST_LOG)))
-        smooth = with_paces(
-            self._drawn(spread, is_unchanged=False), self.wards, self._history, peers
-        )
+        """Growth fades and waves end, as far as the guide agrees. `peers` is the groups' trend."""
+        history, guide, adjust = self._history, self._guide, None
+        ahead = len(self.days) - len(history.log_infections)
+        beyond = 0 if guide is None else max(guide.last + 7 * len(guide.logs) - self.days[-1], 0)
+        logs = future.project_infections(history, ahead + int(beyond), peers, self._stream(_FUTURE))
+        if guide is not None:
+            steering = Steering(history, logs, guide)
+            logs, adjust = steering.logs, steering.adjusted
+        spread = self._renewal.following(np.exp(logs[:ahead].clip(LEAST_LOG, MOST_LOG)))
+        smooth = with_paces(self._drawn(spread, False, adjust), self.wards, history, peers)
         return self._with_chains(smooth)
 
     def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
@@ -103,13 +132,11 @@ class Futures:
         """Made anew for each future, so that they share their random numbers."""
         return np.random.default_rng(self._seed).spawn(number + 1)[number]
 
-    def _drawn(self, spread: Transmission, is_unchanged: bool) -> DrawnEpidemics:
-        history, days, rng = self._history, self.days, self._stream(_OUTCOMES)
-        entries = {ward.outcome: name for name, ward in self.wards.items() if ward.readings}
-        outcomes = _outcomes(
-            history, spread.infections, self._disease, days, rng, is_unchanged, entries
-        )
-        of_levels = self._stream(_LEVELS)
+    def _drawn(
+        self, spread: Transmission, is_unchanged: bool, adjust: Adjustment | None = None
+    ) -> DrawnEpidemics:
+        history, days, of_levels = self._history, self.days, self._stream(_LEVELS)
+        outcomes = self._outcomes(spread.infections, is_unchanged, adjust)
         return DrawnEpidemics(
             days=days,
             first_day=float(days[history.first]),
@@ -123,7 +150,57 @@ class Futures:
             outcomes=outcomes,
             levels=draw_levels(self.wards, outcomes, history.last, of_levels, is_unchanged),
             cautions=self._cautions,
+            set_aside=self._set_aside,
         )
+
+    def _outcomes(
+        self, infections: Array, is_unchanged: bool, adjust: Adjustment | None
+    ) -> dict[str, Reports]:
+        """The series, and then the model's other outcomes, which drift with what they follow.
+
+        A level that is data gives the drift if no other series does. `adjust` is for the first.
+        """
+        history, disease, days, rng = (
+            self._history,
+            self._disease,
+            self.days,
+            self._stream(_OUTCOMES),
+        )
+        levels = {ward.outcome: name for name, ward in self.wards.items() if ward.readings}
+        names, first = self._reporters, next(iter(history.series))
+        drifts: dict[str, Array] = {}  # on the log scale, by day of the event
+        reports, none = {}, np.zeros((len(days), 1))
+        for name, stream in zip(names, rng.spawn(len(names)), strict=True):
+            past = history.series.get(name) or history.series.get(levels.get(name, name))
+            outcome, adjusted = disease.outcomes.get(name), adjust if name == first else None
+            undrifted = lagged(infections, outcome_table(name, disease, days))
+            lag = round(outcome.delay.expectation()) if outcome else 0
+            inherited = drifts.get(outcome.after, none) if outcome else none
+            if past is None:
+                drift = _moved(inherited, lag)
+            elif past.log_drift is None:
+                drift = none
+            elif is_unchanged:
+                drift = past.log_drift[np.arange(len(days)).clip(max=past.observed.spans.end[-1])]
+                if name in levels:
+                    drift = drift + wandering(past, len(days), stream)
+            else:
+                drift = future.project_drift(past, np.log(undrifted + 1e-100), stream)
+            own = none if past is None else _moved(drift, -lag) - inherited
+            drifts[name], expected = (
+                drift,
+                undrifted if drift is none else undrifted * np.exp(drift),
+            )
+            completed, unit = (past.completed, past.observed.unit or 1) if past else (None, 1)
+            reports[name] = Reports(
+                drift=np.broadcast_to(np.exp(own), expected.shape).T,
+                expected=expected.T,
+                reported=self._reporters[name].draw(expected, not is_unchanged, adjusted).T,
+                completed=None if completed is None else completed.T * unit,
+            )
+        return {
+            name: reports[name] for name in (*history.series, *disease.outcomes) if name in reports
+        }
 
 
 def draw_epidemics(
@@ -147,49 +224,6 @@ def _passes(disease: GivenDisease) -> int:
     if not (people and people.vaccination and any(x.protection for x in disease.outcomes.values())):
         return 1
     return 3 if people.waning else 2
-
-
-def _outcomes(
-    history: InfectionHistory,
-    infections: Array,
-    disease: GivenDisease,
-    days: Array,
-    rng: np.random.Generator,
-    is_unchanged: bool,
-    levels: Mapping[str, str],
-) -> dict[str, Reports]:
-    """The series, and then the model's other outcomes, which drift with what they follow.
-
-    `levels` names the outcomes' levels that are data. They give the drift if no others do.
-    """
-    names = [*(name for name in SOURCES if name in history.series), *in_order(disease.outcomes)]
-    drifts: dict[str, Array] = {}  # on the log scale, by day of the event
-    reports, none = {}, np.zeros((len(days), 1))
-    for name, stream in zip(names, rng.spawn(len(names)), strict=True):
-        counted, outcome = history.series.get(name), disease.outcomes.get(name)
-        past = counted or history.series.get(levels.get(name, name))
-        undrifted = lagged(infections, outcome_table(name, disease, days))
-        lag = round(outcome.delay.expectation()) if outcome else 0
-        inherited = drifts.get(outcome.after, none) if outcome else none
-        if past is None:
-            drift = _moved(inherited, lag)
-        elif past.log_drift is None:
-            drift = none
-        elif is_unchanged:
-            drift = past.log_drift[np.arange(len(days)).clip(max=past.observed.spans.end[-1])]
-            if name in levels:
-                drift = drift + wandering(past, len(days), stream)
-        else:
-            drift = future.project_drift(past, np.log(undrifted + 1e-100), stream)
-        own = none if past is None else _moved(drift, -lag) - inherited
-        drifts[name], expected = drift, undrifted * np.exp(drift)
-        reports[name] = Reports(
-            drift=np.broadcast_to(np.exp(own), expected.shape).T,
-            expected=expected.T,
-            reported=draw_reports(expected, counted, stream, not is_unchanged).T,
-            completed=None if past is None or past.completed is None else past.completed.T,
-        )
-    return {name: reports[name] for name in (*history.series, *disease.outcomes) if name in reports}
 
 
 def _moved(values: Array, days: int) -> Array:

@@ -1,5 +1,6 @@
 """`hf.forecast`: R and the coming weeks, for one series, every region, or past dates."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import partial
 from inspect import signature
@@ -27,6 +28,7 @@ from hawkesflow.model.process import Model
 from hawkesflow.spec.loader import load
 from hawkesflow.spec.sections.forecast import Forecast
 from hawkesflow.store.attributes import day_coordinates
+from hawkesflow.store.stacks import is_stack, records_of
 from hawkesflow.store.variables.meaning import meaning
 from hawkesflow.store.variables.registry import COORDINATES
 from hawkesflow.text import suggestion
@@ -62,6 +64,8 @@ def forecast(
     stay_sd: float | None = None,
     population: float | None = None,
     total: bool | None = None,
+    season: bool | None = None,
+    whole: float | None = None,
     weeks: int | None = None,
     week_ends: str | None = None,
     as_of: Any = None,
@@ -113,6 +117,10 @@ def forecast(
     dates are then its rounds, and each forecast sees what a team had by the deadline.
 
     `total` adds the group "total", whose draws are the sums of the others'.
+
+    With a year of history the expected future leans on past years, unless `season` is False.
+    Values that are not whole numbers are rates, and are not rounded. `whole` makes them a share
+    that stays under it, as does a column named like `share` or `percent`.
 
     Returns quantiles of `rt`, `growth_rate`, `infections`, `cases_band` and `cases_weekly` in the
     expected future. With the ending `_unchanged`, transmission stays as it was last measured, and
@@ -221,6 +229,8 @@ def _finished(
         {"group": TOTAL} if TOTAL not in groups and TOTAL in ends.coords.get("group", ()) else {}
     )
     parts: dict[str, list[np.ndarray]] = {name: [] for name in came}
+    told = [result.attrs, *(r["attrs"] for r in (records_of(result) if is_stack(result) else ()))]
+    wholes = json.loads(next((each["wholes"] for each in told if "wholes" in each), "{}"))
     for label, group in groups.items():
         at = {} if label is None else {"group": label}
         if ends.sel(at).notnull().any():
@@ -232,6 +242,7 @@ def _finished(
                 result.attrs["warnings"] = [f"{note}: {error}", *result.attrs["warnings"]]
                 continue
             for name, series in final.items():
+                series = series._replace(whole=wholes.get(name))
                 came[name].loc[at] = _weekly_sums(series, ends.sel(at).values)
                 parts[name] += [_weekly_sums(series, ends.sel(total).values)] if total else []
     for name, values in came.items():
@@ -258,4 +269,4 @@ def _weekly_sums(series: KnownSeries, ends: np.ndarray) -> np.ndarray:
         counts = counts.only(np.isfinite(series.by_delay[:, enough:]).sum(axis=1) > 0)
     first, total = week_spans(counts, ends), np.r_[0, counts.count.cumsum()]
     sums = total[np.searchsorted(counts.end, ends, side="right")] - total[first]
-    return np.where(first >= 0, sums, np.nan)
+    return np.where(first >= 0, sums * series.per_week, np.nan)

@@ -17,6 +17,8 @@ from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
 from hawkesflow.inference.forecast.results import ForecastQuestion, answer
 from hawkesflow.inference.forecast.totals import TOTAL, no_total, total
 from hawkesflow.inference.forecast.trends import shared_trend
+from hawkesflow.inference.forecast.units import with_units
+from hawkesflow.inference.forecast.weekly.guides import guides_of
 from hawkesflow.inference.stored_work import Labels, StudyTask, fingerprint
 from hawkesflow.inference.study import Study
 from hawkesflow.model.capacity import capacities_of
@@ -148,9 +150,15 @@ def questions_as_of(
         except InputError as error:
             found[label] = error
     asked = {label: each for label, each in found.items() if isinstance(each, ForecastQuestion)}
+    if asked:
+        data = next(each for each in groups.values() if isinstance(each, GroupRows)).columns.data
+        columns = {name: str(each.column) for name, each in data.series.items()}
+        sized = with_units([each.series for each in asked.values()], columns, settings.whole)
+        asked = {k: q._replace(series=s) for (k, q), s in zip(asked.items(), sized, strict=True)}
     lasts = {k: max(s.counts.end[-1] for s in each.series.values()) for k, each in asked.items()}
     latest = max(lasts.values(), default=0)
     peers = shared_trend([each.series for k, each in asked.items() if lasts[k] > latest - 7])
+    guides = guides_of({k: q.series for k, q in asked.items()}, settings.weeks, settings.season)
     for label, question in asked.items():
         counts, notes = next(iter(question.series.values())).counts, []
         if (age := (latest if day is None else day) - lasts[label]) >= _OLD + counts.period:
@@ -164,6 +172,7 @@ def questions_as_of(
             peers=peers if lasts[label] > latest - 7 else None,
             attrs=attrs,
             group=label if len(groups) > 1 else None,
+            guide=guides.get(label),
         )
     return found
 
@@ -207,6 +216,6 @@ def _fingerprint(question: ForecastQuestion) -> str:
     every = [each.counts for each in question.series.values()]
     data += [(each.true_zeros, each.imports) for each in every if each.true_zeros or each.imports]
     settings = question.settings.model_dump(exclude={"as_of", "rounds", "total"})
-    return fingerprint(
-        data, question.attrs["model"], settings, question.peers, *filter(None, [question.group])
-    )
+    units = [(each.unit, each.whole) for each in question.series.values()]
+    learnt = units, question.peers, question.guide
+    return fingerprint(data, question.attrs["model"], settings, learnt, question.group)

@@ -24,6 +24,37 @@ class KnownSeries(NamedTuple):
     counts: Counts
     by_delay: Array | None = None
     level_of: str | None = None  # the outcome, if each count is how many are in its stay
+    unit: float | None = None  # of a rate or share: what one event adds to it
+    whole: float | None = None  # of a share
+
+    @property
+    def per_week(self) -> float:
+        """The factor on a sum of 7 days. A week's share is the mean of its days' shares."""
+        return self.counts.period / 7 if self.whole else 1.0
+
+
+class Guide(NamedTuple):
+    """What the weeks so far say of a first series' next ones. Arrays are by coming week."""
+
+    last: int  # the day after which those begin
+    logs: Array  # the median of log(1 + events)
+    errors: Array  # its mean absolute error
+    of_season: Array  # the parts of `logs` that past years and other groups gave
+    of_groups: Array
+    in_median: Array  # its weight in the forecast's median, from 0 to 1
+    in_spread: Array  # and in its spread
+    dips: Array  # the log of a yearly factor on the reports, in the past weeks and the coming ones
+    passing: float  # the same for the last week alone, if it changed suddenly
+    years: float  # of history
+    gain: float  # the share of past errors that the season took away
+    is_daily: bool
+
+    def past_dips(self, days: Array) -> Array:
+        """Both kinds, by day."""
+        dips = self.dips[: -len(self.logs)].copy()
+        dips[-1] += self.passing
+        weeks = len(dips) - 1 - (self.last - days).astype(int) // 7
+        return dips.take(weeks, mode="clip") * (weeks >= 0) * (days <= self.last)
 
 
 class GivenDisease(NamedTuple):
@@ -43,7 +74,7 @@ class Reports(NamedTuple):
 
     drift: Array  # the factor on the outcome's probability, on the day on which that is read
     expected: Array  # events, with no weekday effect
-    reported: Array  # whole numbers, with weekday effects and noise
+    reported: Array  # with weekday effects and noise
     completed: Array | None  # by draw and span: what the counts will be once all is reported
 
 
@@ -68,6 +99,7 @@ class DrawnEpidemics(NamedTuple):
     modulation: Array  # μ, level within each day
     susceptible: Array | None  # at each day's end, with the population starting at days[0] − 1
     outcomes: dict[str, Reports]
-    levels: dict[str, Array]  # whole numbers at each day's end, such as `icu_current`
+    levels: dict[str, Array]  # at each day's end, such as `icu_current`
     cautions: tuple[str, ...]
     ending: Ending | None = None
+    set_aside: Mapping[str, str] = {}  # by series: what its last week holds, such as "a backlog"

@@ -13,14 +13,23 @@ from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.cuts import after_cut, with_cuts
 from hawkesflow.inference.forecast.epidemics import Futures
 from hawkesflow.inference.forecast.first_weeks.mixture import ending_values, with_basis
+from hawkesflow.inference.forecast.learnt import learnt
 from hawkesflow.inference.forecast.levels.variables import (
     known_of_wards,
     over_capacity,
     with_estimated_stays,
 )
 from hawkesflow.inference.forecast.levels.wards import Ward
-from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
+from hawkesflow.inference.forecast.old_seasons import recent, with_old_seasons
+from hawkesflow.inference.forecast.records import (
+    DrawnEpidemics,
+    GivenDisease,
+    Guide,
+    KnownSeries,
+    Reports,
+)
 from hawkesflow.inference.forecast.trends import Trend, lined_up
+from hawkesflow.inference.forecast.units import under, unit_of
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
 from hawkesflow.spec.sections.forecast import DRAWS, WEEKDAYS, Forecast
@@ -43,18 +52,28 @@ class ForecastQuestion(NamedTuple):
     peers: Trend | None
     attrs: dict[str, Any]
     group: str | None = None  # if there are others
+    guide: Guide | None = None
 
 
-def answer(question: ForecastQuestion) -> xr.Dataset:
+def answer(whole: ForecastQuestion) -> xr.Dataset:
+    question = whole._replace(series=recent(whole.series, whole.disease))
     ends = week_ends(question, last_day_of(question))
     futures = futures_of(question, ends[-1])
     both = futures.expected(question.peers), futures.unchanged()
     result = as_dataset(question, ends, *both, futures.wards)
-    if not question.disease.population and outgrows(result, both[0].last_seen, ends[-1]):
+    name, first = next(iter(question.series.items()))
+    highest = result[f"{name}_weekly"].values[-2].max() * min(first.counts.period / 7, 1)
+    if first.unit and not first.whole and first.counts.count.max() < 1 < highest:
+        mend = "If it is a share, give --whole 1 (forecast.whole in a spec)."
+        note = f"{first.counts.place}: is always under 1, and its forecast is not. {mend}"
+        result.attrs["warnings"].append(note)
+    is_unbounded = not (question.disease.population or first.unit)
+    if is_unbounded and outgrows(result, both[0].last_seen, ends[-1]):
         mend = "--population (model.population in a spec)"
         mend = "each group its population, in model.groups" if question.group else mend
         result.attrs["warnings"].append(f"if nothing changes, {OUTGROWN}. Give {mend}.")
-    return add_cuts(result, question, both[1], partial(after_cut, futures))
+    result = add_cuts(result, question, both[1], partial(after_cut, futures))
+    return with_old_seasons(result, whole.series, question.series, question.disease)
 
 
 def add_cuts(
@@ -77,12 +96,13 @@ def last_day_of(question: ForecastQuestion) -> int:
 
 
 def futures_of(question: ForecastQuestion, until: float) -> Futures:
-    series, disease, settings, peers, _, group = question
+    series, disease, settings, peers, _, group, guide = question
     given = series, disease, int(until - last_day_of(question)), DRAWS, settings.seed
     if group is None:
-        return Futures(*given)
+        return Futures(*given, guide=guide)
     kernels, seed = len(disease.kernels) or 1, settings.seed
-    return Futures(*given, partial(lined_up, group=group, peers=peers, kernels=kernels, seed=seed))
+    order = partial(lined_up, group=group, peers=peers, kernels=kernels, seed=seed)
+    return Futures(*given, order, guide)
 
 
 def as_dataset(
@@ -97,14 +117,14 @@ def as_dataset(
     first, kept = next(iter(series.values())).counts, question.settings.draws_kept
     values = {"week_last_day": ends} | future_values(draws, series, ends, disease, kept, paths=True)
     for name, reports in draws.outcomes.items():
-        own = _known(series[name].counts, reports, draws.days) if name in series else {}
+        own = _known(series[name], reports, draws.days) if name in series else {}
         if kept and (reports.drift[:kept] != 1).any():
             own["drift_draws"] = reports.drift[:kept]
             if any(ward.readings for ward in wards.values()):
                 own[f"drift_draws{UNCHANGED}"] = unchanged.outcomes[name].drift[:kept]
         values |= {f"{name}_{ending}": each for ending, each in own.items()}
     values |= known_of_wards(wards, series, disease.outcomes, draws.days, QUANTILES)
-    held = future_values(unchanged, series, ends, disease, kept)
+    held = future_values(unchanged, series, ends, disease, kept, shared=values)
     values |= {name + UNCHANGED: each for name, each in held.items()}
     if unchanged.ending:
         values["die_out_probability"] = unchanged.ending.ever.mean()
@@ -133,6 +153,16 @@ def as_dataset(
     }
     if disease.kernels:
         own_attrs["kernels"] = json.dumps([k.model_dump(mode="json") for k in disease.kernels])
+    weeks = values[f"{next(iter(series))}_weekly"][len(QUANTILES) // 2]
+    is_branching = draws.ending and (draws.ending.basis or {}).get("share") == 1
+    others = (None, None) if is_branching else (question.guide, question.peers)
+    about = learnt(next(iter(series.values())), weeks, *others)
+    about |= {"season": question.settings.season, "set_aside": dict(draws.set_aside)}
+    own_attrs["learnt"] = json.dumps(about)
+    if rates := [name for name in (*draws.outcomes, *draws.levels) if unit_of(name, series)]:
+        own_attrs["rates"] = rates
+    if wholes := {name: each.whole for name, each in series.items() if each.whole}:
+        own_attrs["wholes"] = json.dumps(wholes)
     return xr.Dataset(variables, coordinates, with_basis(attrs | own_attrs, draws.ending))
 
 
@@ -159,25 +189,37 @@ def future_values(
     disease: GivenDisease,
     kept: int = 0,
     paths: bool = False,
+    shared: Mapping[str, Array] | None = None,
 ) -> dict[str, Array]:
     """The variables that each future has, by the names of the expected one's.
 
-    With `paths`, also every draw of the weeks, which hubs take as samples.
+    With `paths`, also every draw of the weeks, which hubs take as samples. `shared` has another
+    future's variables, whose measured days need not be worked out again.
     """
     told, values, weeks = draws.days >= draws.first_day, {}, {}
+    since = int(np.searchsorted(draws.days, draws.last_seen)) if shared else 0
     for name in ("rt", "growth_rate", "infections"):
+        values[name] = shared[name].copy() if shared else np.empty((len(QUANTILES), len(told)))
         # Digits far below the draws' own scatter would only swell a backtest's store.
-        values[name] = np.where(told, quantiles(getattr(draws, name)).astype(np.float32), np.nan)
+        own = quantiles(getattr(draws, name)[:, since:].astype(np.float32, copy=False))
+        values[name][:, since:] = np.where(told[since:], own, np.nan)
     values["rt_above_1"] = np.where(told, (draws.rt > 1).mean(axis=0), np.nan)
     first = next(iter(series.values())).counts
     for name, reports in draws.outcomes.items():
-        band, weeks[name] = _predicted(reports, series.get(name), first, draws.days, week_ends)
+        known = shared[f"{name}_band"][:, :since] if shared else np.zeros((len(QUANTILES), 0))
+        band, weeks[name] = _predicted(
+            reports, series.get(name), first, draws.days, week_ends, known
+        )
         values[f"{name}_band"] = band
     counts, days = counts_of({"outcomes": disease.outcomes}), draws.days
     for name, level in draws.levels.items():
         shown = days > series[name].counts.end[0] - 1 if name in series else days > first.begin[0]
         values[f"{name}_band"] = _by_day(days, days[shown], level[:, shown])
         weeks[name] = level[:, np.searchsorted(days, week_ends)]
+        if name in series:
+            values[f"{name}_band"], weeks[name] = _of_whole(
+                series[name], values[f"{name}_band"], weeks[name]
+            )
         if kept:
             values[f"{name}_draws"] = np.where(days >= draws.last_day, level[:kept], np.nan)
         if capacity := disease.outcomes[outcome := counts[name].of].capacity:
@@ -189,14 +231,21 @@ def future_values(
 
 
 def _predicted(
-    reports: Reports, series: KnownSeries | None, first: Counts, days: Array, week_ends: Array
+    reports: Reports,
+    series: KnownSeries | None,
+    first: Counts,
+    days: Array,
+    week_ends: Array,
+    done: Array,
 ) -> tuple[Array, Array]:
-    """An outcome's band in one future, and the draws of its weeks."""
-    running = reports.reported.cumsum(axis=1)
+    """An outcome's band in one future, and the draws of its weeks. `done` begins the band."""
 
     def between(begin: Array, end: Array) -> Array:
-        after, until = (np.searchsorted(days, each) for each in (begin, end))
-        return running[:, until] - running[:, after]
+        after, until = (np.searchsorted(days, each) + 1 for each in (begin, end))
+        if len(after) and (until - after == 1).all() and (np.diff(after) == 1).all():
+            return reports.reported[:, after[0] : until[-1]]
+        sums = [reports.reported[:, a:b].sum(axis=1) for a, b in zip(after, until, strict=True)]
+        return np.reshape(sums, (-1, len(reports.reported))).T
 
     weekly = between(week_ends - 7, week_ends)
     edges = days[days >= first.begin[0]] if series is None else _edges(series.counts, days[-1])
@@ -207,11 +256,24 @@ def _predicted(
         begun = counts.begin >= week_ends[0] - 7
         drawn = between(counts.begin[begun], counts.end[begun])
         weekly[:, 0] = (weekly[:, 0] + (known[:, begun] - drawn).sum(axis=1)).clip(0)
-    return _by_day(days, edges[1:], between(edges[:-1], edges[1:])), weekly
+    edges = edges[max(np.searchsorted(edges, days[done.shape[1]]) - 1, 0) :]
+    band = _by_day(days, edges[1:], between(edges[:-1], edges[1:]))
+    if series is not None:
+        band, weekly = _of_whole(series, band, weekly * series.per_week)
+    band[:, : done.shape[1]] = done
+    return band, weekly
 
 
-def _known(counts: Counts, reports: Reports, days: Array) -> dict[str, Array]:
+def _of_whole(series: KnownSeries, band: Array, weekly: Array) -> tuple[Array, Array]:
+    if series.whole is None:
+        return band, weekly
+    most = series.counts.count.max()
+    return under(series.whole, most, band), under(series.whole, most, weekly)
+
+
+def _known(series: KnownSeries, reports: Reports, days: Array) -> dict[str, Array]:
     """A series' variables that no future changes, by their endings."""
+    counts = series.counts
     found, edges = {"observed": counts.by_period(days)}, _edges(counts, days[-1])
     if (np.diff(edges) > 1).any():
         found["period_days"] = on_days(days, edges[1:], np.diff(edges))
@@ -221,7 +283,7 @@ def _known(counts: Counts, reports: Reports, days: Array) -> dict[str, Array]:
         last = np.flatnonzero(firsts >= 0)
         total = np.pad(known, ((0, 0), (1, 0))).cumsum(axis=1)
         sums = total[:, last + 1] - total[:, firsts[last]]
-        found["nowcast_7_days"] = _by_day(days, counts.end[last], sums)
+        found["nowcast_7_days"] = _by_day(days, counts.end[last], sums * series.per_week)
     return found
 
 

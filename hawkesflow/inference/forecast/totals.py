@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from hawkesflow.data.tables.header import listing
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast import results
 from hawkesflow.inference.forecast.cuts import after_cut
+from hawkesflow.inference.forecast.old_seasons import recent, since, with_old_seasons
 from hawkesflow.inference.forecast.records import DrawnEpidemics, Ending, KnownSeries, Reports
 from hawkesflow.inference.forecast.results import ForecastQuestion
 from hawkesflow.model.capacity import capacities_of
@@ -40,10 +42,14 @@ def total(groups: Mapping[str, ForecastQuestion], model: Model) -> xr.Dataset:
     asked, lasts = [*groups.values()], {k: results.last_day_of(each) for k, each in groups.items()}
     first, last_day = asked[0], max(lasts.values())
     ends = results.week_ends(first, last_day)
-    series = {
-        name: KnownSeries(_summed([q.series[name] for q in asked]), level_of=each.level_of)
+    if any(each.whole for each in first.series.values()):
+        raise InputError("shares do not add up. Forecast the whole place's share, with no --total.")
+    every = {
+        name: each._replace(counts=_summed([q.series[name] for q in asked]), by_delay=None)
         for name, each in first.series.items()
     }
+    groups = {k: q._replace(series=recent(q.series, q.disease)) for k, q in groups.items()}
+    series = _shared_part(every, asked, [*groups.values()])
     sums: tuple[Sums, Sums] = {}, {}
     spans, kept = [], []
     for label, question in groups.items():
@@ -64,8 +70,12 @@ def total(groups: Mapping[str, ForecastQuestion], model: Model) -> xr.Dataset:
         cautions=(),
     )
     outcomes = {name: _outcome(name, asked, model, frame.days) for name in first.disease.outcomes}
-    attrs = first.attrs | {"total_of": len(groups), "warnings": []}
+    attrs: dict[str, Any] = first.attrs | {"total_of": len(groups), "warnings": []}
     attrs["model"] = _model(asked, model, outcomes)
+    if any(each.unit for each in series.values()):
+        attrs["warnings"].append(
+            "the values are not whole numbers. If they are rates, their sum is no place's rate."
+        )
     if behind := [label for label, day in lasts.items() if day < last_day]:
         attrs["warnings"].append(
             f"the data of {listing(behind)} end before the others', and are projected to their end."
@@ -82,7 +92,21 @@ def total(groups: Mapping[str, ForecastQuestion], model: Model) -> xr.Dataset:
         return _drawn(frame, found)
 
     result = results.as_dataset(whole, ends, expected, unchanged, wards)
-    return results.add_cuts(result, whole, unchanged, with_cut)
+    result = results.add_cuts(result, whole, unchanged, with_cut)
+    return with_old_seasons(result, every, series, disease)
+
+
+def _shared_part(
+    summed: Mapping[str, KnownSeries],
+    wholes: Sequence[ForecastQuestion],
+    parts: Sequence[ForecastQuestion],
+) -> Mapping[str, KnownSeries]:
+    """The weeks that every group smooths day by day."""
+    name, pairs = next(iter(summed)), zip(wholes, parts, strict=True)
+    cut = [part.series[name].counts.begin[0] for q, part in pairs if part.series is not q.series]
+    if cut and summed[name].counts.begin[-1] < max(cut):
+        raise InputError("the groups have no recent week in common to add up.")
+    return since(summed, max(cut)) if cut else summed
 
 
 def _summed(series: Sequence[KnownSeries]) -> Counts:

@@ -14,6 +14,8 @@ from hawkesflow.model.profiles import Piecewise
 
 LEAST_SUSCEPTIBLE = 1e-3  # as a share, so that a draw which exhausts its people keeps a finite μ
 LEAST_LOG, MOST_LOG = -30.0, 30.0  # of daily infections
+_BLOCK = 30_000  # values that stay in the processor's cache
+_FAR, _GRID = 20.0, 4001  # a log of R, and the points up to it on both sides
 
 
 class Transmission(NamedTuple):
@@ -94,16 +96,18 @@ class Renewal:
         for number, table in enumerate(self._tables):
             draws = np.s_[:, number :: len(self._tables)]
             pressure[draws] = lagged(np.ascontiguousarray(window[draws]), table * survival)
-        return (window / pressure)[since - first :]
+        return np.divide(window, pressure, out=pressure)[since - first :]
 
     def _rates(self, ratio: Array, open_share: Array, since: int) -> tuple[Array, Array, Array]:
         """R, the growth rate and μ."""
-        days, growth = slice(since, since + len(ratio)), np.empty_like(ratio)
+        days = slice(since, since + len(ratio))
+        rt, growth = np.empty((2, *ratio.shape), np.float32)
         for number, table in enumerate(self._tables):
             draws = np.s_[:, number :: len(self._tables)]
             growth[draws] = _euler_lotka(table, ratio[draws])
-        potential = self._survival[days] @ self._weights
-        return ratio * potential, growth - self._testing[days], ratio / open_share[days]
+            rt[draws] = (ratio[draws] * (self._survival[days] @ table)[:, None]).clip(max=1e30)
+        growth -= self._testing[days]
+        return rt, growth, ratio / open_share[days] if self._people else ratio
 
     def _joined(
         self, infections: Array, ratio: Array, open_share: Array, people: "_Susceptibles | None"
@@ -140,7 +144,15 @@ def _euler_lotka(table: Array, factor: Array) -> Array:
     """The r for which factor · Σ table[k] exp(−r k) = 1."""
     rates = np.sinh(np.linspace(-4, 4, 401)) / 16
     logs = -np.log(np.exp(-np.outer(rates, np.arange(len(table)))) @ table + 1e-300)
-    return np.interp(np.log(factor), logs, rates)
+    # An even grid needs no search.
+    even, step = np.linspace(max(logs[0], -_FAR), min(logs[-1], _FAR), _GRID, retstep=True)
+    rates = np.interp(even, logs, rates)
+    found, slopes = np.empty(factor.shape, np.float32), np.diff(rates, append=0)
+    for days in np.array_split(np.arange(len(factor)), factor.size // _BLOCK + 1):
+        places = ((np.log(factor[days]) - even[0]) / step).clip(0, _GRID - 1)
+        below = places.astype(np.intp)
+        found[days] = rates.take(below) + (places - below) * slopes.take(below)
+    return found
 
 
 class _Susceptibles:

@@ -12,6 +12,7 @@ from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, opposite_pairs
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings
 from hawkesflow.inference.forecast.smoothing.spans import Spans, daily_rates, usable_spans
+from hawkesflow.inference.forecast.units import in_events
 from hawkesflow.model.fields import Array
 
 _WEEKS = 26
@@ -55,7 +56,7 @@ def _paces(groups: Sequence[Mapping[str, KnownSeries]], latest: int) -> dict[str
     """Of the levels that enough groups have lately read."""
     found = defaultdict(list)
     for name, series in (item for each in groups for item in each.items() if item[1].level_of):
-        readings = sound_readings(series.counts)
+        readings = sound_readings(in_events(series).counts)
         if (readings.day > latest - 14).any():
             found[name].append(readings)
     return {name: shared_pace(each) for name, each in found.items() if len(each) >= _FEWEST_GROUPS}
@@ -100,7 +101,7 @@ def lined_up(
 
 def _leading_spans(series: Mapping[str, KnownSeries]) -> Spans:
     """Of the first series of new events. Failing one, a level stands for each day up to it."""
-    first = min(series.values(), key=lambda each: each.level_of is not None)
+    first = in_events(min(series.values(), key=lambda each: each.level_of is not None))
     if first.level_of is None:
         return usable_spans(first.counts)
     day, level = sound_readings(first.counts)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hawkesflow.errors import InputError
-from hawkesflow.query.forecasts import first_weeks
+from hawkesflow.query.forecasts import first_weeks, seasons
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.store import stacks
 from hawkesflow.store.variables.meaning import count_in, series_with
@@ -78,6 +78,12 @@ def pace_text(rate: float) -> str:
     return f"{'doubling' if rate > 0 else 'halving'} in {_days(rate)} days"
 
 
+def trend_text(forecast: xr.Dataset) -> str:
+    """The measured pace, and what takes the expected weeks the other way."""
+    rate = measured(forecast, "growth_rate")[0]
+    return ", but ".join(filter(None, (pace_text(rate), seasons.pull_text(forecast, rate))))
+
+
 def outcomes_of(forecast: xr.Dataset) -> list[str]:
     weekly = sorted(series_with(forecast, "_weekly"))
     return beds.shown_series(forecast, weekly)
@@ -119,6 +125,8 @@ def assumed_turn(forecasts: Sequence[xr.Dataset]) -> str:
     if not any(chance_of_growth(each) >= _LIKELY for each in turning):
         return ""
     where = f" in {counted(len(turning), 'group')}" * (len(forecasts) > 1)
+    if all(seasons.learnt(each).get("pulls", {}).get("season", 0) < -0.03 for each in turning):
+        return f"the expected median turns down{where} as past years did. The data show no turn yet"
     return (
         f"the expected median turns down{where} because past surges mostly did, often after "
         "measures. The data show no turn yet"
@@ -133,16 +141,24 @@ def _turn(forecast: xr.Dataset, name: str) -> float:
     return days[(days > forecast.attrs["last_seen"]) & (median < 1)].min(initial=math.inf)
 
 
+def expected_text(forecasts: Sequence[xr.Dataset]) -> str:
+    is_seasonal = any(seasons.learnt(x).get("gain", 0) >= seasons.LEAST_GAIN for x in forecasts)
+    return "the weeks lean on past years. Beyond that, " * is_seasonal + FUTURES["expected"]
+
+
 def futures_facts(forecasts: Sequence[xr.Dataset]) -> list[tuple[str, str]]:
     """What each future assumes."""
-    first, expected = forecasts[0], FUTURES["expected"]
+    first, expected = forecasts[0], expected_text(forecasts)
     if len(forecasts) == 1 and (last := first.attrs["last_day"]) > first.attrs["last_seen"]:
         projected = float(first["rt"].sel(day=last, quantile=0.5))
         expected += f". That projects an R of {projected:.2f} for {when(first, last)}"
     found = [("Expected", expected)]
     if has_unchanged(first):
         found.append(("Unchanged", f"{FUTURES['unchanged']}, {_people_text(forecasts)}"))
+    found += seasons.basis_facts(forecasts, when)
     turn = assumed_turn(forecasts)
+    if len(forecasts) == 1 and not turn and ", but " in (trend := trend_text(first)):
+        turn = f"the measured trend is {trend}"
     return found + [("Ahead", turn)] * bool(turn)
 
 

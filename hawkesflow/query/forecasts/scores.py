@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hawkesflow.errors import InputError, warn_of
+from hawkesflow.query.forecasts.seasons import per_week
 from hawkesflow.query.forecasts.subsets import scorable
 from hawkesflow.query.hubs.comparison import weeks_beside_models
 from hawkesflow.query.hubs.tasks import TargetChoice
@@ -136,8 +137,9 @@ def _scored(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     # The walk starts at the first week, whichever horizons were selected.
     horizons = dataset["horizon"].values
     is_level = count_in(dataset, name).is_level
+    factor = per_week(dataset, name)
     flat = [
-        flat_forecast(seen, days, horizons.max(), levels, is_level)[horizons - 1]
+        flat_forecast(seen, days, horizons.max(), levels, is_level)[horizons - 1] * factor
         for seen, days in past
     ]
     weekly = dataset[f"{name}_weekly"].values

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hawkesflow.query.forecasts import first_weeks
+from hawkesflow.query.forecasts import first_weeks, seasons
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts.outlook import (
     INTERVAL,
@@ -16,19 +16,20 @@ from hawkesflow.query.forecasts.outlook import (
     has_unchanged,
     measured,
     outcomes_of,
-    pace_text,
+    trend_text,
     when,
 )
 from hawkesflow.store import stacks
 from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.store.variables.registry import CUT, SMALLEST_CUT, UNCHANGED
+from hawkesflow.text import amount
 
 _ENDS = ("", "_low", "_high")
 
 
 def count_text(value: float) -> str:
     """Three digits say all that a forecast knows."""
-    return f"{float(f'{value:.3g}'):,.0f}"
+    return amount(float(f"{value:.3g}"))
 
 
 def _weeks(forecast: xr.Dataset, variable: str, levels: list[float]) -> list[list[str]]:
@@ -58,9 +59,7 @@ def weeks_rows(forecast: xr.Dataset) -> Rows:
             own += [chance] * is_new
         came = forecast.get(f"{name}_weekly_observed", forecast["horizon"] * np.nan).values
         for end, count, own in zip(forecast["week_last_day"].values, came, cells, strict=True):
-            rows.append(
-                [name, when(forecast, end), "" if np.isnan(count) else f"{count:,.0f}", *own]
-            )
+            rows.append([name, when(forecast, end), "" if np.isnan(count) else amount(count), *own])
     return aligned(titles, rows, 2)
 
 
@@ -72,7 +71,7 @@ def last_week(forecast: xr.Dataset, name: str) -> list[str] | None:
     last = forecast.attrs["last_day"]
     if count_in(forecast, name).is_level:
         reading = beds.last_count(forecast, name)
-        return [f"{reading[1]:,.0f}", "", "", ""] if reading else None
+        return [amount(reading[1]), "", "", ""] if reading else None
     if f"{name}_observed" not in forecast:
         return None
     week = forecast.sel(day=slice(last - 6, last))
@@ -80,7 +79,9 @@ def last_week(forecast: xr.Dataset, name: str) -> list[str] | None:
     lengths = week.get(f"{name}_period_days", xr.ones_like(week["day"])).values
     if lengths[~np.isnan(counts)].sum() != 7 or np.isnan(counts[-1]):
         return None
-    cells = [f"{np.nansum(counts):,.0f}", "", "", ""]
+    cells = [amount(np.nansum(counts) * seasons.per_week(forecast, name)), "", "", ""]
+    if odd := seasons.learnt(forecast).get("set_aside", {}).get(name):
+        cells[0] += f" ({odd} set aside)"
     if f"{name}_nowcast_7_days" in forecast:
         levels = week[f"{name}_nowcast_7_days"].sel(quantile=[0.5, 0.25, 0.75, 0.025, 0.975])
         median, *bounds = map(count_text, levels.values[:, -1])
@@ -114,7 +115,7 @@ def groups_rows(forecasts: dict[str | None, xr.Dataset | None]) -> Rows:
             "{:.2f} ({:.2f} to {:.2f})".format(*measured(each, "rt"))
             + f", on {when(each, each.attrs['last_seen'])}" * (not is_one_day),
             beds.chance_text(chance_of_growth(each)),
-            pace_text(measured(each, "growth_rate")[0]),
+            trend_text(each),
         ]
         for name in outcomes_of(each):
             row = [str(label), name][: len(keys)] + growth + (last_week(each, name) or ["-"])[:1]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hawkesflow.model.counts import counts_of
-from hawkesflow.model.fields import NonNegative, Part, unless_given
+from hawkesflow.model.fields import NonNegative, Part, Positive, unless_given
 from hawkesflow.spec.messages import Keys
 from hawkesflow.spec.sections.cuts import Chance, Cuts
 from hawkesflow.spec.sections.values import LIST, NearDay, Seed, Text, Whole
@@ -77,6 +77,10 @@ class Forecast(SpecSection):
         None, description="A hub's folder. Forecast its rounds, as known at their deadlines."
     )
     total: bool = Field(False, description="With data.by, add the group `total`: their sum.")
+    season: bool = Field(True, description="Lean on what the same weeks did in past years.")
+    whole: Positive | None = Field(
+        None, description="For a share, the most that it can be, such as 1 or 100."
+    )
     mean_error: NonNegative = Field(
         0.0, description="Standard error of the generation time's mean."
     )

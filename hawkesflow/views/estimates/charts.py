@@ -22,7 +22,7 @@ from hawkesflow.views.plots.observations import group_pictures
 from hawkesflow.views.plots.scenarios import time_axis
 
 MOST_GROUPS = 60
-_COUNTS = ("counts", "weeks", "history", "totals", "infections", "deaths")
+_COUNTS = ("counts", "weeks", "years", "history", "totals", "infections", "deaths")
 Charts = dict[str, tuple[str, Callable[[], Any]]]
 
 

@@ -29,6 +29,7 @@ from hawkesflow.views.report.tables import Results, results_section
 _SECTIONS = {
     **dict.fromkeys(("counts", "weeks", "history", "totals", "deaths"), "Against the data"),
     "cuts": "With less transmission",
+    "years": "Past years",
     "capacity": "Capacity",
     **dict.fromkeys(("reproduction", "modulation", "detection"), "Transmission and testing"),
     "infections": "Infections",

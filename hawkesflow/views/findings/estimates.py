@@ -13,7 +13,7 @@ from hawkesflow.query.forecasts import cuts, first_weeks, outlook, tables
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
-from hawkesflow.text import capital, counted
+from hawkesflow.text import amount, capital, counted
 from hawkesflow.views.phrases import between, day_words, listed, noun, people, rough
 from hawkesflow.views.plots.observations import doubted_estimates, flagged_days, last_data_day
 
@@ -93,7 +93,7 @@ def of_forecast(result: xr.Dataset) -> Iterator[str]:
         text = f"Expect about {people(median, 2)} {what} {on} {ends[0]}"
         text += f" (95% interval: {between(low, high, 2)})"
         if count.is_level and (last := beds.last_count(result, name)):
-            text += f", after {last[1]:,.0f} on {day_words(result, last[0])}"
+            text += f", after {amount(last[1])} on {day_words(result, last[0])}"
         elif reported := tables.last_week(result, name):
             so_far, in_the_end = reported[:2]
             text += f", after {in_the_end or so_far} in the last 7 days"

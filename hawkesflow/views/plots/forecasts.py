@@ -10,6 +10,7 @@ import xarray as xr
 from hawkesflow.query.capacity import declared_capacity
 from hawkesflow.query.forecasts.cuts import futures_of, has_cuts
 from hawkesflow.query.forecasts.levels import in_use, passing, shown_series
+from hawkesflow.query.forecasts.seasons import is_rate
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.text import capital
@@ -19,6 +20,7 @@ from hawkesflow.views.plots.capacity import CAPACITY, capacity_line, passing_pic
 from hawkesflow.views.plots.charts import Frame, limits_of
 from hawkesflow.views.plots.cuts import futures_picture
 from hawkesflow.views.plots.marks import Mark
+from hawkesflow.views.plots.past_years import weekly_sums, year_marks
 
 Picture = tuple[list[Mark], Frame]
 
@@ -51,6 +53,9 @@ def forecast_pictures(data: xr.Dataset, x: xr.DataArray) -> dict[str, Picture]:
                 pictures[f"capacity:{name}"] = passing_picture(data, x, count)
         elif not recent[1].title.startswith("Weekly"):
             pictures[f"weeks:{name}"] = _weeks(data, x, name, end)
+    for name in (name for name in names if f"{name}_observed" in data):
+        if not count_in(data, name).is_level and (years := year_marks(data, x, name)):
+            pictures[f"years:{name}"] = _years(data, x, name, years + end)
     for name in names if not is_recent.all() else ():
         drawn, frame = _reports(data, x, name, end)
         pictures[f"history:{name}"] = drawn, replace(frame, title=f"{frame.title}, from the start")
@@ -79,7 +84,8 @@ def readable(drawn: list[Mark], frame: Frame) -> Frame:
     }
     if not tops["dots"]:
         return frame
-    if frame.log or tops["line"] > _TOWERING * max(tops["dots"], 10):
+    is_counted = not any((np.nan_to_num(m.y) % 1).any() for m in curves if m.kind == "dots")
+    if frame.log or tops["line"] > _TOWERING * max(tops["dots"], 10 * is_counted):
         low = limits_of([mark for mark in drawn if mark.kind == "dots"], log=True)[0]
         high = min(limits_of(drawn, log=True)[1], max(10 * max(tops.values()), 1.5 * room))
         return replace(frame, log=True, limits=(low, high), note=f"{frame.note} Log scale.".strip())
@@ -142,7 +148,9 @@ def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> P
         observed = data[f"{name}_observed"].values / days
         if f"{name}_nowcast" in data:
             late = _levels(data[f"{name}_nowcast"]) / days
-            is_open = np.maximum.accumulate(late[-1] > 1.02 * observed + 0.5)
+            is_open = np.maximum.accumulate(
+                late[-1] > 1.02 * observed + 0.5 * (not is_rate(data, name))
+            )
             drawn = _fan(x.values[is_open], late[:, is_open], marks.GREEN, "Once all are reported")
             # There the nowcast takes the estimate's place.
             is_shown = ~np.r_[False, is_open[:-1]]
@@ -162,14 +170,10 @@ def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> P
 
 def _weeks(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Picture:
     ends, levels = data["week_last_day"].values, _levels(data[f"{name}_weekly"])
-    days, drawn, unchanged = data["day"].values, [], _unchanged(data, f"{name}_weekly")
+    drawn, unchanged = [], _unchanged(data, f"{name}_weekly")
     if f"{name}_observed" in data:
-        counts = data[f"{name}_observed"].values
-        lengths = data.get(f"{name}_period_days", xr.ones_like(data["day"])).values
         past = np.arange(ends[0] - _RECENT_DAYS, ends[0], 7)
-        within = (days > past[:, None] - 7) & (days <= past[:, None]) & np.isfinite(counts)
-        is_whole = within @ np.nan_to_num(lengths) == 7
-        sums = np.where(is_whole, within @ np.nan_to_num(counts), np.nan)
+        sums = weekly_sums(data, name, past)
         drawn.append(marks.dots(landmarks.place(x, past), sums, label="Reported", size=6))
         start = np.full((len(_LEVELS), 1), sums[-1])
         if f"{name}_nowcast_7_days" in data:
@@ -186,6 +190,16 @@ def _weeks(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Pic
     return drawn + end, Frame(f"Weekly {noun(name)}", "", f"{capital(noun(name))} per week", note)
 
 
+def _years(data: xr.Dataset, x: xr.DataArray, name: str, years: list[Mark]) -> Picture:
+    places = landmarks.place(x, data["week_last_day"].values)
+    drawn = years + _fan(places, _levels(data[f"{name}_weekly"]), marks.VERMILION, "Expected")
+    top = np.nanmax(np.concatenate([mark.y for mark in drawn if mark.kind in ("line", "dots")]))
+    limits = 0, min(1.3 * top, limits_of(drawn, log=False)[1]) or 1
+    title, y = f"Weekly {noun(name)}, over past years", f"{capital(noun(name))} per week"
+    note = f"Past years are drawn on this year's dates. Bands: {_BANDS}."
+    return drawn, Frame(title, "", y, note, limits=limits)
+
+
 def _estimate(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Picture:
     levels, days, attrs = _levels(data[name]), x["day"].values, data.attrs
     unchanged = _unchanged(data, name)
@@ -199,7 +213,7 @@ def _estimate(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> 
         top = max(1.2, past[2].max(initial=0), np.nanmax(levels[-1, -35:], initial=0))
         frame = Frame("Reproduction number R", "", "R", note, limits=(0, 1.1 * min(top, 20)))
         return [*drawn, *unseen, marks.rule(1.0), *end], frame
-    top = max(2 * past[2].max(initial=0), np.nanmax(levels[2], initial=0), 1)
+    top = max(2 * past[2].max(initial=0), np.nanmax(levels[2], initial=0), "rates" not in attrs)
     if unchanged is not None:
         top = max(top, min(np.nanmax(unchanged[2], initial=0), 2 * top))
     limits = (0, min(1.3 * top, limits_of(drawn, log=False)[1]))

@@ -73,7 +73,7 @@ def weeks_section(forecasts: Results) -> Section:
     counts = [count_in(first, name) for name in outlook.outcomes_of(first)]
     what = [f"{c.name} on a week's last day" if c.is_level else f"weekly {c.name}" for c in counts]
     text = when + f" Counts are {', '.join(what)}." * (not is_one)
-    text += f" Expected: {FUTURES['expected']}."
+    text += f" Expected: {outlook.expected_text([*forecasts.values()])}."
     text += f" Unchanged: {FUTURES['unchanged']}." * outlook.has_unchanged(first)
     keys = 1 + (is_one or len(counts) > 1)
     return Section("The coming weeks", text, table=_as_table(rows), keys=keys)

@@ -43,7 +43,7 @@ def with_youth(
 def _youth(series: KnownSeries, disease: GivenDisease) -> Youth | None:
     counts, cases = series.counts, series.counts.count.clip(0)
     is_counted = series.level_of is None and np.allclose(cases, cases.round(), rtol=1e-12, atol=0)
-    if not is_counted or not cases.any():
+    if not is_counted or series.unit or not cases.any():
         return None
     generation, last, begun = generation_days(disease.kernel), counts.end[-1], counts.end[cases > 0]
     recent = cases[counts.end > last - _YEAR].sum()

@@ -16,9 +16,11 @@ from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, Se
 from hawkesflow.inference.forecast.smoothing.readings import Readings, sound_readings
 from hawkesflow.inference.forecast.smoothing.spans import daily_rates
 from hawkesflow.inference.forecast.trends import Trend
+from hawkesflow.inference.forecast.units import unit_of
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
+from hawkesflow.text import amount
 
 # The weight of a level's own pace, beside its admissions, other new events, or only levels.
 _PACE_ADMITTED, _PACE_LED, _PACE_ALONE = 0.35, 0.5, 0.65
@@ -34,6 +36,7 @@ class Ward(NamedTuple):
     stay: Law  # as given
     readings: Readings | None
     estimate: EstimatedStay | None  # if the admissions are data too
+    unit: float = 1.0  # what one person adds to a rate. The readings are divided by it.
 
 
 def wards_of(
@@ -54,7 +57,7 @@ def wards_of(
                 )
             if count.of in history.series:
                 estimate = _estimate(stay, history.series[count.of], readings)
-        wards[name] = Ward(count.of, stay, readings, estimate)
+        wards[name] = Ward(count.of, stay, readings, estimate, unit_of(name, series) or 1.0)
     return wards
 
 
@@ -69,8 +72,9 @@ def draw_levels(
     levels = {}
     for (name, ward), stream in zip(wards.items(), rng.spawn(len(wards)), strict=True):
         stay = staying_by_lag(ward.estimate.law if ward.estimate else ward.stay)
-        admissions = outcomes[ward.outcome].expected.T
-        levels[name] = draw_level(admissions, stay, ward.readings, last, is_unchanged, stream).T
+        admissions = outcomes[ward.outcome].expected.T / ward.unit
+        level = draw_level(admissions, stay, ward.readings, last, is_unchanged, stream)
+        levels[name] = ward.unit * level.T
     return levels
 
 
@@ -84,20 +88,22 @@ def with_paces(
         if ward.readings is not None:
             weight = _PACE_ADMITTED if ward.estimate else _PACE_LED if is_led else _PACE_ALONE
             pace, level = own_pace(ward.readings, paces.get(name), trust), draws.levels[name].T
-            levels[name] = paced(level, ward.readings, pace, weight, history.last).T
+            level = paced(level / ward.unit, ward.readings, pace, weight, history.last)
+            levels[name] = ward.unit * level.T
     return draws._replace(levels=draws.levels | levels)
 
 
 def ward_cautions(
     wards: Mapping[str, Ward], series: Mapping[str, KnownSeries], history: InfectionHistory
 ) -> Iterator[str]:
-    for name, (outcome, stay, readings, estimate) in wards.items():
+    for name, (outcome, stay, readings, estimate, unit) in wards.items():
         if readings is None:
             continue
         counts, used = series[name].counts, readings.day + history.start
         is_recent = counts.end > history.start + history.last - _RECENT
         if (is_odd := ~np.isin(counts.end, used) & is_recent).any():
-            start = f" It goes on from the {readings.level[-1]:,.0f} of {counts.show(used[-1:])}."
+            level = amount(readings.level[-1] * unit)
+            start = f" It goes on from the {level} of {counts.show(used[-1:])}."
             yield (
                 f"{counts.place}: set aside as out of all reach of the days around, and so taken "
                 f"as days without a full report: {counts.show(counts.end[is_odd])}."
@@ -125,7 +131,7 @@ def ward_cautions(
 def _last_chance(past: SeriesPast) -> float:
     last = past.observed.spans.end[-1]
     drift = 0.0 if past.log_drift is None else np.median(past.log_drift[last])
-    return float(past.observed.table[last].sum() * np.exp(drift)) - 1e-9
+    return float(past.observed.table[last].sum() * np.exp(drift)) * (past.observed.unit or 1) - 1e-9
 
 
 def _estimate(stay: Law, admissions: SeriesPast, readings: Readings) -> EstimatedStay | None:

@@ -6,12 +6,19 @@ the number of days.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dtbtrs, dtrtri
 
 from hawkesflow.model.fields import Array
 
 _LEAST_BLOCK = 24  # smaller blocks cost more in Python than they save in arithmetic
 _RIDGE = 1e-6
+
+
+def fading_sums(values: Array, kept: float) -> Array:
+    """Running sums along the first axis, each of which keeps this share of the one before."""
+    bands = np.repeat([[1], [-kept]], len(values), axis=1)
+    sums = dtbtrs(bands, values.reshape(len(values), -1), "L")[0] if values.size else values
+    return sums.reshape(values.shape)
 
 
 class BandedSystem:

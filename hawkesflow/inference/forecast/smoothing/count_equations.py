@@ -27,6 +27,7 @@ class ObservedSeries(NamedTuple):
     doubt: Array  # by span: the variance of the log count, where it is a nowcast
     # A level's `staying_by_lag`. Its table is its admissions', and each span ends on a reading.
     stay: Array | None = None
+    unit: float | None = None  # of a rate, which its spans and its table are divided by
 
 
 class Pattern(NamedTuple):

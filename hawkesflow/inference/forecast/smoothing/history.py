@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.errors import InputError
-from hawkesflow.inference.forecast.records import GivenDisease, KnownSeries
+from hawkesflow.inference.forecast.records import GivenDisease, Guide, KnownSeries
 from hawkesflow.inference.forecast.smoothing import nowcast
 from hawkesflow.inference.forecast.smoothing.count_equations import ObservedSeries
 from hawkesflow.inference.forecast.smoothing.delays import (
@@ -23,6 +23,7 @@ from hawkesflow.inference.forecast.smoothing.weekdays import weekday_effects
 from hawkesflow.model.fields import Array
 
 _SEEN = 0.4  # the share of a day's reports that must be in for the data to speak for it
+_DOUBT = 0.6  # the sd of the part of a sudden change that passes, over its mean
 _LEAST_LEAD = 28  # days before the data
 
 
@@ -50,10 +51,12 @@ def draw_history(
     draws: int,
     rng: np.random.Generator,
     bend: Callable[[Array, GivenDisease, Array], Array],
+    guide: Guide | None = None,
 ) -> InfectionHistory:
     """The first series sets the scale. `bend` gives log R over μ, for infections on some days.
 
-    A level whose admissions are a series too is left out, since it tells only of their stay.
+    Rates are given `in_events`. A level whose admissions are a series too is left out, since it
+    tells only of their stay.
     """
     first = int(np.ceil(min(each.counts.begin[0] for each in series.values()))) + 1
     last = int(np.ceil(max(each.counts.end[-1] for each in series.values())))
@@ -67,13 +70,16 @@ def draw_history(
     series = {name: each for name, each in series.items() if each.level_of not in series}
     observed, errors, completed = zip(
         *(
-            _observed(name, each, outcome_table(name, disease, days), start, draws, rng)
+            _observed(name, each, _table(name, each, disease, days), start, draws, rng)
             if each.level_of is None
             else (_observed_level(each, disease, days), None, None)
             for name, each in series.items()
         ),
         strict=True,
     )
+    if guide is not None:
+        dipped, doubted = _with_dips(observed[0], errors[0], guide, days, draws, rng)
+        observed, errors = (dipped, *observed[1:]), (doubted, *errors[1:])
     begun = min(each.spans.begin[0] + 1 - lag_quantile(each.table, _SEEN) for each in observed)
     seen = max(each.spans.end[-1] - lag_quantile(each.table, _SEEN) for each in observed)
     smoother = Smoother(list(observed), generation / generation.sum(), begun, seen)
@@ -82,6 +88,8 @@ def draw_history(
         list(errors),
         bend(smoother.infections, disease, days),
     )
+    # A spell that held until last week says nothing of whether it has just ended.
+    logs = wandering if guide and guide.passing else logs
     pasts = map(SeriesPast, observed, smoother.fitted, [None, *drifts], completed)
     return InfectionHistory(
         start,
@@ -101,10 +109,31 @@ def opposite_pairs(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     ]
 
 
+def _with_dips(
+    series: ObservedSeries,
+    errors: Array | None,
+    guide: Guide,
+    days: Array,
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[ObservedSeries, Array | None]:
+    """Reports that are known to dip say nothing of R, and a sudden change leaves it in doubt."""
+    if guide.passing:
+        is_last = series.spans.end > series.spans.end[-1] - 7
+        doubts = np.outer(is_last, _DOUBT * guide.passing * opposite_pairs((draws,), rng))
+        errors = doubts if errors is None else errors + doubts
+    factors = np.exp(np.pad(guide.past_dips(days), (0, 7)))
+    return series._replace(weekdays=series.weekdays * factors), errors
+
+
 def _lags(name: str, series: KnownSeries, disease: GivenDisease, first: int, last: int) -> int:
     """For how many days an infection may show in the series."""
     lags = outcome_table(series.level_of or name, disease, np.arange(first, last + 1.0)).shape[1]
     return lags if series.level_of is None else lags + len(_stay(series, disease)) // 2
+
+
+def _table(name: str, series: KnownSeries, disease: GivenDisease, days: Array) -> Array:
+    return outcome_table(name, disease, days) / (series.unit or 1)
 
 
 def _stay(level: KnownSeries, disease: GivenDisease) -> Array:
@@ -115,10 +144,8 @@ def _stay(level: KnownSeries, disease: GivenDisease) -> Array:
 
 def _observed_level(series: KnownSeries, disease: GivenDisease, days: Array) -> ObservedSeries:
     name, stay = str(series.level_of), _stay(series, disease)
-    table, readings = (
-        outcome_table(name, disease, days),
-        sound_readings(series.counts, int(days[0])),
-    )
+    table = _table(name, series, disease, days)
+    readings = sound_readings(series.counts, int(days[0]))
     entering = table.sum(axis=1)
     is_possible = np.convolve(entering, stay)[readings.day] > 1e-6 * entering.max()
     if not is_possible.any():
@@ -128,7 +155,8 @@ def _observed_level(series: KnownSeries, disease: GivenDisease, days: Array) -> 
         )
     day, level = spaced(readings.only(is_possible))
     spans = Spans(np.r_[day[0] - 1, day[:-1]], day, level, np.arange(len(day)), np.zeros(0, int))
-    return ObservedSeries(spans, table, np.ones(len(days) + 7), np.zeros(len(day)), stay)
+    weekdays, doubt = np.ones(len(days) + 7), np.zeros(len(day))
+    return ObservedSeries(spans, table, weekdays, doubt, stay, series.unit)
 
 
 def _observed(
@@ -151,7 +179,7 @@ def _observed(
         errors = np.log1p(misses / (spans.events[:, None] + 1))
         doubt = errors.var(axis=1)
     weekdays = weekday_effects(spans, np.arange(len(table) + 7))
-    return ObservedSeries(spans, table, weekdays, doubt), errors, completed
+    return ObservedSeries(spans, table, weekdays, doubt, None, series.unit), errors, completed
 
 
 def _possible(spans: Spans, table: Array, start: int) -> Spans:

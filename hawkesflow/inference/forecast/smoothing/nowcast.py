@@ -39,10 +39,7 @@ def complete(
     expected, completed = so_far.copy(), np.repeat(so_far[:, None], draws, axis=1)
     if not np.isnan(by_delay[:, -1]).any() or not so_far.any():
         return expected, completed
-    memory = max(1.0, np.median(end - begin) / 4)
-    recent = end > end[-1] - by_delay.shape[1] - 3 * _MEMORY * memory
-    triangle = _triangle(begin[recent], end[recent], by_delay[recent])
-    today = triangle.dates[np.isfinite(triangle.dates)].max()
+    recent, triangle, today, memory = _recent(begin, end, by_delay)
     coming, doubt = _coming(triangle, today, memory)
     missing = coming.sum(axis=1)
     shared, own = _misses(triangle, today, memory)
@@ -57,6 +54,26 @@ def complete(
         so_far[spans, None] + np.sign(missing[rows, None]) * rng.poisson(sizes)
     ).clip(0)
     return expected, completed
+
+
+def expected_counts(begin: Array, end: Array, by_delay: Array) -> Array:
+    """The first of what `complete` gives, at a small part of its cost."""
+    found = np.nansum(by_delay, axis=1)
+    if np.isnan(by_delay[:, -1]).any() and found.any():
+        recent, triangle, today, memory = _recent(begin, end, by_delay)
+        coming, _ = _coming(triangle, today, memory)
+        found[recent] = (found[recent] + coming.sum(axis=1)).clip(0)
+    return found
+
+
+def _recent(
+    begin: Array, end: Array, by_delay: Array
+) -> tuple[np.ndarray, _Triangle, float, float]:
+    """The spans that tell of today's delays, their triangle, today, and a factor on memories."""
+    memory = max(1.0, np.median(end - begin) / 4)
+    recent = end > end[-1] - by_delay.shape[1] - 3 * _MEMORY * memory
+    triangle = _triangle(begin[recent], end[recent], by_delay[recent])
+    return recent, triangle, triangle.dates[np.isfinite(triangle.dates)].max(), memory
 
 
 def _triangle(begin: Array, end: Array, by_delay: Array) -> _Triangle:

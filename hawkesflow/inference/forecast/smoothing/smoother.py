@@ -29,6 +29,7 @@ from hawkesflow.model.fields import Array
 
 _ROUNDS, _AT_ONCE = 11, 8
 _NEGLIGIBLE = 1e-5  # of a change's largest covariance
+_BLOCK = 32  # days whose draws stay in the processor's cache
 _WIDER = 1.1  # for the doubt about the variances, which the curvature leaves out
 
 
@@ -103,12 +104,15 @@ class Smoother:
             if error is not None:
                 misses[first : first + len(error)] = error
         moves = self._sharpened(self._system.solve(misses, wide), normals)
-        # Few counts bound a rate more tightly from above than a normal law of its log does. This
-        # is Wilson and Hilferty's correction for a gamma law.
-        draws, wandering = (
-            self._mode[:, None] + np.minimum(each, 3 * np.log1p(np.abs(each) / 3))
-            for each in (self._steadied(moves, normals, bend), moves)
-        )
+        del wide
+        draws, wandering = self._steadied(moves, normals, bend), moves
+        for each in (draws, wandering):
+            # Few counts bound a rate more tightly from above than a normal law of its log does.
+            # This is Wilson and Hilferty's correction for a gamma law.
+            for first in range(0, len(each), _BLOCK):
+                block = each[first : first + _BLOCK]
+                block[:] = block.clip(max=0) + 3 * np.log1p(block.clip(0) / 3)
+            each += self._mode[:, None]
         knot, part = between(self._knots, np.arange(self._days))
         return (
             draws[self._infections],
