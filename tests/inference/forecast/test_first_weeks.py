@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import hawkesflow as hf
+from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.first_weeks.branching import dispersion_of, dying_out
 from hawkesflow.model.process import Model
 from hawkesflow.query.forecasts import outlook, tables
@@ -41,6 +43,39 @@ def test_early_growth_leads_where_its_own_rate_does():
     )
 
 
+def test_a_line_list_has_no_cases_up_to_its_last_day():
+    rows = pd.DataFrame({"id": range(16), "onset": dated(ONSETS)})
+    result = hf.forecast(rows, count_rows=True, date="onset", end="2030-04-30", mean=12, sd=4)
+    assert result["date"].sel(day=result.attrs["last_day"]) == np.datetime64("2030-04-30")
+    assert not result["cases_weekly"].sel(quantile=0.975).any()
+    assert result["die_out_probability"] > 0.99 and last_r(result)[0] < 1
+
+
+def test_weeks_without_rows_are_zero_up_to_the_last_day_too():
+    rows = pd.DataFrame({"date": dated([0, 7, 14]), "cases": [3, 5, 2]})
+    counts = hf.read_counts(rows, "cases", absent_zero=True, end="2030-02-01")["count"]
+    assert counts.values.tolist() == [3, 5, 2, 0, 0]
+
+
+@pytest.mark.parametrize("true_zeros", [True, None])
+def test_a_cluster_and_then_zeros_may_be_the_end(true_zeros):
+    result = hf.forecast(CLUSTER, true_zeros=true_zeros, **G)
+    low, median, high = first_week(result)
+    assert low == 0 and median < 15 and high > 9
+    none = (result["cases_weekly_draws"].sel(horizon=1) == 0).mean()
+    assert 0.05 < none == result["cases_weekly_none"].sel(horizon=1)
+    assert any("--true-zeros" in each for each in result.attrs["warnings"]) != bool(true_zeros)
+    assert "chance of none" in [title.strip() for title in tables.weeks_rows(result)[0]]
+
+
+def test_zeros_of_a_large_epidemic_are_true_only_if_declared():
+    cases = [100] * 40 + [0] * 6
+    doubted, declared = (hf.forecast(cases, true_zeros=each, **G) for each in (None, True))
+    assert any("--true-zeros" in each for each in doubted.attrs["warnings"])
+    assert first_week(declared)[1] < 350 < first_week(doubted)[1]
+    assert "die_out_probability" not in doubted and "first_weeks" not in doubted.attrs
+
+
 def test_the_forecast_does_not_jump_where_the_outbreak_stops_being_new():
     shares, medians = [], []
     for days in (50, 51, 99, 101):
@@ -49,6 +84,18 @@ def test_the_forecast_does_not_jump_where_the_outbreak_stops_being_new():
         medians.append(first_week(result)[1])
     np.testing.assert_allclose(shares, [1, 0.98, 0.02, 0])
     assert abs(medians[0] - medians[1]) <= 2 and abs(medians[2] - medians[3]) <= 1
+
+
+@pytest.mark.parametrize("dispersion", [0.1, 5])
+def test_the_chance_of_no_later_infection_is_that_of_single_cases(dispersion):
+    """Two cases on the last day, and each draw's R: every case has its own negative binomial."""
+    counts = pd.DataFrame({"day": range(40), "cases": [0] * 39 + [2]})
+    given = {"imported": "abroad", "dispersion": dispersion, "true_zeros": True, **G}
+    result = hf.forecast(counts.assign(abroad=counts["cases"]), "cases", **given)
+    rt = result["modulation_draws"].sel(day=39).values
+    chances = (1 + rt / dispersion) ** (-2 * dispersion)
+    found = result["extinction_probability_unchanged"].sel(day=39)
+    assert abs(found - chances.mean()) < 4 * np.hypot(chances.std() / 10, 0.5 / np.sqrt(1000))
 
 
 def test_lines_die_out_as_the_generating_function_says():
@@ -62,6 +109,39 @@ def test_an_exponential_infectious_time_has_a_dispersion_of_one():
     kernel = {"type": "staged", "classes": {"all": {"probability": 1, "stages": stages}}}
     model = Model.model_validate({"immigrants": {"count": 1}, "kernel": kernel})
     assert dispersion_of(model.kernel) == pytest.approx(1, rel=1e-6)
+
+
+@pytest.fixture(scope="module")
+def half_imported():
+    table = pd.DataFrame({"date": dated(range(60)), "cases": 20, "abroad": 10})
+    return table, hf.forecast(table, "cases", imported="abroad", **G)
+
+
+def test_imported_cases_infect_but_were_not_caused_here(half_imported):
+    _, result = half_imported
+    assert last_r(result)[0] == pytest.approx(0.5, abs=0.05)
+    assert first_week(result, "_unchanged")[1] == pytest.approx(140, rel=0.1)
+
+
+def test_imports_are_the_same_as_a_column_apart_or_as_marked_rows(half_imported):
+    table, result = half_imported
+    apart = table.assign(local=10).drop(columns="cases")
+    rows = pd.DataFrame({"onset": table["date"].repeat(20), "travel": ["yes", "no"] * 600})
+    for other in (
+        hf.forecast(apart, "local", imported="abroad", **G),
+        hf.forecast(rows, count_rows=True, date="onset", imported="travel", **G),
+        hf.forecast(rows, count_rows=True, date="onset", imported="travel=yes", **G),
+    ):
+        np.testing.assert_array_equal(other["cases_weekly"], result["cases_weekly"])
+
+
+@pytest.mark.parametrize(
+    ("imported", "message"),
+    [("more", "--imported-apart"), ("abrod", "no column"), ("cases", "the cases themselves")],
+)
+def test_imports_that_cannot_be_are_refused(half_imported, imported, message):
+    with pytest.raises(InputError, match=message):
+        hf.forecast(half_imported[0].assign(more=21), "cases", imported=imported, **G)
 
 
 def test_cases_that_are_not_reported_yet_still_come():
@@ -80,6 +160,19 @@ def test_a_backtest_of_groups_holds_new_outbreaks_beside_large_epidemics():
     assert result["die_out_probability"].notnull().all("as_of").values.tolist() == [True, False]
     titles, (new, old) = tables.groups_rows(outlook.latest(result))
     assert (titles[-1].strip(), new[-1].strip(), old[-1].strip()) == ("dies out", "under 1%", "")
+
+
+@pytest.mark.slow
+def test_a_sweep_goes_on_with_the_imports_and_the_dispersion(half_imported, tmp_path):
+    result = hf.forecast(half_imported[0], "cases", imported="abroad", out=tmp_path, **G)
+    spec = {"name": "on", "from": str(tmp_path / "forecast.zarr"), "solve": ["mean"]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        swept = hf.run(spec | {"sweep": {"draw": {"draws": 100}}}, out=tmp_path, workers=0)
+    week = swept["cases_mean"].sel(day=[80, 87]).diff("day").compute().median()
+    forecast = result["cases_weekly_unchanged"].sel(quantile=0.5, horizon=4)
+    assert float(week) == pytest.approx(float(forecast), rel=0.1)
+    assert json.loads(result.attrs["model"])["kernel"]["dispersion"] == 0.5
 
 
 def test_a_total_dies_out_if_all_its_groups_do_and_a_cut_makes_that_likelier():
