@@ -134,6 +134,15 @@ def estimated(verb, step=1, **options):
     return getattr(hf, verb)(counts, "cases", mean=5, sd=3, progress=False, **options)
 
 
+def with_beds(column=None, **options):
+    """A tenth of that wave's cases take a bed, and a tenth of those leave each day."""
+    counts = pd.read_csv(released("1.0.0", "counts.csv"))[:70]
+    counts["new"] = counts["cases"].shift(4, fill_value=0) // 10
+    counts["beds"] = np.convolve(counts["new"], 0.9 ** np.arange(70))[:70].round()
+    options |= {"beds": "beds", "capacity": counts["beds"].iloc[-1], "weeks": 2}
+    return hf.forecast(counts, column, mean=5, sd=3, progress=False, **options)
+
+
 def from_a_list(**options):
     ids = np.arange(30)
     table = {"id": ids, "onset": np.where(ids % 7 == 3, np.nan, ids + ids % 4), "report": ids + 5}
@@ -180,6 +189,9 @@ def cases():
             "days": partial(estimated, "forecast", weeks=2),
             "weeks": partial(estimated, "forecast", 7, weeks=2),
             "two series in a population": partial(studied, "forecast", "1.1.0", "forecast"),
+            "beds alone": with_beds,
+            "cases and beds": partial(with_beds, "cases"),
+            "admissions and beds": partial(with_beds, admissions="new"),
         },
         "rt": {
             method: partial(estimated, "estimate_rt", method=method)

@@ -111,8 +111,8 @@ class Futures:
             steering = Steering(history, logs, guide)
             logs, adjust = steering.logs, steering.adjusted
         spread = self._renewal.following(np.exp(logs[:ahead].clip(LEAST_LOG, MOST_LOG)))
-        smooth = with_paces(self._drawn(spread, False, adjust), self.wards, history, peers)
-        return self._with_chains(smooth)
+        draws = self._with_chains(self._drawn(spread, False, adjust))
+        return with_paces(draws, self.wards, history, peers)
 
     def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
         """μ, each series' probability and the ways of reporting stay as they were last measured.

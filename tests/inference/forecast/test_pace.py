@@ -85,6 +85,14 @@ def test_beds_that_empty_faster_than_cases_fall_are_expected_to_go_on_so():
 
 
 @pytest.mark.slow
+def test_the_pace_has_its_say_in_a_new_outbreak_too():
+    cases = np.round(np.exp(np.arange(20) / 8))
+    rows = pd.DataFrame({"day": range(20), "cases": cases, "beds": cases.cumsum().clip(max=30)})
+    found = hf.forecast(rows, "cases", beds="beds", mean=5, sd=2).sel(quantile=0.5, horizon=4)
+    assert found["beds_current_weekly"] < 0.7 * found["beds_current_weekly_unchanged"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("day", "most"), [("2020-04-05", 2), ("2020-05-03", 0.75)])
 def test_french_beds_alone_at_the_peak_and_in_the_decline(real_data, day, most):
     """Intensive care then fell by 48% and 66% in four weeks."""
