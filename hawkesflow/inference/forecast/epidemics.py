@@ -112,7 +112,8 @@ class Futures:
             logs, adjust = steering.logs, steering.adjusted
         spread = self._renewal.following(np.exp(logs[:ahead].clip(LEAST_LOG, MOST_LOG)))
         draws = self._with_chains(self._drawn(spread, False, adjust))
-        return with_paces(draws, self.wards, history, peers)
+        paces, trust = (peers.paces, peers.trust) if peers else ({}, 0.0)
+        return with_paces(draws, self.wards, history, paces, trust)
 
     def unchanged(self, scale: Array | float = 1.0) -> DrawnEpidemics:
         """μ, each series' probability and the ways of reporting stay as they were last measured.

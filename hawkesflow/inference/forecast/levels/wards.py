@@ -8,14 +8,13 @@ import numpy as np
 from hawkesflow.data.plausibility import total_as_level
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.levels.course import draw_level
-from hawkesflow.inference.forecast.levels.pace import own_pace, paced
+from hawkesflow.inference.forecast.levels.pace import Pace, own_pace, paced
 from hawkesflow.inference.forecast.levels.stays import EstimatedStay, estimated_stay
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.smoothing.delays import staying_by_lag
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
 from hawkesflow.inference.forecast.smoothing.readings import Readings, sound_readings
 from hawkesflow.inference.forecast.smoothing.spans import daily_rates
-from hawkesflow.inference.forecast.trends import Trend
 from hawkesflow.inference.forecast.units import unit_of
 from hawkesflow.model.counts import counts_of
 from hawkesflow.model.fields import Array
@@ -79,11 +78,14 @@ def draw_levels(
 
 
 def with_paces(
-    draws: DrawnEpidemics, wards: Mapping[str, Ward], history: InfectionHistory, peers: Trend | None
+    draws: DrawnEpidemics,
+    wards: Mapping[str, Ward],
+    history: InfectionHistory,
+    paces: Mapping[str, Pace],
+    trust: float,
 ) -> DrawnEpidemics:
-    """The expected future, once each level that is data has had its say."""
+    """The expected future, once each level that is data has had its say. `paces` are shared."""
     levels, is_led = {}, any(each.observed.stay is None for each in history.series.values())
-    paces, trust = (peers.paces, peers.trust) if peers else ({}, 0.0)
     for name, ward in wards.items():
         if ward.readings is not None:
             weight = _PACE_ADMITTED if ward.estimate else _PACE_LED if is_led else _PACE_ALONE
