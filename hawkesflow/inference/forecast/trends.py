@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.inference.forecast.levels.pace import Pace, shared_pace
+from hawkesflow.inference.forecast.pace import Pace, shared_pace
 from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, opposite_pairs
 from hawkesflow.inference.forecast.smoothing.readings import sound_readings

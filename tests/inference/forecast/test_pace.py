@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import hawkesflow as hf
 from fixtures.series import counts
 from fixtures.wards import DAYS, ward, ward_spec
-from hawkesflow.inference.forecast.levels.pace import Pace, own_pace, paced, shared_pace
+from hawkesflow.inference.forecast.pace import Pace, own_pace, paced, shared_pace
 from hawkesflow.inference.forecast.records import KnownSeries
 from hawkesflow.inference.forecast.smoothing.readings import Readings
 from hawkesflow.inference.forecast.trends import shared_trend

@@ -8,8 +8,8 @@ import numpy as np
 from hawkesflow.data.plausibility import total_as_level
 from hawkesflow.errors import InputError
 from hawkesflow.inference.forecast.levels.course import draw_level
-from hawkesflow.inference.forecast.levels.pace import Pace, own_pace, paced
 from hawkesflow.inference.forecast.levels.stays import EstimatedStay, estimated_stay
+from hawkesflow.inference.forecast.pace import Pace, own_pace, paced
 from hawkesflow.inference.forecast.records import DrawnEpidemics, GivenDisease, KnownSeries, Reports
 from hawkesflow.inference.forecast.smoothing.delays import staying_by_lag
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
