@@ -57,6 +57,7 @@ def scored(quantiles, final, hub):
         )
     ours, came = quantiles.loc[rows.index], rows["cases"].to_numpy()
     return rows.assign(
+        weight=1.0,
         log=interval_score(np.log1p(ours), np.log1p(came)),
         natural=interval_score(ours, came),
         held_50=(ours[0.25] <= came) & (came <= ours[0.75]),
@@ -65,7 +66,12 @@ def scored(quantiles, final, hub):
 
 
 def ratios(rows):
-    return rows["log"].sum() / rows["wis_log"].sum(), rows["natural"].sum() / rows["wis"].sum()
+    sums = rows["weight"] @ rows[["log", "wis_log", "natural", "wis"]]
+    return sums["log"] / sums["wis_log"], sums["natural"] / sums["wis"]
+
+
+def held(rows, column):
+    return np.average(rows[column], weights=rows["weight"])
 
 
 def report(title, rows, hub, targets):
@@ -80,7 +86,7 @@ def report(title, rows, hub, targets):
     ):
         print(
             "  {:<26} log {:.3f}, natural {:.3f}; ".format(label, *ratios(own))
-            + f"50% held {own['held_50'].mean():.0%}, 95% held {own['held_95'].mean():.0%}"
+            + f"50% held {held(own, 'held_50'):.0%}, 95% held {held(own, 'held_95'):.0%}"
         )
     by_round = pd.DataFrame({str(d)[:10]: ratios(own) for d, own in rows.groupby("round")}).T
     worst = (f"{by_round[k].max():.2f} ({by_round[k].idxmax()})" for k in by_round)
@@ -102,7 +108,9 @@ def covid(folder, every, has_revisions=True):
     final, revised, hub = tables(folder, "us_covid")
     days, found = sorted(hub["round"].unique()), []
     history = snapshots(final, revised, days)
-    for day in sorted({*days[:3], *days[::every]}):
+    # The first rounds are unlike the others, so a sample takes them all and weighs the rest.
+    firsts, later = days[:3], days[3:][every // 2 :: every]
+    for day in firsts + later:
         rows, options = known_in(final, revised, day), COVID
         if has_revisions:
             rows = history[history["known"] < day + WEEK]
@@ -110,7 +118,9 @@ def covid(folder, every, has_revisions=True):
         found.append(coming_weeks(rows, day, options))
     title = f"US COVID-19 admissions, {'with' if has_revisions else 'without'} earlier revisions"
     targets = "log 1.15, natural 1.3, no round over 2"
-    report(title, scored(pd.concat(found), final, hub), hub, targets)
+    rows = scored(pd.concat(found), final, hub)
+    rows.loc[rows["round"].isin(later), "weight"] = len(days[3:]) / len(later)
+    report(title, rows, hub, targets)
 
 
 def speed(*_):

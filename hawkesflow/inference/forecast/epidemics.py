@@ -68,7 +68,9 @@ class Futures:
     ) -> None:
         self._seed, people = seed, disease.population
         series = {name: in_events(each) for name, each in series.items()}
-        series, youth = with_youth(series, disease)
+        has_imports = next(iter(series.values())).counts.imports is not None
+        is_old = guide and guide.is_established and not has_imports
+        series, youth = (series, None) if is_old else with_youth(series, disease)
         guide = None if youth and youth.share == 1 else guide
         for later_passes in reversed(range(_passes(disease))):
             history = order(draw_history(series, disease, draws, self._stream(_PAST), bend, guide))

@@ -48,6 +48,7 @@ class Guide(NamedTuple):
     years: float  # of history
     gain: float  # the share of past errors that the season took away
     is_daily: bool
+    is_established: bool  # the file opens with many cases in most groups, so none is a new outbreak
 
     def past_dips(self, days: Array) -> Array:
         """Both kinds, by day."""

@@ -142,7 +142,7 @@ def _turn(forecast: xr.Dataset, name: str) -> float:
 
 
 def expected_text(forecasts: Sequence[xr.Dataset]) -> str:
-    is_seasonal = any(seasons.learnt(x).get("gain", 0) >= seasons.LEAST_GAIN for x in forecasts)
+    is_seasonal = any(map(seasons.is_seasonal, forecasts))
     return "the weeks lean on past years. Beyond that, " * is_seasonal + FUTURES["expected"]
 
 

@@ -11,7 +11,7 @@ from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.text import counted
 
 When = Callable[[xr.Dataset, float], str]
-LEAST_GAIN = 0.01  # the share of errors that past years must take away, to count
+_LEAST_GAIN = 0.01  # the share of errors that past years must take away, to count
 _AGAINST, _BEYOND = 0.1, 0.25  # changes of the weeks, on the log scale
 _PULLS = {"season": "the season pulls", "groups": "the other groups pull"}
 
@@ -19,6 +19,10 @@ _PULLS = {"season": "the season pulls", "groups": "the other groups pull"}
 def learnt(forecast: xr.Dataset) -> dict[str, Any]:
     """Forecasts of 1.1.0 learnt nothing."""
     return json.loads(forecast.attrs.get("learnt", "{}"))
+
+
+def is_seasonal(forecast: xr.Dataset) -> bool:
+    return bool(learnt(forecast).get("gain", 0) >= _LEAST_GAIN)
 
 
 def whole_of(forecast: xr.Dataset, name: str) -> float | None:
@@ -71,7 +75,7 @@ def basis_facts(forecasts: Sequence[xr.Dataset], when: When) -> Iterator[tuple[s
         text = "none. It needs a year of daily or weekly events, and over 100 of them"
     elif years < 1:
         text = "none, with under a year of history"
-    elif gain < LEAST_GAIN:
+    elif gain < _LEAST_GAIN:
         text = f"little or none. In {years:.1f} years of history, past years hardly helped"
     else:
         text = f"learnt from {years:.1f} years, in which it cut the errors by {gain:.0%}"

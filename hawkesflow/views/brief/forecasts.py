@@ -14,6 +14,7 @@ from hawkesflow.model.counts import Count
 from hawkesflow.query.forecasts import cuts, outlook
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts.cuts import RANGE, Future
+from hawkesflow.query.forecasts.seasons import is_seasonal
 from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.text import capital
 from hawkesflow.views.brief import assumptions, sentences
@@ -208,6 +209,8 @@ def _assumed(forecast: xr.Dataset, count: Count, is_region: bool) -> Iterator[st
             chance = cuts.percent(forecast.attrs["cut_chance"])
             text += f" “Enough” means a chance of at least {chance} of staying under capacity."
         yield text
+    elif is_seasonal(forecast):
+        yield "“As usual” means that the coming weeks lean on the same weeks of past years."
     else:
         yield "“The trend fades” means that growth slows and waves end, as past ones mostly did."
     yield from assumptions.of_model(json.loads(forecast.attrs["model"]), is_region)

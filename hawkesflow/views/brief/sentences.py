@@ -11,6 +11,7 @@ from hawkesflow.model.counts import Count
 from hawkesflow.query.forecasts import cuts, outlook
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts.cuts import RANGE, Future
+from hawkesflow.query.forecasts.seasons import is_seasonal
 from hawkesflow.query.forecasts.tables import last_week
 from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.views.brief.doubts import few
@@ -37,7 +38,8 @@ def main_future(forecast: xr.Dataset) -> Future:
 
 
 def fading(forecast: xr.Dataset) -> Future:
-    return Future("if the trend fades", forecast, "")
+    label = "if the season runs as usual" if is_seasonal(forecast) else "if the trend fades"
+    return Future(label, forecast, "")
 
 
 def _last_week(future: Future, count: Count) -> str:
@@ -88,6 +90,7 @@ def with_action(forecast: xr.Dataset, count: Count) -> str:
     if not outlook.has_unchanged(forecast):
         return "this forecast lets the trend fade, and does not say what comes if nothing changes"
     text = "if the trend fades instead, as it mostly has once people and governments react, there "
+    text = "if the season runs as usual instead, there " if is_seasonal(forecast) else text
     text += f"will be {_last_week(fading(forecast), count)}"
     if count.is_level and (found := beds.passing(forecast, count, "")):
         text += f", and the chance of passing capacity is {beds.chance_text(found.chance)}"

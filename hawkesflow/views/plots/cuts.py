@@ -50,7 +50,7 @@ def futures_picture(
     wanted = min(
         1.3 * _top(lines), _OVER_CAPACITY * _top(limits) or _OVER_DATA * _top(past) or np.inf
     )
-    top = max(wanted, 1.15 * _top(past + limits + lines[-1:]), 1)
+    top = max(wanted, 1.15 * _top(past + limits + lines[-1:])) or 1
     note = "Lines: the middle estimate. Shaded: the range that holds with a chance of 90%."
     note += " Some run off the top." * (_top(lines + bands) > top)
     note += f" Shown: {len(shown)} of the {len(futures)}." * (len(shown) < len(futures))

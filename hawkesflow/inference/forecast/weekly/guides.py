@@ -24,6 +24,7 @@ _LEAST_GAIN, _FULL_GAIN, _STRONG_GAIN = 0.01, 0.08, 0.5  # from past years
 _FALL, _SURPRISE, _RECORD = 0.2, 6.0, 12
 # The same for a leap in a new file: its least size, the groups that tell, and the file's weeks.
 _LEAP, _MANY, _NEW = 1.0, 10, 4
+_UNDER_WAY = 10  # events in a group's first week
 _PASSING = 2 / 3  # the share of a sudden fall that is taken to pass
 
 
@@ -57,6 +58,8 @@ def guides_of(
     # Far ahead, only a record that reaches as far can speak.
     reach = np.maximum((4 / ahead).clip(max=1), min(years / 2, 1))
     trust, in_spread = (reach * tried / np.hypot(tried, few) for few in (_FEW_WEEKS, _FEW_ERRORS))
+    opening = table[np.arange(len(table)), is_known.argmax(axis=1)]
+    is_established = len(table) >= _MANY and np.mean(opening >= _UNDER_WAY) >= 0.75
     guides = {}
     for number, (label, own) in enumerate(spans.items()):
         has_levels = any(each.level_of for each in groups[label].values())
@@ -78,6 +81,7 @@ def guides_of(
             years=float(years),
             gain=float(gain),
             is_daily=not is_weekly[number],
+            is_established=bool(is_established and opening[number] > 0),
         )
     return guides
 

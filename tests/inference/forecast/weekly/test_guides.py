@@ -101,3 +101,13 @@ def test_a_lone_leap_in_a_new_file_is_taken_for_a_slip():
     groups = [noisy(np.full(2, 500.0), n) for n in range(12)]
     groups[0][1] *= 7
     assert fourth_week(groups) == pytest.approx(500, rel=0.35)
+
+
+def test_a_file_that_opens_with_many_cases_in_most_groups_is_no_new_outbreak():
+    def is_established(means):
+        groups = {n: series(noisy(np.full(2, mean), n)) for n, mean in enumerate(means)}
+        return guides_of(groups, 4, True)[0].is_established
+
+    assert is_established([8.0] + [60.0] * 11)
+    assert not is_established([8.0] + [60.0] * 3)
+    assert not is_established([60.0] + [4.0] * 11)
