@@ -42,7 +42,8 @@ def past_cases(history: InfectionHistory, counts: Counts, rng: np.random.Generat
     missed = np.ones(len(rates))
     for begin, end, number, foreign in zip(spans.begin, spans.end, events, abroad, strict=True):
         days = slice(max(begin + 2 - table.shape[1], 0), end + 1)
-        chances = sum(_from_each_day(table, day)[1][days] for day in range(begin + 1, end + 1))
+        by_day = [_from_each_day(table, day)[1][days] for day in range(begin + 1, end + 1)]
+        chances = np.sum(by_day, axis=0)
         missed[days] -= chances
         if number.any():
             shares = chances[:, None] * rates[days]

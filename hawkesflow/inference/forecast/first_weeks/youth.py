@@ -63,7 +63,7 @@ def _youth(series: KnownSeries, disease: GivenDisease) -> Youth | None:
     recent = cases[counts.end > last - days].sum()
     when = "" if recent == cases.sum() else f" in the last {days:.0f} days"
     found = [Youth(_fading(recent, _FEW), f"{recent:,.0f} case{'s' * (int(recent) != 1)}{when}")]
-    tenth = min(np.searchsorted(cases.cumsum(), 10), len(cases) - 1)
+    tenth = min(int(np.searchsorted(cases.cumsum(), 10)), len(cases) - 1)
     age = (last - counts.end[tenth]) / generation
     opening = cases[counts.end < begun[0] + 7].sum()
     share = _fading(age, _EARLY) * _fading(opening, _SMALL_START)
