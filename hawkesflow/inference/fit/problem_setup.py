@@ -1,8 +1,9 @@
 """From a spec's `fit` section to the problem that the optimisers see, with every check first."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from itertools import starmap
+from itertools import product, starmap
 
 import numpy as np
 
@@ -45,10 +46,14 @@ def pose(study: Study, fit: Fit, model: Model) -> tuple[FitProblem, np.ndarray]:
 def _refuse_idle_parameters(
     study: Study, names: list[str], problem: FitProblem, guess: np.ndarray
 ) -> None:
-    """The optimiser would give back such a parameter's starting value as its estimate."""
+    """The optimiser would give back such a parameter's starting value as its estimate.
+
+    One that acts after the data stays: it is flagged, and a forecast's draws span its bounds.
+    """
     last = max([problem.last_day, *(np.ceil(anchor.day) for anchor in problem.anchors)])
     # The step is held, so that a parameter cannot show through the solver's choice of it.
-    short = replace(problem.until(last), level=2)
+    whole = replace(problem, level=2)
+    short = whole.until(last)
     # One may act only at some values of the others.
     bases = [guess, *np.random.default_rng(0).random((3, len(guess)))]
 
@@ -58,13 +63,23 @@ def _refuse_idle_parameters(
         fitted = (totals(*each)[2] for each in zip(short.series, counted, strict=True))
         return np.concatenate((*fitted, short.at_anchors(infected)))
 
-    def acts(at: int, base: np.ndarray, value: float) -> bool:
-        own, other = compared(*base), compared(*base[:at], value, *base[at + 1 :])
-        is_known = np.isfinite(own + other).all()
-        return bool(is_known and np.abs(own - other).max() > 1e-12 * np.abs(own).max())
+    @cache
+    def ahead(*point: float) -> np.ndarray:
+        counted = zip(problem.series, whole.curves(np.array(point)).counted, strict=True)
+        later = (curve[problem.days >= each.counts.end[-1]] for each, curve in counted)
+        return np.concatenate([np.diff(curve) for curve in later])
+
+    def acts(on: Callable[..., np.ndarray], at: int, base: np.ndarray, value: float) -> bool:
+        own, other = on(*base), on(*base[:at], value, *base[at + 1 :])
+        # An epidemic that runs away after the data is known until it does.
+        is_known = np.isfinite(own + other)
+        if not (is_known.any() if on is ahead else is_known.all()):
+            return False
+        return bool(np.abs(own - other)[is_known].max() > 1e-12 * np.abs(own[is_known]).max())
 
     def is_idle(at: int) -> bool:
-        if any(acts(at, base, value) for base in bases for value in (0.4, 0.0, 1.0)):
+        trials = product((compared, ahead), bases, (0.4, 0.0, 1.0))
+        if any(acts(on, at, base, value) for on, base, value in trials):
             return False
         # A model that counts nobody, or that cannot be solved, has messages of its own.
         return any(np.isfinite(each).all() and each.any() for each in starmap(compared, bases))
