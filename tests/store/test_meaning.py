@@ -152,9 +152,10 @@ def test_only_the_grammar_tests_how_a_name_ends():
         "query/questions.py",
         "query/variables.py",
     }
-    assert not [
+    # These read the labels of groups and the paths of a spec, and no count's name.
+    assert {
         path for path in files_with("endswith|removesuffix") if re.match("engines|model", path)
-    ]
+    } <= {"model/population.py", "model/rules.py"}
 
 
 def test_the_kind_is_read_in_one_place():
