@@ -74,18 +74,20 @@ def lined_up(
 ) -> InfectionHistory:
     """The same draws, in an order in which each goes with the other groups' of its number.
 
-    Their recent growth then errs together as far as it has changed together, so that they can be
-    added. Each draw keeps its kernel.
+    Where they are heading then errs together as far as their growth has changed together, so that
+    they can be added. Each draw keeps its kernel.
     """
     logs, share = history.log_infections, peers.agreement if peers else _USUAL_AGREEMENT
     shared, own = (
         opposite_pairs(logs.shape[1:], np.random.default_rng([seed, *key]))
         for key in ([1], [2, zlib.crc32(group.encode())])
     )
-    wanted, growth = np.sqrt(share) * shared + np.sqrt(1 - share) * own, logs[-1] - logs[-8]
-    order = np.arange(len(growth))
+    wanted = np.sqrt(share) * shared + np.sqrt(1 - share) * own
+    # A future goes on from the last day's level and growth, which the last week's only hints at.
+    growth = (logs[-1] - logs[-8:-2].mean(axis=0)) / 4.5
+    heading, order = logs[-1] + 14 * growth, np.arange(len(growth))
     for alike in [order[number::kernels].copy() for number in range(kernels)]:
-        order[alike[wanted[alike].argsort()]] = alike[growth[alike].argsort()]
+        order[alike[wanted[alike].argsort()]] = alike[heading[alike].argsort()]
 
     def moved(values: Array | None) -> Array | None:
         return None if values is None else values[:, order]
