@@ -215,7 +215,7 @@ def test_a_spec_that_mistakes_a_level_is_told_how_to_mend_it(overrides, message)
         ({"capacity": 5}, "--capacity .* needs --beds"),
         ({"beds": "beds", "capacity": ["many"]}, "Give a number of beds above 0"),
         ({"beds": "beds", "capacity": ["A=5"]}, "Add --by"),
-        ({"beds": "beds", "stay_mean": 0}, "--stay-mean .* above 0"),
+        ({"beds": "beds", "stay_mean": 0}, "--stay-mean .* is 0. Give a number of days from 0.1"),
     ],
 )
 def test_options_for_beds_are_checked(options, message):
