@@ -196,8 +196,8 @@ def speed():
     row(
         "A forecast from one year",
         f"{year:.2f} s = {year / tick:.1f} T",
-        "3 T",
-        bool(year <= 3 * tick),
+        "1.5 T",
+        bool(year <= 1.5 * tick),
     )
     row(
         "  from ten years", f"{decade / year:.1f} times that", "15 times", bool(decade <= 15 * year)
