@@ -39,7 +39,9 @@ def written_contacts(document: Document, keys: Keys, value: Any, groups: Written
 def written_setting(document: Document, keys: Keys, value: Any, groups: WrittenGroups) -> Any:
     """A setting, which may be a bare matrix with its options beside the matrix's own keys."""
     if isinstance(value, str | list):
-        return {"matrix": written_matrix(document, keys, value, groups, {})}
+        rows = written_matrix(document, keys, value, groups, {})
+        # Rows that stay as they were typed keep their keys, by which an error finds its line.
+        return rows if rows is value else {"matrix": rows}
     if isinstance(value, dict) and "matrix" in value:
         for key in value.keys() & MatrixFile.model_fields.keys():
             raise document.error((*keys, key), "belongs inside `matrix`, beside its path. Move it.")
@@ -249,6 +251,7 @@ def _side(
 
     side = WrittenGroups({name: {"population": size} for name, size in sizes.items()}, ages=ages)
     written = written_setting(document, keys, value, side)
+    written = {"matrix": written} if isinstance(written, list) else written
     if keys[-1] == "regions" and isinstance(written, dict):
         written = {"shares": True} | written
     setting = document.checked(Setting, written, keys)
