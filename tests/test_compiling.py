@@ -75,6 +75,7 @@ print(json.dumps([names, list(used)]))
 """
 
 
+@pytest.mark.slow
 def test_a_plain_run_loads_neither_the_populations_engines_nor_the_forecast(spec, tmp_path):
     spec["simulate"]["engine"], spec["solve"] = "cohort", ["mean", "variance", "reproduction"]
     (tmp_path / "spec.yaml").write_text(json.dumps(spec))

@@ -152,6 +152,7 @@ def test_a_mistyped_store_gets_a_suggestion(cli):
         assert "Did you mean 'italy-first-wave.zarr'?" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_sharded", [False, True])
 def test_a_store_can_be_read_and_verified_from_the_simplest_web_server(
     cli, monkeypatch, tmp_path, is_sharded

@@ -9,6 +9,8 @@ import hawkesflow as hf
 from hawkesflow.cli.main import main
 from hawkesflow.spec.examples import example_paths
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def said_by(sweep, results, write, tmp_path, monkeypatch, capsys):

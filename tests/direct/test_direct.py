@@ -70,6 +70,7 @@ def test_bad_arguments_are_input_errors(call, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "imports",
     [

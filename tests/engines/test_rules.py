@@ -209,6 +209,7 @@ def test_a_family_tree_under_rules_is_the_exact_run():
     assert not (tree.detected_day[children.parent].values < children.infected_day.values).any()
 
 
+@pytest.mark.slow
 def test_a_rules_numbers_can_be_swept(run):
     model = hf.Model(**town(RULES["two at once"])).model_dump(mode="json")
     model["rules"] = RULES["two at once"]

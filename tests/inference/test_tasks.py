@@ -79,6 +79,7 @@ def test_a_group_that_fails_is_recorded_while_the_rest_go_on(tmp_path, capsys):
     assert "failed: South: " in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_backtest_resumes_and_is_extended_from_a_newer_file(backtest, computed, tmp_path, capsys):
     options = {"by": "region", "weeks": 2, "out": tmp_path, "workers": 0}
     older = regions().query("date <= @DATES[0]")
@@ -158,6 +159,7 @@ def test_a_date_or_a_group_is_added_to_a_backtest(dates, groups, backtest, files
     assert files(name="forecast") == files(backtest.parent, "forecast")
 
 
+@pytest.mark.slow
 def test_a_lone_forecast_becomes_a_backtest_only_if_that_holds_it(tmp_path, monkeypatch):
     north, options = regions().query("region == 'North'"), {"out": tmp_path, "workers": 0}
     alone = forecast(north, as_of=DATES[0], **options)

@@ -25,6 +25,7 @@ print(json.dumps([float(each.infected.sel(delta=0, day=30).sum()) for each in fo
 """
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("target", ["folder", "copy.zarr", "copy.zip", "copy.nc"])
 def test_array_formats_give_back_the_selection(sweep, tmp_path, target):
@@ -63,6 +64,7 @@ def test_a_table_does_not_cross_runs_with_quantiles(ensemble, tmp_path):
     assert len(pd.read_csv(tmp_path / "a.csv")) == ensemble.infected.size
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning", "error::xarray.SerializationWarning")
 def test_a_fit_and_a_dataset_with_no_store_export_too(fitted, ensemble, results, tmp_path):
     stored = hf.open(results / "synthetic-fit.zarr")
@@ -86,6 +88,7 @@ class Quiet(SimpleHTTPRequestHandler):
         pass
 
 
+@pytest.mark.slow
 def test_results_open_without_hawkesflow_moved_or_over_http(sweep, results, tmp_path):
     shutil.copytree(results, tmp_path / "moved")
     sweep.hawkes.export(tmp_path / "exported", where=WHERE)

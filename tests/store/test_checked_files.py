@@ -17,6 +17,8 @@ from hawkesflow.store.ledger import Ledger
 from hawkesflow.store.skeleton import read_plan
 from hawkesflow.store.writer import write_store
 
+pytestmark = pytest.mark.slow
+
 # Each with a sound file to swap it for. The first is a shard, and the second has the other's size.
 FILES = {"infected/c/0/0/0/0": "active/c/0/0/0/0", "infected_mean/c/0/0/0": "active_mean/c/0/0/0"}
 HARMS = {

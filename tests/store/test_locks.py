@@ -200,7 +200,7 @@ def test_on_a_disk_not_even_if_it_had_just_looked_at_the_lock(tmp_path, monkeypa
 
 @pytest.mark.usefixtures("taken_for_dead")
 @pytest.mark.parametrize(
-    "step", ["destination._resumed", "worker.write_block", "dispatch.write_block", "run.conclude"]
+    "step", ["destination._resumed", "worker.write_block", "run.write_block", "run.conclude"]
 )
 def test_a_sweep_that_wakes_after_a_takeover_leaves_the_new_store_alone(
     spec, run, files, monkeypatch, step
@@ -210,7 +210,7 @@ def test_a_sweep_that_wakes_after_a_takeover_leaves_the_new_store_alone(
     module = importlib.import_module(f"hawkesflow.sweep.{module}")
     go_on, found = getattr(module, name), []
     run(spec, overrides={"simulate": None})
-    if step == "dispatch.write_block":
+    if step == "run.write_block":
         monkeypatch.setattr(serving, "reaches", lambda _: False)
 
     def paused(*arguments, **options):

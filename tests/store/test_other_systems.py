@@ -25,6 +25,8 @@ from hawkesflow.store.folder import Folder
 from hawkesflow.store.writer import write_store
 from hawkesflow.text import is_url, local_path
 
+pytestmark = pytest.mark.slow
+
 
 def in_use():
     return PermissionError(13, "The process cannot access the file")

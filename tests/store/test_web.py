@@ -13,6 +13,7 @@ def total(url):
     return hf.open(url)["infected"].sum().compute()
 
 
+@pytest.mark.slow
 def test_the_proxy_of_the_environment_is_used(stored, web, proxy, monkeypatch):
     enter(stored)
     shutil.make_archive(stored.with_suffix(""), "zip", stored)

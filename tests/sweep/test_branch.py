@@ -333,6 +333,7 @@ def test_a_shift_within_the_data_says_from_when_it_rests_on_a_projection(run, fo
     assert "projection" not in str(sure.attrs.get("warnings"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backward", [0, 0.6])
 def test_tracing_from_a_branch_finds_those_who_were_infected_before_it(tmp_path, backward):
     model = MODEL | {"modulation": 2, "detection": 0.1, "immigrants": {"count": 100}}

@@ -162,6 +162,7 @@ with connected(Where(workers=1), 1) as client:
 """
 
 
+@pytest.mark.slow
 def test_work_that_outlasts_a_worker_s_clean_up_prints_no_traceback(start):
     script = start("python", "-c", LATE_LOCK)
     assert (script.communicate(), script.returncode) == (("", ""), 0)

@@ -84,6 +84,7 @@ def test_runs_by_group_can_be_left_out(spec, run):
     assert {"deaths", "deaths_mean_by_group"} <= names and "deaths_by_group" not in names
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_tasks")
 @pytest.mark.parametrize("independent", [False, True])
 def test_a_store_that_gains_points_runs_and_an_outcome_equals_a_fresh_one(spec, run, independent):

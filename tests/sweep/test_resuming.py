@@ -12,7 +12,7 @@ from hawkesflow.store.folder import Folder
 from hawkesflow.store.variables.registry import DONE, PENDING
 from hawkesflow.store.verification import verify
 
-pytestmark = pytest.mark.usefixtures("small_tasks")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_tasks")]
 SUMMARY, CAP = {"simulate.summary": True}, {"simulate.max_infections": 99}
 
 

@@ -20,7 +20,7 @@ from hawkesflow.store.skeleton import PLAN
 from hawkesflow.store.variables.registry import PENDING
 from hawkesflow.sweep.upgrades import versions_for
 
-pytestmark = pytest.mark.usefixtures("small_tasks")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_tasks")]
 SHIFTS = [-2, 0, 3]
 
 

@@ -159,6 +159,7 @@ def test_deconvolution_recovers_a_known_curve_better_than_spreading(write, weekl
     assert errors["deconvolve"] < errors["spread"] / 3
 
 
+@pytest.mark.slow
 def test_the_deconvolutions_band_holds_the_truth_on_most_days(write):
     _, infections, detections = epidemic()
     held = []

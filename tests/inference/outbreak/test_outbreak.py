@@ -162,6 +162,7 @@ def swept(store, out, **keys):
     return hf.run(spec | {"time": {"days": [59, 110]}} | keys, out, workers=0, progress=False)
 
 
+@pytest.mark.slow
 def test_the_runs_without_another_case_are_as_many_as_the_draws_say(store, tmp_path):
     source, runs = hf.open(store).load(), swept(store, tmp_path).infected.values
     assert (runs[..., 0] == source.sizes["case"]).all()

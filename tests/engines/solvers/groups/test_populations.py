@@ -105,6 +105,7 @@ def test_the_sir_model_has_its_peak_its_r_and_its_growth():
     assert_allclose(ds.reproduction_number.sel(day=100), expected, rtol=2e-4)
 
 
+@pytest.mark.slow
 def test_identical_groups_equal_one_group_and_a_huge_population_equals_none(
     random_model, every_kind
 ):
