@@ -7,13 +7,10 @@ every second Sunday, over those of a flat forecast. All parts take about ten min
 and `--every 3` scores every third of those dates. The part `constant` is of simulated epidemics.
 """
 
-import argparse
-import warnings
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from forecast_accuracy import COVID, LATE, steady_growth
+from forecasts import run_parts
 
 import hawkesflow as hf
 
@@ -159,11 +156,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--every", type=int, default=1, help="score every Nth date")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", hf.HawkesflowWarning)
-    for part in arguments.parts or PARTS:
-        PARTS[part](arguments.folder, arguments.every)
+    run_parts(PARTS, __doc__)

@@ -158,6 +158,18 @@ def nowcasts(folder, every):
     )
 
 
+def run_parts(parts, about):
+    """Run the parts that the command line names, on its folder of files."""
+    parser = argparse.ArgumentParser(description=about.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    parser.add_argument("--every", type=int, default=1, help="score every Nth date")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", hf.HawkesflowWarning)
+    for part in arguments.parts or parts:
+        parts[part](arguments.folder, arguments.every)
+
+
 PARTS = {
     "europe": europe_together,
     "cases-alone": europe_alone,
@@ -168,11 +180,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--every", type=int, default=1, help="score every Nth date")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", hf.HawkesflowWarning)
-    for part in arguments.parts or PARTS:
-        PARTS[part](arguments.folder, arguments.every)
+    run_parts(PARTS, __doc__)

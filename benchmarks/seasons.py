@@ -6,15 +6,12 @@ FOLDER holds the files that docs/forecast-method.md describes. Each forecast is 
 `hf.forecast` with its defaults and `by`, from all the weeks that were known in its round.
 """
 
-import argparse
 import time
-import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from forecasts import COVID, HERE, INFLUENZA, KEYS, as_known, interval_score, read
+from forecasts import COVID, HERE, INFLUENZA, KEYS, as_known, interval_score, read, run_parts
 from timing import row, seconds, tick_seconds
 
 import hawkesflow as hf
@@ -146,11 +143,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--every", type=int, default=1, help="score every Nth round")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", hf.HawkesflowWarning)
-    for part in arguments.parts or PARTS:
-        PARTS[part](arguments.folder, arguments.every)
+    run_parts(PARTS, __doc__)
