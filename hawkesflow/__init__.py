@@ -4,7 +4,7 @@ import lazy_loader
 
 from hawkesflow import accessor_hook
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # The public names are in __init__.pyi, where type checkers read them too. Each is imported when
 # first used, so that the command line and workers start quickly.
