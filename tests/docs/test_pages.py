@@ -53,7 +53,7 @@ def check_the_what_ifs(names, warned):
 def check_the_populations(names, warned):
     assert not warned
     # 0.9405 solves p = 1 − exp(−3p): the chance of a large outbreak, and the share that it infects.
-    sizes = hf.open("results/town.zarr").infected.isel(day=-1).values
+    sizes = hf.open("results/measles.zarr").infected.isel(day=-1).values
     assert (sizes > 500).mean() == pytest.approx(0.9405, abs=4 * 0.017)
     assert sizes[sizes > 500].mean() == pytest.approx(9405, rel=0.005)
 
