@@ -99,7 +99,9 @@ def workers_of(run):
     found = []
     with contextlib.suppress(psutil.NoSuchProcess):
         for child in psutil.Process(run.pid).children():
-            found += [child] * ("spawn_main" in " ".join(child.cmdline()))
+            command = " ".join(child.cmdline())
+            found += child.children() if "forkserver" in command else []
+            found += [child] * ("spawn_main" in command)
     return found
 
 

@@ -87,7 +87,10 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit code: 2 for bad input, 1 for a failed run."""
+    """Run a command and return its exit code: 2 for bad input, 1 for a failed run.
+
+    With no `arguments`, the process is the command's own. Its context's `obj` says so.
+    """
     if arguments is None:
         # The process ends with the command, and need not search its libraries for garbage first.
         atexit.register(gc.freeze)
@@ -95,7 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with any_text_written(), _plain_warnings(), _sigterm_as_ctrl_c(terminated):
             try:
-                build_app()(args=arguments, prog_name="hawkesflow")
+                build_app()(args=arguments, prog_name="hawkesflow", obj=arguments is None)
             finally:
                 sys.stdout.flush()
     except SystemExit as stop:

@@ -29,6 +29,7 @@ _DETECTED = {"detected_mean", "detected_sim_mean"}
 
 @on_clusters
 def command(
+    context: typer.Context,
     spec: SpecArgument,
     out: OutOption = "results",
     settings: SetOption = None,
@@ -45,6 +46,10 @@ def command(
     place: "Where",
 ) -> None:
     """Run a sweep into DIR/NAME.zarr, computing only what that store lacks."""
+    if context.obj:
+        from hawkesflow.cluster.connection import expect_workers
+
+        expect_workers(place, "hawkesflow.sweep.preload")
     import_for_good("hawkesflow.sweep.run")
     from hawkesflow.compiling import telling_of_compiling
     from hawkesflow.spec.experiment import read_experiment

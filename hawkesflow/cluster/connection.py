@@ -14,7 +14,7 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
-from hawkesflow.cluster.batch import batch_cluster, read_batch_file
+from hawkesflow.cluster import fork_server
 from hawkesflow.errors import InputError, RunError
 from hawkesflow.text import without_credentials
 
@@ -49,6 +49,9 @@ class Where:
         if self.scheduler is not None:
             _check_address(self.scheduler)
         if self.cluster is not None:
+            # It imports the whole spec, which the fork server should not wait for.
+            from hawkesflow.cluster.batch import read_batch_file
+
             read_batch_file(Path(self.cluster))
         if self.client is not None and getattr(self.client, "status", None) != "running":
             raise InputError("client must be a dask.distributed.Client that is open.")
@@ -75,6 +78,13 @@ def local_workers(asked: int | None, tasks: int) -> int:
     return min(CPU_COUNT if asked is None else asked, tasks)
 
 
+def expect_workers(where: Where, module: str) -> None:
+    """If workers are to start on this machine, begin to import `module` for them."""
+    if where.is_local and where.workers != 0:
+        with _environment_restored(), _ctrl_c_held_back():
+            fork_server.start(module)
+
+
 @contextmanager
 def connected(where: Where, tasks: int) -> Iterator[Any]:
     """A client. Only what was started here is closed afterwards."""
@@ -89,6 +99,8 @@ def connected(where: Where, tasks: int) -> Iterator[Any]:
         if where.is_local:
             options["address"] = stack.enter_context(_local(local_workers(where.workers, tasks)))
         elif where.cluster is not None:
+            from hawkesflow.cluster.batch import batch_cluster
+
             options["address"] = stack.enter_context(batch_cluster(Path(where.cluster)))
         elif where.scheduler_file is not None:
             options = {"scheduler_file": os.fspath(where.scheduler_file)}
@@ -126,6 +138,8 @@ def _local(workers: int) -> Iterator[Any]:
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
+    if method := fork_server.start_method():
+        settings["distributed.worker.multiprocessing-method"] = method
     scratch = tempfile.TemporaryDirectory(prefix="hawkesflow-", ignore_cleanup_errors=True)
     with scratch, dask.config.set(settings), _main_left_alone(), ExitStack() as stack:
         stack.enter_context(_environment_restored())

@@ -21,6 +21,7 @@ from hawkesflow.store.variables.names import stored_form
 from hawkesflow.store.variables.registry import CAPPED, COORDINATES, DONE, FAILED
 from hawkesflow.store.writer import write_root_last
 from hawkesflow.sweep.cost import refuse_if_too_large
+from hawkesflow.sweep.hard_links import link_unchanged_blocks
 from hawkesflow.sweep.recipe import (
     Recipe,
     differences,
@@ -29,7 +30,7 @@ from hawkesflow.sweep.recipe import (
     old_positions,
     recipe_of,
 )
-from hawkesflow.sweep.reuse import EarlierStore, link_unchanged_blocks
+from hawkesflow.sweep.reuse import EarlierStore
 from hawkesflow.sweep.task_size import plan_layout
 from hawkesflow.sweep.upgrades import changed, outdated_text, versions_for
 

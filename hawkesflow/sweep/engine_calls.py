@@ -20,7 +20,7 @@ from hawkesflow.sweep.block_results import Results
 
 # A summary holds this many runs at a time. It is fixed, so that sums are always taken alike.
 _BATCH = 1024
-_GROUP_VALUES, _FEWEST_POINTS, _MOST_POINTS = 45_000, 256, 2048
+_GROUP_VALUES, _FEWEST_POINTS, _MOST_POINTS = 45_000, 256, 8192
 _LONGEST_MESSAGE = 500
 
 

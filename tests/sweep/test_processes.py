@@ -75,6 +75,39 @@ def test_workers_end_when_only_their_run_is_killed(long_spec, start, until, rece
     assert run.returncode == -signal.SIGKILL
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Only there are workers forked.")
+@pytest.mark.parametrize("victim", ["worker", "server"])
+def test_a_run_outlives_a_forked_worker_and_its_server(
+    long_spec, start, until, receipts, tmp_path, victim
+):
+    run = start(*RUN, "--workers", 1)
+    until(receipts)
+    (server,) = (each for each in psutil.Process(run.pid).children() if each.children())
+    (worker,) = server.children()
+    (worker if victim == "worker" else server).kill()
+    said = run.communicate(timeout=180)[1]
+    assert run.returncode == 0, said
+    assert "Traceback" not in said
+    assert hf.open(tmp_path / "out/small.zarr")["infected"].notnull().all()
+    assert not server.is_running()
+
+
+def test_workers_take_no_module_from_the_working_folder(spec, start, tmp_path):
+    (tmp_path / "spec.yaml").write_text(json.dumps(spec))
+    (tmp_path / "pandas.py").write_text("open('imported', 'w')")
+    # As the installed command does, and `python -m` does not.
+    code = "import sys; del sys.path[0]; from hawkesflow.cli.main import main; sys.exit(main())"
+    run = start("python", "-c", code, *RUN[3:], "--workers", 1)
+    said = run.communicate(timeout=180)[1]
+    assert run.returncode == 0, said
+    assert not (tmp_path / "imported").exists()
+
+
+def test_a_worker_imports_no_xarray():
+    code = "import sys, hawkesflow.sweep.preload; sys.exit('xarray' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
 def test_workers_of_a_scheduler_may_join_and_leave(
     long_spec, scheduler, start, until, receipts, run, files
 ):
