@@ -22,7 +22,7 @@ NUMBERS_VERSIONS = {
     "groups.distribution": 2,
     "groups.exact": 2,
     "groups.cohort": 3,
-    "groups.auto": 2,
+    "groups.auto": 3,
     "outcomes.mean": 2,
     "outcomes.exact": 2,
     "outcomes.cohort": 3,

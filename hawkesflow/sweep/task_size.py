@@ -36,6 +36,8 @@ _ORDERED_INFECTION_SECONDS = 1.5e-7
 _POPULATION_SECONDS, _LANE_SECONDS = 2e-3, 2e-4
 _TRACED_INFECTIONS = 2**17
 _MOST_EXACT_INFECTIONS = 1e9
+# If a sweep can have no more in all, compiling a solver to size its tasks would not pay.
+_UNSOLVED_INFECTIONS = 2e8
 
 
 def plan_layout(experiment: Experiment, shortest: float = _SHORTEST) -> Layout:
@@ -110,6 +112,7 @@ def _unit_seconds(experiment: Experiment) -> dict[str, float]:
 
 def _typical_size(experiment: Experiment) -> float:
     """The mean number of infections at a few points, to the nearest power of 2."""
+    from hawkesflow.engines.simulators.size_bounds import most_infections
     from hawkesflow.engines.solvers.solver import solve
 
     work, sizes = experiment.work, []
@@ -120,10 +123,13 @@ def _typical_size(experiment: Experiment) -> float:
         model = experiment.grid.scenario((0,) * len(experiment.grid.axes))
         people = (each.population.size or 0 for each in model.members() if each.population)
         return min(sum(people) or math.inf, most, _TRACED_INFECTIONS)
+    runs = experiment.grid.size * work.simulate.replicates
     for point in experiment.grid.spread(16):
         try:
-            result = solve(experiment.grid.model(point), work.start, [work.end], ["mean"])
-            sizes.append(np.fmin(result.values["infected_mean"][0], most))
+            model = experiment.grid.model(point)
+            if (size := most_infections(model)) * runs > _UNSOLVED_INFECTIONS:
+                size = solve(model, work.start, [work.end], ["mean"]).values["infected_mean"][0]
+            sizes.append(np.fmin(size, most))
         except Exception:  # The point's own task will record what is wrong with it.
             sizes.append(1.0)
     return 2.0 ** round(math.log2(1 + np.mean(sizes)))

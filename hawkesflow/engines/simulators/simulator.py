@@ -23,6 +23,7 @@ from hawkesflow.engines.result import MOST_INFECTIONS, Result
 from hawkesflow.engines.simulators.cohort.plain.delta_engine import LatticeCohortEngine
 from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
 from hawkesflow.engines.simulators.exact.plain.engine import SECONDS_PER_INFECTION, ExactEngine
+from hawkesflow.engines.simulators.size_bounds import most_contacts, most_infections
 from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
@@ -43,11 +44,16 @@ MOST_ORDERED_INFECTIONS = 6e7
 MOST_AFTER_A_LIST = 1e6
 # With tracing, each run stops by itself at this many, which may take a gigabyte.
 MOST_TRACED_INFECTIONS = 1e7
-# Nor is its size known in advance. It starts with room for the first, and is timed as the second.
-_TRACED_ROOM, _TRACED_SIZE = 2**21, 4e4
+# A run whose size is not solved for starts with room for the first, and is timed as the second.
+_UNSOLVED_ROOM, _UNSOLVED_SIZE = 2**21, 4e4
+# Up to so many people, their number will do as the size of an exact run.
+_MOST_UNSOLVED = 2**18
 
 # Below this many expected infections, planning cohorts costs more than it could save.
 _ALWAYS_EXACT = 2000
+# A town with rules runs exactly, in a few ms at most, up to so many contacts. It then compiles no
+# solver, and its scenarios share their history, whatever size the rules leave them.
+_TOWN_CONTACTS = 1e5
 
 # Compiled code cannot be interrupted, so one call takes about this long at most.
 _SECONDS_A_CALL = 0.25
@@ -125,7 +131,14 @@ def simulate(
         engine, max_infections = "exact", max_infections or MOST_AFTER_A_LIST
     if model.tracing:
         engine, max_infections = "exact", max_infections or MOST_TRACED_INFECTIONS
-    truth = _expected(model if listed is None else listed.as_imports(model), start, times)
+    people = most_infections(model)
+    is_bounded = people <= min(max_infections or math.inf, _MOST_UNSOLVED)
+    if engine == "auto" and is_bounded and _is_small(model, start, float(times[-1]), people):
+        engine = "exact"
+    if is_unsolved := model.tracing is not None or (engine == "exact" and is_bounded):
+        truth = _first_cases(model, times)
+    else:
+        truth = _expected(model if listed is None else listed.as_imports(model), start, times)
     most_exact = MOST_ORDERED_INFECTIONS if model.has_feedback else MOST_EXACT_INFECTIONS
     limit = max_infections or (most_exact if engine == "exact" else MOST_INFECTIONS)
     within = int(np.count_nonzero(truth[0] <= limit))
@@ -141,8 +154,9 @@ def simulate(
     latest = np.full(len(keys), np.nan)
     name, warnings = "exact" if engine == "exact" else "cohort", tuple[str, ...]()
     if within:
-        if model.tracing:
-            runner, seconds = _with_tracing(job, limit)
+        if is_unsolved:
+            most = limit if model.tracing else _OVERSHOOT * MOST_ORDERED_INFECTIONS
+            runner, seconds = _of_unknown_size(job, most)
         else:
             is_plain = model.is_plain and listed is None
             runner, seconds = (_choose if is_plain else _choose_for_groups)(job, limit)
@@ -167,14 +181,20 @@ def simulate(
     return Result(values, bool(is_cut.any()), warnings, name)
 
 
-def _expected(model: Model, start: float, days: Array) -> Array:
-    """The mean infected, detected and active by day. Outcomes have no say in the runs.
+def _is_small(model: Model, start: float, end: float, people: float) -> bool:
+    """Whether the exact engine will do even if all the people are infected."""
+    contacts = people * max(most_contacts(model, start, end), 1.0)
+    return contacts <= (_TOWN_CONTACTS if model.rules else _ALWAYS_EXACT)
 
-    With tracing, only the first cases are known.
-    """
-    if model.tracing:
-        first = model.immigrants.count + sum(each.immigrants.count for each in model.members())
-        return np.outer([first, 0, first], np.ones(len(days)))
+
+def _first_cases(model: Model, days: Array) -> Array:
+    """What is known of `_expected` without a solver."""
+    first = model.immigrants.count + sum(each.immigrants.count for each in model.members())
+    return np.outer([first, 0, first], np.ones(len(days)))
+
+
+def _expected(model: Model, start: float, days: Array) -> Array:
+    """The mean infected, detected and active by day. Outcomes have no say in the runs."""
     if not model.has_feedback:
         return np.array(solve_mean(model.without_outcomes(), start, days)[:3])
     from hawkesflow.engines.simulators.cohort.groups.engine import TRUTH_TOLERANCE
@@ -184,17 +204,17 @@ def _expected(model: Model, start: float, days: Array) -> Array:
     return np.array([counts[name].sum(axis=0) for name in model.count_names[:3]])
 
 
-def _with_tracing(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:
+def _of_unknown_size(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:
     from hawkesflow.engines.numerics.group_tables import group_tables
     from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
 
     model, start, days, _, _, _, span, listed, given_until = job
     people = float(group_tables(model).people.size.sum()) if model.has_people else math.inf
-    room = min(people, _TRACED_ROOM)
+    room = min(people, _UNSOLVED_ROOM)
     exact = ordered_engine.OrderedEngine(
         model, start, days, span, float(limit), room, listed, given_until
     )
-    return exact, min(people, _TRACED_SIZE) * ordered_engine.SECONDS_PER_INFECTION
+    return exact, min(people, _UNSOLVED_SIZE) * ordered_engine.SECONDS_PER_INFECTION
 
 
 def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:
