@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from hawkesflow.direct.dataset import dataset_of
 from hawkesflow.direct.model import DayOrDate, ModelLike, checked_whole, prepared
 from hawkesflow.direct.progress import showing_progress
 from hawkesflow.engines.result import Result
@@ -17,9 +18,6 @@ from hawkesflow.model import process
 from hawkesflow.spec.document import document_of
 from hawkesflow.spec.sections.simulate import Simulate
 from hawkesflow.spec.sections.top_level import Spec
-from hawkesflow.store.attributes import day_coordinates
-from hawkesflow.store.variables.meaning import data_variables
-from hawkesflow.store.variables.registry import COORDINATES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,9 +199,5 @@ def _dataset(
         messages.append("the epidemic passed the size limit, so its later values are NaN")
     for message in messages:
         warnings.warn(message, HawkesflowWarning, stacklevel=3)
-    if model.groups:
-        inner = inner | {"group": np.array(list(model.groups), dtype=object)}
-    coordinates = {name: (name, values, COORDINATES[name]) for name, values in inner.items()}
-    variables = data_variables(result.values, model.counts)
     attrs = {"status": "capped" if result.capped else "done", "model": model.model_dump_json()}
-    return xr.Dataset(variables, coordinates | day_coordinates(days, origin), attrs)
+    return dataset_of(model, result.values, days, origin, inner, attrs)

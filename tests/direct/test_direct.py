@@ -4,8 +4,10 @@ import sys
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import hawkesflow as hf
+from hawkesflow.direct import dataset
 
 GROWING = {"immigrants": {"count": 10}, "kernel": {"type": "exponential", "mean": 5, "r0": 2}}
 DYING = {"immigrants": {"count": 1}, "kernel": {"type": "exponential", "mean": 1, "r0": 0.5}}
@@ -19,6 +21,25 @@ def test_solve_labels_days_and_dates_and_has_the_accessor():
     np.testing.assert_allclose(result["infected_mean"], expected, rtol=1e-4)
     assert hasattr(result, "hawkes")
     assert json.loads(result.attrs["model"])["kernel"]["r0"] == 2
+
+
+@pytest.mark.parametrize("call", [hf.solve, hf.simulate])
+def test_a_result_is_the_dataset_that_xarrays_constructor_makes(call, monkeypatch):
+    groups = {name: {"population": 1e5} for name in ("young", "old")}
+    model = hf.Model(**GROWING, groups=groups, origin="2020-02-24")
+    found = call(model, 0, 3)
+    with monkeypatch.context() as patch:
+        patch.setattr(dataset, "hasattr", lambda *_: False, raising=False)
+        expected = call(model, 0, 3)
+    xr.testing.assert_identical(found, expected)
+    assert (repr(found), found.dtypes, found.coords.dtypes) == (
+        repr(expected),
+        expected.dtypes,
+        expected.coords.dtypes,
+    )
+    assert found.sel(group="old", day=2).identical(expected.isel(group=1, day=2))
+    found.day.attrs["units"] = found.population.attrs["units"] = "changed"
+    assert call(model, 0, 3).identical(expected)
 
 
 def test_simulate_gives_the_same_numbers_with_any_number_of_threads():

@@ -46,6 +46,16 @@ def test_a_quick_call_says_nothing(monkeypatch, capsys):
     assert capsys.readouterr().err == ""
 
 
+def test_quick_calls_share_one_thread(monkeypatch):
+    started, start = [], threading.Thread.start
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 600.0)
+    monkeypatch.setattr(threading.Thread, "start", lambda self: started.append(start(self)))
+    for _ in range(20):
+        with progress.Progress("quick"):
+            pass
+    assert len(started) <= 2  # An earlier test's alarm may ring meanwhile.
+
+
 def test_engines_report_how_far_they_are():
     heard = []
     with listening(heard.append):
