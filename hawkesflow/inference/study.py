@@ -122,7 +122,7 @@ def open_study(
         key: _without_frames(value, frames) if str(key).split(".")[0] == "data" else value
         for key, value in (overrides or {}).items()
     }
-    document = loader.load(spec, overrides, out or "results")
+    document = loader.load(spec, overrides, out)
     if section == "forecast":
         document.tree["forecast"] = document.get(("forecast",)) or {}
         origin = document.validate(TimeOrigin, ("time",)).origin

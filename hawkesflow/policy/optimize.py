@@ -71,7 +71,7 @@ def optimize(
     Raises RunError if nothing meets the constraints; the nearest miss is then stored.
     """
     warn_of_idle_overwrite(out, overwrite)
-    problem = problem_of(load(spec, overrides, out or "results", overwrite))
+    problem = problem_of(load(spec, overrides, out, overwrite))
     store = None if out is None else store_path(out, problem.experiment.name)
     options = Options(Where(workers, scheduler, client=client), overwrite, progress=progress)
     result = find_best(problem, store, options)

@@ -32,10 +32,10 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 def load(
     spec: Source,
     overrides: Mapping[str, Any] | None = None,
-    out: str | os.PathLike[str] = "results",
+    out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> Document:
-    """One document from a file or a mapping. `out` is a second place to look for `from`.
+    """One document from a file or a mapping. `out` is for its store, and is searched for `from`.
 
     A store of it that is there keeps the future that it began with, but for `overwrite`.
     """
@@ -45,6 +45,9 @@ def load(
     settings = document_of(overrides or {}).tree
     if "extends" in settings:
         raise InputError("--set extends: this cannot be set from outside. Write it in the spec.")
+    if out is not None and "name" not in layers[-1].tree | settings:
+        _warn_of_a_shared_store(layers, out)
+    out = out or "results"
     starts = [number for number, layer in enumerate(layers) if "from" in layer.tree]
     if "from.path" in settings:
         settings["from"] = settings.pop("from.path")
@@ -135,6 +138,23 @@ def _name(layers: list[Document], settings: dict[str, Any]) -> str:
     """What the spec will be called."""
     named = [tree for tree in (*(layer.tree for layer in layers), settings) if "name" in tree]
     return str((named and named[-1]["name"]) or layers[-1].default_name)
+
+
+def _warn_of_a_shared_store(layers: list[Document], out: str | os.PathLike[str]) -> None:
+    """A spec that inherits its name would extend or replace the store of the spec that gave it."""
+    named = [layer for layer in layers if "name" in layer.tree]
+    if not (named and named[-1].tree["name"]):
+        return
+    store, is_there = Folder.at(out) / f"{_name(layers, {})}.zarr", False
+    with suppress(Exception):  # The run itself will say what is wrong with the name or the place.
+        is_there = bool(store.names())
+    if is_there:
+        problem = (
+            f"is inherited from {named[-1].place(('name',)).label}, so both specs have the store "
+            f"{store}, which exists. This one would add to it or, with --overwrite, replace it. "
+            "Give this spec a `name` of its own or, to share the store, the same one."
+        )
+        warn_of([f"{layers[-1].place(('extends',)).label}: name {problem}".lstrip(": ")])
 
 
 def _future_of(store: Folder) -> str:

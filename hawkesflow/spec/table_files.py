@@ -4,6 +4,9 @@ import datetime as dt
 from functools import cache
 from typing import Any
 
+import numpy as np
+from pydantic import ValidationError
+
 from hawkesflow.model import profiles, shapes
 from hawkesflow.model.process import Model
 from hawkesflow.spec.document import Document, FrameRows
@@ -126,13 +129,34 @@ def _with_points(
     rest = {key: value for key, value in node.items() if key not in TABLE_FILE_KEYS}
     file = {key: value for key, value in node.items() if key not in rest and value is not None}
     if "points" in node and not file:
-        return rest
+        return _as_meant(document, keys, steps, rest)
     if "points" in node or "path" not in file:
         raise document.error(keys, "needs either `points`, or a `path` and a `column`. Give one.")
     if "by" not in file:
-        return rest | profile_of(document, keys, steps, origin)
+        return _as_meant(document, keys, steps, rest | profile_of(document, keys, steps, origin))
     if by_group is None:
         problem = "cannot be used in an axis. Set each group's own, with `where`, in `cases`."
         raise document.error((*keys, "by"), problem)
     by_group[steps] = rest
     return 0
+
+
+def _as_meant(document: Document, keys: Keys, steps: Keys, table: dict[str, Any]) -> dict[str, Any]:
+    """The table, with a warning if it is a kernel that looks like shares by day, and is not."""
+    if steps[-1:] != ("kernel",):
+        return table
+    try:
+        kernel = shapes.TableShape.model_validate(table)
+    except ValidationError:  # The whole model's check will say where.
+        return table
+    lags, weights = kernel.columns()
+    is_daily = kernel.interpolation == "linear" and bool((np.diff(lags) == 1).all())
+    shares, lines = np.average(lags, weights=weights), kernel.expectation()
+    if is_daily and kernel.mean is None and abs(lines - shares) > 0.01 * shares:
+        note = (
+            "its points are joined by lines and cut off at both ends, which gives a mean of "
+            f"{lines:.3g} days. As shares of whole days, their mean is {shares:.3g}. Add a weight "
+            "of 0 a day beyond each end, or give the `mean` that you want."
+        )
+        document.warn_at(keys, [note])
+    return table

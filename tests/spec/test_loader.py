@@ -323,3 +323,28 @@ def test_junk_in_any_place_is_taken_or_refused_but_never_crashes(spec):
             except InputError:
                 outcomes["refused"] += 1
     assert outcomes["refused"] > 5 * outcomes["taken"] > 0
+
+
+def test_a_spec_that_inherits_its_name_is_told_that_it_shares_a_store(tmp_path, recwarn):
+    read("extends: wave.yaml")
+    (tmp_path / "results/wave.zarr/records").mkdir(parents=True)
+    for own in ("name: mine", "name: wave", "name: null"):
+        read(f"extends: wave.yaml\n{own}")
+    read("extends: wave.yaml", "name=mine")
+    assert not recwarn.list
+    with pytest.warns(HawkesflowWarning, match=r"other.yaml:1: name is inherited from wave.yaml:1"):
+        assert read("extends: wave.yaml").name == "wave"
+
+
+def test_a_kernel_of_daily_shares_says_if_its_mean_is_another(recwarn):
+    shares = [[1, 0.5], [2, 0.3], [3, 0.2]]
+
+    def with_kernel(**keys):
+        read_experiment("wave.yaml", {"model.kernel": {"type": "table", "points": shares} | keys})
+
+    with_kernel(points=[[0, 0], *shares, [4, 0]])
+    with_kernel(mean=1.7)
+    assert not recwarn.list
+    # The lines have an area of 0.65, and a first moment of 1.2.
+    with pytest.warns(HawkesflowWarning, match=r"mean of 1.85 days.*their mean is 1.7\."):
+        with_kernel()
