@@ -11,6 +11,7 @@ from hawkesflow.cluster.connection import Where
 from hawkesflow.data.counts import Counts, on_days, spread_back
 from hawkesflow.data.tables.header import Table
 from hawkesflow.data.tables.options import FileOrFrame
+from hawkesflow.engines.numerics.group_tables import delta_time
 from hawkesflow.engines.solvers.solver import solve
 from hawkesflow.inference.datasets import labelled
 from hawkesflow.inference.inversion import deaths, march
@@ -148,6 +149,7 @@ def _inverted(study: Study, settings: Invert, mobility: FileOrFrame | Table | No
     }
     values |= read_mobility(study, mobility, days)
     study.note(*solved.warnings, *_diagnostics(detected, days, values))
+    study.note(*_pulses(kernel, infections[usable[0] : usable[-1] + 1]))
     result = labelled(values, days, study.origin)
     had_cases = history[0, :_MARGIN][-7:].sum() > 1
     result.attrs["cautions"] = _cautions(controls, had_cases, warming.sum(), usable[-1])
@@ -262,6 +264,18 @@ def _cautions(controls: march.Controls, had_cases: bool, warm_up: int, last: int
     if days := controls.too_many[: last + 1].sum():
         cautions.append(f"its μ and ρ are unsound on and after {counted(days, 'flagged day')}")
     return cautions
+
+
+def _pulses(kernel: Kernel, infections: np.ndarray) -> list[str]:
+    """The march spreads a day's infections over it, and a delta kernel never evens that out."""
+    beside = np.maximum(infections[:-2], infections[2:])
+    if delta_time(kernel) is None or not (infections[1:-1] > 1.25 * beside + 1).any():
+        return []
+    return [
+        "the infections come in pulses, as a delta kernel gives after a burst of first cases. The "
+        "inversion takes each day's as spread over that day, so μ and ρ may be well off on and "
+        "after a pulse. Use a kernel with some spread, such as a gamma."
+    ]
 
 
 def _diagnostics(counts: Counts, days: np.ndarray, values: dict[str, Any]) -> list[str]:

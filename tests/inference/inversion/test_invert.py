@@ -348,3 +348,15 @@ def test_deaths_on_weekdays_only_give_the_infections_of_daily_deaths(write):
     days = {"day": slice(30, 110)}
     assert_allclose(uneven["infections"].sel(days), daily["infections"].sel(days), rtol=0.05)
     assert uneven["deaths"].sum() == pytest.approx(deaths[: ends[-1]].sum())
+
+
+@pytest.mark.parametrize(("immigrants", "warns"), [({"count": 100}, True), ({"rate": 20}, False)])
+def test_the_pulses_of_a_delta_kernel_are_warned_of(immigrants, warns):
+    kernel = {"type": "delta", "mean": 4, "r0": 1.5}
+    model = hf.Model(immigrants=immigrants, kernel=kernel, detection=0.05)
+    mean = hf.solve(model, 0, 60, what="mean").diff("day")
+    table = pd.DataFrame({"day": mean.day, "i": mean.infected_mean, "cases": mean.detected_mean})
+    columns = {"infected": "i", "detected": "cases"}
+    spec = {"time": {"end": 60}, "model": {"kernel": kernel}, "data": columns}
+    found = hf.invert(spec | {"invert": {"warm_up": 20}}, out=None, data=table)
+    assert ("come in pulses" in str(found.attrs.get("warnings"))) == warns
