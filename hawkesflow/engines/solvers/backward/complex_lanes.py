@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
+from hawkesflow.engines.solvers.backward.packs import PACK, Pack, Reals, Row, over_lanes
+from hawkesflow.engines.solvers.backward.packs import WIDTH as WIDTH
 from hawkesflow.model.fields import Array
 
 Complex = NDArray[Any]
-WIDTH = 136  # not a power of 2, or all rows would compete for the same cache sets
 ROW = 2 * WIDTH
 _TINY = 1e-8
 
@@ -48,6 +49,13 @@ def to_row(values: Complex) -> Array:
     return row
 
 
+def empty_rows(count: int) -> Array:
+    """Rows of zeros in which no pack lies across two cache lines."""
+    room = np.zeros(count * ROW + PACK)
+    first = -room.ctypes.data // room.itemsize % PACK
+    return room[first : first + count * ROW].reshape(count, ROW)
+
+
 def from_rows(rows: Array, count: int) -> Complex:
     """The first values of each row."""
     return rows[..., :count] + 1j * rows[..., WIDTH : WIDTH + count]
@@ -67,10 +75,10 @@ def put(row: Array, lane: int, value: complex) -> None:
 
 @inlined
 def lanes_from(lanes: Lanes, node: int) -> int:
-    """How many lanes have a horizon on or after a node, rounded up to whole SIMD registers."""
+    """How many lanes have a horizon on or after a node, rounded up to whole packs."""
     count = 0
     while count < lanes.used and lanes.horizon[count] >= node:
-        count += 8
+        count += PACK
     return unsigned(count)
 
 
@@ -86,38 +94,59 @@ def scaled(factor: float, a: complex) -> complex:
     return complex(factor * a.real, factor * a.imag)
 
 
-@inlined
-def _count_above(row: Array, count: int, limit: float) -> int:
-    """How many values are larger than `limit`, not counting those that have diverged."""
-    above = 0
-    for lane in range(count):
-        size = abs(row[lane]) + abs(row[lane + unsigned(WIDTH)])
-        above += (size > limit) & (size < 1e140)
-    return above
+@over_lanes
+def _largest(row: Row) -> Reals:
+    """|real| + |imag|, but for the values that have diverged."""
+    x = row.get()
+    size = abs(x.real) + abs(x.imag)
+    return (-size).if_above(-1e140, size, 0.0)
+
+
+@over_lanes
+def _short_series(row: Row) -> None:
+    x = row.get()
+    row.put(Pack(x.real.plus_product((x * x).real, 0.5), x.imag.plus_product(x.real, x.imag)))
+
+
+@over_lanes
+def _bound(row: Row) -> None:
+    """Below −50 the exponential is as good as 0, and from 300 on it has diverged."""
+    x = row.get()
+    low, imag = -x.real, (-x.real).if_above(-300.0, x.imag, 0.0)
+    real = low.if_above(50.0, -50.0, low.if_above(-300.0, x.real, math.nan))
+    row.put(Pack(real, low.if_above(50.0, 0.0, imag)))
+
+
+@over_lanes
+def _long_series(row: Row, shrink: Reals, eighth: Reals, ninth: Reals) -> None:
+    x = row.get().scaled(shrink)
+    series = x * Pack(eighth.plus_product(ninth, x.real), ninth * x.imag)
+    for order in range(7, 2, -1):
+        series = series.plus(1 / math.factorial(order)) * x
+    series, square = series.plus(0.5), x * x
+    # x + series · square. Another order of the roundings would change the released numbers.
+    real = x.real.plus_product(-series.imag, square.imag).plus_product(series.real, square.real)
+    row.put(Pack(real, x.plus_product(series, square).imag))
+
+
+@over_lanes
+def _square(row: Row) -> None:
+    row.put(row.get().squared())
 
 
 @inner
 def expm1_lanes(row: Array, count: int) -> None:
     """Replace x by exp(x) − 1: a series at x / 2ⁿ, squared n times."""
-    if _count_above(row, count, _TINY) == 0:
-        for lane in range(count):
-            x = get(row, lane)
-            put(row, lane, x + scaled(0.5, x * x))
+    if _largest(count, row) <= _TINY:
+        _short_series(count, row)
         return
-    for lane in range(count):
-        x = get(row, lane)
-        put(row, lane, -50 + 0j if x.real < -50 else x if x.real < 300 else complex(np.nan, 0))
-    halvings, shrink = 0, 1.0
-    while _count_above(row, count, 0.2 / shrink):
+    _bound(count, row)
+    largest, halvings, shrink = _largest(count, row), 0, 1.0
+    while largest * shrink > 0.2:
         halvings, shrink = halvings + 2, shrink / 4
-    for lane in range(count):
-        x = scaled(shrink, get(row, lane))
-        series = 1 / 5040 + x * (1 / 40320 + scaled(1 / 362880, x))
-        series = 1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * series)))
-        put(row, lane, x + x * x * (0.5 + x * series))
+    _long_series(count, row, shrink, 1 / 40320, 1 / 362880)
     for _ in range(halvings):
-        for lane in range(count):
-            put(row, lane, times(get(row, lane), get(row, lane)))
+        _square(count, row)
 
 
 @inner
@@ -129,7 +158,7 @@ def offspring_lanes(row: Array, count: int, dispersion: float) -> None:
             put(row, lane, x if x.real > -1 else complex(np.nan, 0))
         # log(1 + x) is 2ⁿ times the log of the n-th square root, which is near enough to 1.
         factor = -dispersion
-        while _count_above(row, count, 0.1):
+        while _largest(count, row) > 0.1:
             factor *= 2
             for lane in range(count):
                 x = get(row, lane)

@@ -6,24 +6,23 @@ that bucket's stage and age, so the square of a case's infectiousness is average
 rather than taken after averaging.
 """
 
+import math
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hawkesflow.engines.numerics.age_buckets import BIRTH, Buckets, Indices
-from hawkesflow.engines.numerics.compiled import compiled, inlined, inner
+from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, signed
 from hawkesflow.engines.solvers.backward.complex_lanes import (
-    ROW,
     CellProfiles,
     Lanes,
+    empty_rows,
     expm1_lanes,
-    get,
     lanes_from,
     passes,
-    put,
-    scaled,
-    times,
 )
+from hawkesflow.engines.solvers.backward.packs import Index, Pack, Reals, Row, over_lanes
 from hawkesflow.model.fields import Array
 
 
@@ -49,26 +48,52 @@ class Values(NamedTuple):
     later: Array  # for a case born on the next node
 
 
+@over_lanes
+def _age(
+    within: Row,
+    leaving: Row,
+    low: Index,
+    stop: Index,
+    last: Index,
+    gain: Row,
+    carry: Row,
+    exits: Row,
+) -> None:
+    own, factor, finishing = gain.get(), carry.get(), exits.get()
+    for bucket in low.until(stop):
+        rest = within[bucket.next_up_to(last)].get()
+        # own + factor · rest. Another order of the roundings would change the released numbers.
+        staying = Pack((factor * rest).real + own.real, own.plus_product(factor, rest).imag)
+        within[bucket].put(staying.plus_scaled(leaving.entry(bucket), finishing - staying))
+
+
 @inner
 def step_back(stages: StageBuckets, values: Values, oldest: int, count: int) -> None:
     """Move one cell earlier: a case then either finishes its stage, or goes up a bucket."""
     buckets = stages.buckets
     for stage in range(len(buckets.parent)):
         low, last = buckets.first[stage], buckets.first[stage + 1] - 1
-        exits, rate = values.exits[stage], stages.rate_index[stage]
-        gain, carry = values.gain[rate], values.carry[rate]
-        for bucket in range(low, min(last, low + oldest) + 1):
-            leaving, here = buckets.leaving[bucket], values.within[bucket]
-            # Two loops, or the compiler would find that rows may overlap and not use SIMD.
-            if bucket == last:
-                for lane in range(count):
-                    staying = get(gain, lane) + get(carry, lane) * get(here, lane)
-                    put(here, lane, staying + scaled(leaving, get(exits, lane) - staying))
-            else:
-                older = values.within[bucket + 1]
-                for lane in range(count):
-                    staying = get(gain, lane) + get(carry, lane) * get(older, lane)
-                    put(here, lane, staying + scaled(leaving, get(exits, lane) - staying))
+        stop, rate = min(last, low + oldest) + 1, stages.rate_index[stage]
+        gain, carry, exits = values.gain[rate], values.carry[rate], values.exits[stage]
+        _age(count, values.within, buckets.leaving, low, stop, last, gain, carry, exits)
+
+
+@over_lanes
+def _expose(
+    gain: Row, born: Row, later: Row, weight: Reals, horizon: Row, cell: Reals, afterwards: Reals
+) -> None:
+    average, end = (born.get() + later.get()).scaled(0.5), horizon.reals()
+    real, imag = end.if_above(cell, average.real, afterwards), end.if_above(cell, average.imag, 0.0)
+    gain.put(Pack(real, imag).scaled(weight))
+
+
+@over_lanes
+def _test(gain: Row, carry: Row, found: Reals, detected: Row, horizon: Row, cell: Reals) -> None:
+    half, missed = gain.get(), -found + 1.0
+    whole = half.squared().scaled(missed)
+    reward = detected.get().scaled(horizon.reals().if_above(cell, 1.0, 0.0))
+    carry.put(whole.plus(missed))
+    gain.put(whole.plus_scaled(found, half.times(reward)))
 
 
 @inlined
@@ -80,34 +105,33 @@ def gain_and_carry(
     A case that a test finds is taken to be found half way through.
     """
     expm1_lanes(gain, count)
-    for lane in range(count):
-        half = get(gain, lane)
-        whole = scaled(1 - found, times(half, half))
-        reward = scaled(1.0 if cell < lanes.horizon[lane] else 0.0, get(lanes.detected, lane))
-        put(carry, lane, 1 - found + whole)
-        put(gain, lane, whole + scaled(found, times(half, reward)))
+    _test(count, gain, carry, found, lanes.detected, lanes.horizon, cell)
 
 
-@inner
-def _cell_factors(
-    stages: StageBuckets,
-    which: Indices,
-    values: Values,
-    lanes: Lanes,
-    cells: CellProfiles,
-    cell: int,
-    count: int,
+@over_lanes
+def _end(exits: Row, share: Reals, detected: Row, horizon: Row, first: Reals, last: Reals) -> None:
+    counted = horizon.reals().if_above(
+        last, share, horizon.reals().if_above(first, share * 0.5, 0.0)
+    )
+    exits.put(detected.get().scaled(counted))
+
+
+@over_lanes
+def _fill(row: Row, real: Reals, imag: Reals) -> None:
+    row.put(Pack(real, imag))
+
+
+@over_lanes
+def _enter(
+    into: Row, youngest: Row, gain: Row, carry: Row, staying: Reals, exits: Row, skipping: Reals
 ) -> None:
-    """The gain and carry of a cell at the rates `which`, from G − 1 at its two ends."""
-    found, born, later = cells.found[cell], values.births[0], values.later
-    for index in which:
-        gain, carry = values.gain[index], values.carry[index]
-        weight = stages.rates[index] * cells.modulation[cell] / 2
-        for lane in range(count):
-            average = scaled(0.5, get(born, lane) + get(later, lane))
-            average = average if cell < lanes.horizon[lane] else complex(lanes.afterwards, 0)
-            put(gain, lane, scaled(weight, average))
-        gain_and_carry(gain, carry, lanes, found, cell, count)
+    value = gain.get().plus_product(carry.get(), youngest.get())
+    into.put(into.get().plus_scaled(staying, value).plus_scaled(skipping, exits.get()))
+
+
+@over_lanes
+def _count_itself(born: Row, infected: Row) -> None:
+    born.put(born.get().times(infected.get()))
 
 
 @inner
@@ -116,70 +140,76 @@ def node_values(
 ) -> None:
     """The values of finishing the stages `which` on this node, and of being born on it."""
     buckets = stages.buckets
-    for stage in which:
-        exits, end, share = (
-            values.exits[stage],
-            buckets.fixed_end[stage],
-            buckets.onset_share[stage],
-        )
+    for index in range(len(which)):
+        stage = which[index]
+        end, share = buckets.fixed_end[stage], buckets.onset_share[stage]
         # Half of the onsets that are rounded to the horizon came before it.
-        edge, sharpness = (node - 0.5, 1.0) if np.isnan(end) else (end, 1e30)
-        for lane in range(count):
-            counted = min(max(sharpness * (lanes.horizon[lane] - edge), 0.0), 1.0)
-            put(exits, lane, scaled(share * counted, get(lanes.detected, lane)))
-    for born in values.births:
-        for lane in range(count):
-            put(born, lane, 0j)
-    for stage in which[::-1]:
+        first, last = (node - 0.5, node + 0.5) if math.isnan(end) else (end, end)
+        _end(count, values.exits[stage], share, lanes.detected, lanes.horizon, first, last)
+    for copy in range(len(values.births)):
+        _fill(count, values.births[copy], 0.0, 0.0)
+    for index in range(len(which) - 1, -1, -1):
+        stage = which[index]
         parent, rate = buckets.parent[stage], stages.rate_index[stage]
         into = values.exits[parent] if parent >= 0 else values.births[BIRTH - parent]
         exits, youngest = values.exits[stage], values.within[buckets.first[stage]]
-        gain, carry = values.gain[rate], values.carry[rate]
         skipping = buckets.share[stage] * buckets.skip[stage]
         staying = buckets.share[stage] - skipping
-        for lane in range(count):
-            value = scaled(staying, get(gain, lane) + get(carry, lane) * get(youngest, lane))
-            put(into, lane, get(into, lane) + scaled(skipping, get(exits, lane)) + value)
-    for born in values.births:
-        for lane in range(count):
-            put(born, lane, times(get(born, lane), get(lanes.infected, lane)))
+        _enter(
+            count, into, youngest, values.gain[rate], values.carry[rate], staying, exits, skipping
+        )
+    for copy in range(len(values.births)):
+        _count_itself(count, values.births[copy], lanes.infected)
 
 
-@compiled
+@over_lanes
+def _copy(into: Row, row: Row) -> None:
+    into.put(row.get())
+
+
+@over_lanes
+def _import(imported: Row, born: Row, later: Row, weight: Reals, horizon: Row, cell: Reals) -> None:
+    part, end = (born.get() + later.get()).scaled(weight), horizon.reals()
+    counted = Pack(end.if_above(cell, part.real, 0.0), end.if_above(cell, part.imag, 0.0))
+    imported.put(imported.get() + counted)
+
+
 def staged_clusters(stages: StageBuckets, cells: CellProfiles, lanes: Lanes, margin: int) -> Array:
     """The rows of G − 1 for a case of the burst, and of ∫σ(G − 1).
 
     Each lane starts `margin` cells or more past its horizon.
     """
-    kernels = 1 if stages.buckets.burst_entry == BIRTH else 2
-    values = Values(
-        np.zeros((len(stages.buckets.rate), ROW)),
-        np.zeros((len(stages.buckets.parent), ROW)),
-        np.zeros((len(stages.rates), ROW)),
-        np.zeros((len(stages.rates), ROW)),
-        np.zeros((kernels, ROW)),
-        np.zeros(ROW),
-    )
-    result, born, later = np.zeros((2, ROW)), values.births[0], values.later
-    imported = result[1]
-    every_stage, every_rate = np.arange(len(values.exits)), np.arange(len(stages.rates))
-    for cell in range(int(lanes.horizon[0]) + margin - 1, -1, -1):
-        count = lanes_from(lanes, cell + 1 - margin)
+    buckets, rates = stages.buckets, len(stages.rates)
+    sizes = len(buckets.rate), len(buckets.parent), rates, rates, 1 + (buckets.burst_entry != BIRTH)
+    rows, ends = empty_rows(sum(sizes) + 2), [0, *accumulate(sizes)]
+    within, exits, gain, carry, births = (rows[first:stop] for first, stop in pairwise(ends))
+    values = Values(within, exits, gain, carry, births, later=rows[-1])
+    _solve_cells(stages, cells, lanes, margin, values, rows[-2], np.arange(len(exits)))
+    return rows[-3:-1]
+
+
+@in_place
+def _solve_cells(
+    stages: StageBuckets,
+    cells: CellProfiles,
+    lanes: Lanes,
+    margin: int,
+    values: Values,
+    imported: Array,
+    every_stage: Indices,
+) -> None:
+    born, later, horizon = values.births[0], values.later, lanes.horizon
+    for cell in range(signed(horizon[0]) + margin - 1, -1, -1):
+        count, modulation = lanes_from(lanes, cell + 1 - margin), cells.modulation[cell]
         step_back(stages, values, cell, count)
-        for lane in range(count):
-            put(later, lane, get(born, lane))
-        feedback = (
-            stages.entry_rate * cells.modulation[cell] / 2 if cell < lanes.horizon[0] else 0.0
-        )
+        _copy(count, later, born)
+        feedback = stages.entry_rate * modulation / 2 if cell < horizon[0] else 0.0
+        # Only the last round need serve the older cases too.
         for left in range(passes(feedback), -1, -1):
-            rates, which = (
-                (stages.newborn_rates, stages.newborn) if left else (every_rate, every_stage)
-            )
-            _cell_factors(stages, rates, values, lanes, cells, cell, count)
-            node_values(stages, which, values, lanes, cell, count)
-        for lane in range(count):
-            part = scaled(cells.imports[cell] / 2, get(born, lane) + get(later, lane))
-            put(imported, lane, get(imported, lane) + (part if cell < lanes.horizon[lane] else 0j))
-    for entry in range(ROW):
-        result[0, entry] = values.births[-1, entry]
-    return result
+            for index in range(len(stages.newborn_rates) if left else len(stages.rates)):
+                rate = stages.newborn_rates[index] if left else index
+                gain, weight = values.gain[rate], stages.rates[rate] * modulation / 2
+                _expose(count, gain, born, later, weight, horizon, cell, lanes.afterwards)
+                gain_and_carry(gain, values.carry[rate], lanes, cells.found[cell], cell, count)
+            node_values(stages, stages.newborn if left else every_stage, values, lanes, cell, count)
+        _import(count, imported, born, later, cells.imports[cell] / 2, horizon, cell)
