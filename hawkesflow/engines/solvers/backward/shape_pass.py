@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import compiled, inlined, inner, unsigned
+from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, unsigned
 from hawkesflow.engines.solvers.backward.complex_lanes import (
-    ROW,
     CellProfiles,
     Lanes,
+    empty_rows,
     expm1_lanes,
     get,
     lanes_from,
@@ -127,12 +127,17 @@ def _mend_first_cell(
             put(born, lane, times(get(total, lane), get(change, lane)))
 
 
-@compiled
 def shape_clusters(ages: Ages, cells: CellProfiles, lanes: Lanes) -> Array:
     """The rows of G − 1 for a case of the burst, and of ∫σ(G − 1)."""
-    history = np.zeros((len(cells.found) + 1, ROW))
-    work, result = np.zeros((3, ROW)), np.zeros((2, ROW))
-    imported = result[1]
+    rows = empty_rows(len(cells.found) + 5)
+    _solve_nodes(ages, cells, lanes, rows[4:], rows[:3], rows[3])
+    return rows[[4, 3]]
+
+
+@in_place
+def _solve_nodes(
+    ages: Ages, cells: CellProfiles, lanes: Lanes, history: Array, work: Array, imported: Array
+) -> None:
     for node in range(int(lanes.horizon[0]), -1, -1):
         count, born, later = lanes_from(lanes, node), history[node], history[node + 1]
         for lane in range(count):
@@ -145,6 +150,3 @@ def shape_clusters(ages: Ages, cells: CellProfiles, lanes: Lanes) -> Array:
         for lane in range(count):
             part = scaled(cells.imports[node] / 2, get(born, lane) + get(later, lane))
             put(imported, lane, get(imported, lane) + (part if node < lanes.horizon[lane] else 0j))
-    for entry in range(ROW):
-        result[0, entry] = history[0, entry]
-    return result

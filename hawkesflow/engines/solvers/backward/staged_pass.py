@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.numerics.age_buckets import BIRTH, Buckets, Indices
-from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, signed
+from hawkesflow.engines.numerics.compiled import in_place, inlined, signed
 from hawkesflow.engines.solvers.backward.complex_lanes import (
     CellProfiles,
     Lanes,
@@ -67,7 +67,7 @@ def _age(
         within[bucket].put(staying.plus_scaled(leaving.entry(bucket), finishing - staying))
 
 
-@inner
+@inlined
 def step_back(stages: StageBuckets, values: Values, oldest: int, count: int) -> None:
     """Move one cell earlier: a case then either finishes its stage, or goes up a bucket."""
     buckets = stages.buckets
@@ -134,7 +134,7 @@ def _count_itself(born: Row, infected: Row) -> None:
     born.put(born.get().times(infected.get()))
 
 
-@inner
+@inlined
 def node_values(
     stages: StageBuckets, which: Indices, values: Values, lanes: Lanes, node: int, count: int
 ) -> None:

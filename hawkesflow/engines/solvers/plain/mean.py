@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.compiled import compiled, inlined
+from hawkesflow.engines.numerics.compiled import compiled, in_place, inlined
 from hawkesflow.engines.numerics.course import Course, course, reach
-from hawkesflow.engines.numerics.curve import profile_curve, profile_curves
+from hawkesflow.engines.numerics.curve import BEGIN, cell_integrals, integral_at, profile_curve
 from hawkesflow.engines.numerics.delta_kernel import is_lattice, lattice_mean
 from hawkesflow.engines.numerics.jumps import burst_errors, kernel_miss, profile_jumps
 from hawkesflow.engines.numerics.time_grid import extrapolate, grids
@@ -146,8 +146,14 @@ def _by_group(
 
 def march_model(model: Model, start: float, step: float, cells: int) -> Array:
     """`march` for a model: one pass at a fixed step."""
-    tables, burst = course(model.kernel, step, cells), float(model.immigrants.count)
-    return march(tables, *profile_curves(model, start, start + step * cells), burst, step, cells)
+    tables, drivers = (
+        course(model.kernel, step, cells),
+        _drivers([model], start, start + step * cells),
+    )
+    last = _MeanPass(np.empty((1, 3, 1)), np.empty(1))
+    return _march_each(
+        tables, drivers, np.zeros(1, np.int64), step, np.full(1, cells, np.int64), last
+    )
 
 
 def _drivers(models: Sequence[Model], first: float, last: float) -> _Drivers:
@@ -228,29 +234,44 @@ def _between_nodes(
 @compiled
 def _march_each(
     tables: Course, drivers: _Drivers, models: Indices, step: float, nodes: Indices, out: _MeanPass
-) -> None:
-    for model in models:
+) -> Array:
+    """Fill in the models' counts on the nodes. Returns all that `march` gave for the last."""
+    cells, atoms = nodes[-1], np.zeros(len(tables.atom_ages))
+    counts = np.zeros((4, cells + 1))
+    for index in range(len(models)):
+        model = models[index]
         rows, curves = drivers.rows[model], drivers.curves
-        modulation, detection = curves[rows[0, 0] : rows[0, 1]], curves[rows[1, 0] : rows[1, 1]]
-        imports, burst = curves[rows[2, 0] : rows[2, 1]], drivers.bursts[model]
-        counts = march(tables, modulation, detection, imports, burst, step, nodes[-1])
-        for day, node in enumerate(nodes):
+        detection = curves[rows[1, 0] : rows[1, 1]]
+        modulations = cell_integrals(curves[rows[0, 0] : rows[0, 1]], step, cells)
+        hazards = cell_integrals(detection, step, cells)
+        arrivals = cell_integrals(curves[rows[2, 0] : rows[2, 1]], step, cells)
+        for atom in range(len(atoms)):
+            atoms[atom] = detection[0, BEGIN] + tables.atom_ages[atom]
+        at_atoms, burst, history = (
+            integral_at(detection, atoms),
+            drivers.bursts[model],
+            np.zeros(cells),
+        )
+        march(tables, modulations, hazards, arrivals, at_atoms, burst, step, history, counts)
+        for day in range(len(nodes)):
+            node = nodes[day]
             out.counts[model, 0, day] = counts[INFECTED, node]
             out.counts[model, 1, day] = counts[TESTED, node] + counts[ONSETS, node]
             out.counts[model, 2, day] = counts[ACTIVE, node]
         out.runaway[model] = _runaway_node(counts)
+    return counts
 
 
 @inlined
 def _runaway_node(counts: Array) -> float:
     if not counts[INFECTED, -1] <= MOST_INFECTIONS:
-        for node, infected in enumerate(counts[INFECTED]):
-            if infected > MOST_INFECTIONS:
+        for node in range(counts.shape[1]):
+            if counts[INFECTED, node] > MOST_INFECTIONS:
                 return node
     return np.nan
 
 
-@compiled
+@in_place
 def _limits(
     coarse: _MeanPass,
     middle: _MeanPass,
@@ -261,7 +282,8 @@ def _limits(
     errors: Array,
 ) -> None:
     """Fill in the models' counts and errors. `earlier` keeps each error for the next level."""
-    for model in models:
+    for index in range(len(models)):
+        model = models[index]
         sooner, later = 2 * middle.runaway[model], fine.runaway[model]
         # An epidemic runs away on the same day at both steps, unless that came of their length.
         may_run_away = abs(later - sooner) <= 0.1 * min(later, sooner) + 4
@@ -273,12 +295,18 @@ def _limits(
 
 
 @inlined
+def _blank(counts: Array, first: int) -> None:
+    for day in range(first, counts.shape[1]):
+        counts[0, day] = counts[1, day] = counts[2, day] = np.nan
+
+
+@inlined
 def _limit(coarse: Array, middle: Array, fine: Array, may_run_away: bool, counts: Array) -> float:
     """Fill in one model's extrapolated counts, and return their largest relative error."""
     error = 0.0
     for day in range(counts.shape[1]):
         if not fine[0, day] <= 10 * MOST_INFECTIONS:
-            counts[:, day:] = np.nan
+            _blank(counts, day)
             return error if may_run_away else np.inf
         for row in range(3):
             before = extrapolate(coarse[row, day], middle[row, day])
@@ -293,14 +321,14 @@ def _limit(coarse: Array, middle: Array, fine: Array, may_run_away: bool, counts
     return error
 
 
-@compiled
+@in_place
 def _tidy(means: Array) -> None:
     """Blank what is past the limit, and undo what errors within the tolerance did to the order."""
     for model in range(len(means)):
         counts, infected, detected = means[model], 0.0, 0.0
         for day in range(counts.shape[1]):
             if not counts[0, day] <= MOST_INFECTIONS:
-                counts[:, day:] = np.nan
+                _blank(counts, day)
                 break
             infected = counts[0, day] = max(counts[0, day], infected)
             detected = counts[1, day] = min(max(counts[1, day], detected), infected)

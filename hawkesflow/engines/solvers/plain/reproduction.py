@@ -95,12 +95,16 @@ def _integrate(
     cells = nodes[-1] + ages
     modulations = cell_integrals(modulation, step, cells)
     hazards = cell_integrals(detection, step, cells)
-    tail = max(total - offspring.sum(), 0.0)
+    within = 0.0
+    for age in range(ages):
+        within += offspring[age]
+    tail = max(total - within, 0.0)
     numbers, doubt = np.empty(len(nodes)), np.empty(len(nodes))
     # μ·exp(−H) over each cell and exp(−H) at its start, with H counted from a recent node.
     weights, survivals = np.empty(cells), np.zeros(cells + 1)
     filled = 0
-    for day, node in enumerate(nodes):
+    for day in range(len(nodes)):
+        node = nodes[day]
         if node > filled or survivals[node] < 1e-100:
             filled, survivals[node] = node, 1.0
         for cell in range(filled, node + ages):

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import compiled, inlined, unsigned
+from hawkesflow.engines.numerics.compiled import inlined, unsigned
 from hawkesflow.engines.numerics.course import Course
-from hawkesflow.engines.numerics.curve import BEGIN, cell_integrals, integral_at
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
 from hawkesflow.model.fields import Array
 
-# The rows that `march` returns. All but the last are cumulative.
+# The rows that `march` fills in. All but the last are cumulative.
 INFECTED, TESTED, ONSETS, ACTIVE = range(4)
 
 
@@ -48,30 +47,28 @@ def mean_survival(hazard: float) -> float:
     return -math.expm1(-hazard) / hazard
 
 
-@compiled
+@inlined
 def march(
     course: Course,
-    modulation: Array,
-    detection: Array,
-    imports: Array,
+    modulations: Array,
+    hazards: Array,
+    arrivals: Array,
+    atom_hazards: Array,
     burst: float,
     step: float,
-    cells: int,
-) -> Array:
-    """Expected counts at each node, from the curves of μ, ρ and σ.
+    history: Array,
+    counts: Array,
+) -> None:
+    """Fill in the expected counts at each node, from the integrals of μ, ρ and σ over each cell.
 
     With H = ∫ρ, y = λ·exp(H) obeys  y(t) = σ(t)·exp(H(t)) + μ(t) ∫ ν̄(t − s) y(s) ds,  a
     convolution. The unknowns are the integrals of y over cells, and the error is of second order.
+    They go in `history`, which comes as zeros. `atom_hazards` is H at the course's atoms.
     Counts are NaN once they run away, or once μ is too large for the step.
     """
-    modulations = cell_integrals(modulation, step, cells)
-    hazards = cell_integrals(detection, step, cells)
-    arrivals = cell_integrals(imports, step, cells)
-    atom_survivals = integral_at(detection, detection[0, BEGIN] + course.atom_ages)
-    counts = np.full((4, cells + 1), np.nan)
+    cells = len(history)
     counts[INFECTED, 0] = counts[ACTIVE, 0] = burst
     counts[TESTED, 0] = counts[ONSETS, 0] = 0
-    history = np.zeros(cells)
     scale = 1.0  # turns the history into cases still untested at the start of this cell
     first = burst  # the first cases still untested
     later = 0.0  # the other active cases
@@ -102,7 +99,10 @@ def march(
         born = factor * pressure + arrivals[cell] / kept
         feedback = factor * course.spread_offspring[0]
         if (born > 0 and feedback > 0.5) or counts[INFECTED, cell] > 1e6 * MOST_INFECTIONS:
-            break
+            for row in range(len(counts)):
+                for node in range(cell + 1, cells + 1):
+                    counts[row, node] = np.nan
+            return
         born /= max(1 - feedback, 0.5)
 
         history[now] = born / scale
@@ -111,9 +111,9 @@ def march(
         onsets = kept * (
             onsets + born * _entry(course.spread_onsets, 0) + first * _entry(course.onsets, cell)
         )
-        for atom, age in enumerate(course.atom_ages):
-            if max(math.ceil((age - INSTANT) / step), 1) == cell + 1:
-                onsets += burst * course.atom_shares[atom] * math.exp(-atom_survivals[atom])
+        for atom in range(len(atom_hazards)):
+            if max(math.ceil((course.atom_ages[atom] - INSTANT) / step), 1) == cell + 1:
+                onsets += burst * course.atom_shares[atom] * math.exp(-atom_hazards[atom])
 
         later = missed * (older + born * newborn_ongoing)
         counts[INFECTED, cell + 1] = counts[INFECTED, cell] + born * kept
@@ -126,4 +126,3 @@ def march(
             for k in range(now, cells):
                 history[k] = history[k] * scale if history[k] * scale > 1e-200 else 0.0
             tail, scale = tail * scale, 1.0
-    return counts
