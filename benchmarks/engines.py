@@ -103,7 +103,7 @@ def speeds():
     with tempfile.TemporaryDirectory() as folder:
         timed_row("A mean-only point of a δ x α sweep, all told", *sweep(folder, 100), 500)
     timed_row(
-        "First-wave sd, on all days", lambda: hf.solve(model, **TIMES, what="variance"), 1, 10
+        "First-wave sd, on all days", lambda: hf.solve(model, **TIMES, what="variance"), 1, 12
     )
     for name, kernel in OTHER_KERNELS.items():
         other = first_wave(kernel=kernel)

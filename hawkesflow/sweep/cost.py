@@ -27,7 +27,7 @@ _SUMMARY_RUNS = 64
 # Measured: a task's trip through dask with the writing of its files, and bytes of bookkeeping.
 _TASK_SECONDS = 0.04
 # Measured: importing the libraries in the client and in workers, and loading compiled engines.
-_START_SECONDS = 3.5
+_START_SECONDS = 2.5
 _RECEIPT_BYTES, _CHUNK_BYTES, _ARRAY_BYTES = 450, 60, 3500
 
 

@@ -15,7 +15,7 @@ from hawkesflow.store.variables.names import stored_form
 
 MAX_TASKS = 1_000_000
 _WANTED_TASKS = 200
-_SHORTEST, _USUAL_LONGEST, _LONGEST = 0.25, 5.0, 60.0
+_SHORTEST, _SHORT, _USUAL_LONGEST, _LONGEST = 0.25, 1.0, 5.0, 60.0
 _WANTED_FILES = 4000
 _BLOCK_BYTES = 64 * 2**20
 
@@ -45,7 +45,9 @@ def plan_layout(experiment: Experiment, shortest: float = _SHORTEST) -> Layout:
     costs = _unit_seconds(experiment)
     layout = _layout(experiment, costs, shortest)
     total = sum(cost * math.prod(layout.domain(kind)) for kind, cost in costs.items())
-    seconds = min(max(total / _WANTED_TASKS, shortest), _USUAL_LONGEST)
+    # Sending and storing a task is a large share of a short one, so there are half as many.
+    seconds = max(total / _WANTED_TASKS, min(2 * total / _WANTED_TASKS, _SHORT), shortest)
+    seconds = min(seconds, _USUAL_LONGEST)
     layout = _layout(experiment, costs, seconds)
     while layout.task_files() > _WANTED_FILES and seconds < _LONGEST:
         seconds = min(1.3 * seconds, _LONGEST)
