@@ -83,11 +83,19 @@ def mixing_of(
 
 
 class SpectralRadius:
-    """The largest eigenvalue of non-negative matrices whose entries are in the same places."""
+    """The largest eigenvalue of non-negative matrices whose entries are in the same places.
+
+    Those are in the order of their sources.
+    """
 
     def __init__(self, source: Indices, target: Indices, size: int) -> None:
         self._source, self._target, self._size = source, target, size
-        self._vector = np.ones(size)
+        self._vector, self._first = np.ones(size), np.searchsorted(source, np.arange(size + 1))
+
+    @property
+    def values_needed(self) -> int:
+        """The memory that `each` takes for a row."""
+        return len(self._source) if self._size > _SMALL else self._size**2
 
     def each(self, entries: Array) -> Array:
         """The same for each row of entries. It is NaN where an entry is not finite."""
@@ -115,7 +123,7 @@ class SpectralRadius:
         from scipy import sparse
         from scipy.sparse.linalg import ArpackError, eigs
 
-        matrix = sparse.csr_array((entries, (self._target, self._source)), (self._size,) * 2)
+        matrix = sparse.csc_array((entries, self._target, self._first), (self._size,) * 2)
         # The ratios bound the eigenvalue on both sides. Where they agree, Arnoldi would go on
         # from a random vector.
         ratios = matrix @ self._vector / self._vector

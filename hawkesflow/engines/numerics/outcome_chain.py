@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.compiled import inner, unsigned
 from hawkesflow.engines.numerics.course import cell_survival
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curve
 from hawkesflow.engines.result import INSTANT
@@ -214,15 +213,3 @@ def _lag_table(law: Law, step: float, cells: int, first_age: float | None) -> Ar
         survival = law.survival(first_age + step * np.arange(count) + INSTANT)
     survival[-1] *= count < needed
     return np.array([survival, -np.diff(survival, prepend=1.0)])
-
-
-@inner
-def push_means(chain: Chain, events: Array, first: int, stop: int) -> None:
-    """Make every move of the events of these nodes, in the mean."""
-    for move in chain.moves:
-        shares = chain.lags[1, move[FIRST] : move[STOP]]
-        for node in range(max(first, move[LOW]), min(stop, move[HIGH] + 1)):
-            count = events[move[SOURCE], move[GROUP], node] * chain.chances[move[CHANCES], node]
-            later = events[move[TARGET], move[GROUP], node:]
-            for lag in range(unsigned(min(len(shares), len(later)) if count != 0 else 0)):
-                later[lag] += count * shares[lag]

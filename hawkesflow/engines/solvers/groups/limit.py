@@ -1,61 +1,62 @@
 """The limit of the groups' passes as their step shrinks, and how far it can be trusted."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import compiled, signed, unsigned
+from hawkesflow.engines.numerics.compiled import in_place
 from hawkesflow.engines.numerics.group_tables import GroupTables
-from hawkesflow.engines.numerics.jumps import (
-    burst_errors,
-    fixed_lengths,
-    meeting_jumps,
-    near_miss,
-)
+from hawkesflow.engines.numerics.jumps import burst_errors, fixed_lengths, near_miss
 from hawkesflow.engines.numerics.time_scale import is_on_node, sharp_ages
 from hawkesflow.engines.result import MOST_INFECTIONS, SMALL_SHARE
-from hawkesflow.engines.solvers.groups.jumps import sudden_times, switches
+from hawkesflow.engines.solvers.groups.cells.lanes import BLOCK, DEPLETES, IS_GROUP, SHARE, lanes_of
+from hawkesflow.engines.solvers.groups.cells.vectors import (
+    WIDTH,
+    at_least,
+    filled,
+    load,
+    store,
+    total,
+    where_above,
+)
+from hawkesflow.engines.solvers.groups.jumps import is_narrow, meeting_times, sudden_times, switches
+from hawkesflow.engines.solvers.groups.march import SPARE
 from hawkesflow.model.fields import Array
 from hawkesflow.model.outcomes import SOURCES
 
-# The first rows of a pass's counts, which are by row, day and group. The outcomes' follow.
+# The first rows of a pass's counts, which are by day, row and group. The outcomes' follow.
 COUNTS = ("infected", "detected", "active", "susceptible")
 _SUSCEPTIBLE = COUNTS.index("susceptible")
 
 
 class Limit:
-    """Takes passes at half the step of the one before. `counts` and `error` are for the last."""
+    """Takes passes at half the step of the one before. `counts` and `error` are for the last.
+
+    All have `SPARE` days at their end.
+    """
 
     def __init__(self, tables: GroupTables, start: float, end: float, first_step: float) -> None:
         self._tables, self._start, self._end = tables, start, end
         self._is_smooth = _is_smooth(tables, start, end, first_step)
-        self._floors, self._gap = _floors(tables), 0.0
+        lanes, people = lanes_of(tables), float(tables.people.size.sum())
+        self._given = lanes.state, lanes.has_delta, _floors(tables), people
         self._pass = self.counts = np.zeros(0)
-        self.error = math.inf
+        self._gap, self.error = 0.0, math.inf
 
     def add(self, fine: Array, step: float) -> None:
-        coarse, self._pass, before = self._pass, fine, self.counts
+        coarse, self._pass, has_limit = self._pass, fine, len(self.counts) > 0
         if not len(coarse):
             return
-        people = self._tables.people
-        if people.is_delta.any():
-            self.counts = counts = 2 * fine - coarse
-        else:
-            self.counts = counts = np.empty_like(fine)
-            _extrapolate(coarse.ravel(), fine.ravel(), counts.ravel())
-            # What leaves the susceptible is infected, to the last digit.
-            moved = ((4 * fine[0] - coarse[0]) / 3 - counts[0]) * people.depletes
-            counts[_SUSCEPTIBLE] = (4 * fine[_SUSCEPTIBLE] - coarse[_SUSCEPTIBLE]) / 3 + moved
-        infected = fine[0].sum(axis=1)
-        days = int(np.count_nonzero(infected <= 10 * MOST_INFECTIONS))
-        counts[:, days:] = np.nan
-        if not len(before):
+        before, gaps = self.counts if has_limit else fine, np.empty(WIDTH)
+        self.counts = np.empty_like(fine)
+        days = _extrapolate(coarse, fine, before, *self._given, self.counts, gaps)
+        self.counts[days:] = np.nan
+        if not has_limit:
             return
-        small = np.outer(infected[:days], people.share), np.tile(people.size, (days, 1))
-        new, old, own = (each.reshape(len(each), -1) for each in (counts, before, fine))
-        gap = _largest_gap(new, old, own, self._floors, small[0].ravel(), small[1].ravel())
+        gap = max(gaps.tolist())
         # An epidemic runs away at about the same time at both steps, or at neither.
-        if days < len(infected) and coarse[0, days].sum() <= MOST_INFECTIONS / 10:
+        if days < len(fine) - SPARE and coarse[days, 0].sum() <= MOST_INFECTIONS / 10:
             gap = math.inf
         # No halving gains more than 16-fold; one that seems to is luck.
         self.error = max(gap, self._gap / 16)
@@ -68,24 +69,27 @@ class Limit:
 
     def _hidden_error(self, step: float) -> float:
         """The error that passes have in common, where two things jump in one cell."""
-        model, start, end = self._tables.model, self._start, self._end
+        start, end = self._start, self._end
         sudden = sudden_times(self._tables, start, end, step)
         sudden = sudden[~is_on_node(sudden, step)]
         if not len(sudden):
             return 0.0
-        meeting = meeting_jumps(model, start, end, step)
+        meeting = meeting_times(self._tables, start, end, step)
         return max(
             max(burst_errors(kernel, sudden, step).max(), near_miss(kernel, meeting, step))
             for kernel in self._tables.kernels
         )
 
 
+@lru_cache(maxsize=4)
 def _is_smooth(tables: GroupTables, start: float, end: float, step: float) -> bool:
     """Whether every corner is on a node. Doses and imports stop at times that nobody chose."""
     if tables.is_vaccinated or tables.has_imports or tables.people.is_delta.any():
         return False
     outcomes = {each for g in tables.model.members() for each in (g.outcomes or {}).values()}
     laws = [law for each in outcomes for law in (each.delay, each.stay) if law is not None]
+    if any(is_narrow(law, step) and not law.is_fixed() for law in (*laws, *tables.wanings)):
+        return False
     times = np.concatenate(
         [
             *(np.append(sharp_ages(each), fixed_lengths(each, step)) for each in tables.kernels),
@@ -104,9 +108,8 @@ def _floors(tables: GroupTables) -> Array:
     An outcome's is smaller by the chance of coming to it. The susceptible's is of the people.
     """
     floors, outcomes = [SMALL_SHARE] * len(COUNTS), tables.model.outcomes or {}
-    counts = tables.model.counts
-    for name in tables.model.outcome_names:
-        name, floor = counts[name].of, SMALL_SHARE
+    for name in tables.model.outcome_names if outcomes else ():
+        name, floor = tables.model.counts[name].of, SMALL_SHARE
         while name not in SOURCES:
             floor *= min(max(float(outcomes[name].probability(0.0)), 1e-2), 1.0)
             name = outcomes[name].after
@@ -114,33 +117,60 @@ def _floors(tables: GroupTables) -> Array:
     return np.array(floors)
 
 
-@compiled
-def _extrapolate(coarse: Array, fine: Array, out: Array) -> None:
-    """`time_grid.extrapolate` in SIMD: the cube root is by two steps of Halley's method."""
-    for at in range(unsigned(len(out))):
-        ratio = fine[at] / coarse[at]
-        root = (2 * ratio + 1) / (ratio + 2)
-        root *= (2 * ratio + root * root * root) / (ratio + 2 * root * root * root)
-        out[at] = fine[at] * (root if (ratio > 0.25) & (ratio < 4) else 1.0)
+@in_place
+def _extrapolate(
+    coarse: Array,
+    fine: Array,
+    before: Array,
+    lanes: Array,
+    has_delta: bool,
+    floors: Array,
+    people: float,
+    counts: Array,
+    gaps: Array,
+) -> int:
+    """Fill in `counts` until the epidemic runs away, and return the number of those days.
 
-
-@compiled
-def _largest_gap(
-    counts: Array, before: Array, fine: Array, floors: Array, infected: Array, people: Array
-) -> float:
-    """The largest relative change from one extrapolation to the next."""
-    # The bits of a positive number grow with it, and their maximum is found in SIMD.
-    largest = 0
-    for row in range(len(counts)):
-        small, floor = people if row == _SUSCEPTIBLE else infected, floors[row]
-        for at in range(unsigned(len(small))):
-            value = counts[row, at]
-            gap = abs(value - before[row, at])
-            # Where extrapolation gains little, a jump lies off the grid, and its error is erratic
-            # enough for two results to agree by chance.
-            gap *= 3.0 if gap > 0.1 * abs(value - fine[row, at]) else 1.0
-            gap /= max(value, floor * small[at] + 1e-300)
-            largest = max(
-                largest, signed(np.float64(gap if gap < np.inf else np.inf).view(np.int64))
-            )
-    return float(np.int64(largest).view(np.float64))
+    `gaps` gets each lane's largest relative change from the extrapolation `before`.
+    """
+    rows, groups, largest, day = fine.shape[1], fine.shape[2], filled(0.0), 0
+    while day < len(fine) - SPARE:
+        first, by_lane = day * rows * groups, filled(0.0)
+        for block in range(len(lanes)):
+            is_group, own = load(lanes, block * BLOCK + IS_GROUP), load(fine, first + block * WIDTH)
+            by_lane = by_lane + where_above(is_group, 0.0, own, 0.0)
+        infected = total(by_lane)
+        if not infected <= 10 * MOST_INFECTIONS:
+            break
+        for row in range(rows):
+            small = floors[row] * (people if row == _SUSCEPTIBLE else infected)
+            for block in range(len(lanes)):
+                at, lane = first + row * groups + block * WIDTH, block * BLOCK
+                old, new = load(coarse, at), load(fine, at)
+                if has_delta:
+                    value = 2.0 * new - old
+                elif row == _SUSCEPTIBLE:
+                    # What leaves the susceptible is infected, to the last digit.
+                    cases = first + block * WIDTH
+                    moved = load(fine, cases) - load(counts, cases)
+                    moved = moved + (load(fine, cases) - load(coarse, cases)) * (1 / 3)
+                    value = new + (new - old) * (1 / 3) + moved * load(lanes, lane + DEPLETES)
+                else:
+                    # `time_grid.extrapolate`, with two steps of Halley's method for the cube root.
+                    root = (2.0 * new + old) / (new + 2.0 * old)
+                    cube = old * root * root * root
+                    value = new * (root * (2.0 * new + cube) / (new + 2.0 * cube))
+                    value = where_above(root, 2 / 3, where_above(1.5, root, value, new), new)
+                store(counts, at, value)
+                gap, gain = value - load(before, at), value - new
+                gap, gain = at_least(gap, 0.0 - gap), at_least(gain, 0.0 - gain)
+                # Where extrapolation gains little, a jump lies off the grid, and its error is
+                # erratic enough for two results to agree by chance.
+                gap = where_above(gap, 0.1 * gain, 3.0 * gap, gap)
+                gap = gap / at_least(value, small * load(lanes, lane + SHARE) + 1e-300)
+                gap = where_above(np.inf, gap, gap, np.inf)
+                gap = where_above(load(lanes, lane + IS_GROUP), 0.0, gap, 0.0)
+                largest = at_least(largest, gap)
+        day += 1
+    store(gaps, 0, largest)
+    return day

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hawkesflow.engines.numerics.group_tables import group_tables
+from hawkesflow.engines.numerics.group_tables import GroupTables
 from hawkesflow.engines.numerics.time_scale import generation_scale
 from hawkesflow.engines.solvers.groups.passes import GroupMean, mean_on_days
 from hawkesflow.engines.solvers.groups.rule_calls import (
@@ -26,7 +26,14 @@ def solve_group_mean(
     Given a `level` from an earlier result, the step is held there, as an optimiser needs.
     """
     tables = ruled_tables(model, start, float(days[-1]), tolerance, level)
-    if model.rules is None:
+    return ruled_mean(tables, start, days, tolerance, level)
+
+
+def ruled_mean(
+    tables: GroupTables, start: float, days: Array, tolerance: float, level: int | None = None
+) -> GroupMean:
+    """The same from what `ruled_tables` gave."""
+    if tables.model.rules is None:
         return mean_on_days(tables, start, days, tolerance, level)
     mean = mean_while_deciding(tables, start, days, tolerance, level)
     mean = mean or mean_on_days(tables, start, days, tolerance, level)
@@ -35,13 +42,12 @@ def solve_group_mean(
     return mean
 
 
-def chance_warning(model: Model, mean: GroupMean) -> tuple[str, ...]:
+def chance_warning(tables: GroupTables, mean: GroupMean) -> tuple[str, ...]:
     """The warning, if one is due, that the mean with depletion is not the average of the runs.
 
     A generation of Z cases adds about 1/Z to the squared relative spread of all that follows, and
     more if cases differ. Without depletion that spread would leave the average as it is.
     """
-    tables = group_tables(model)
     people, kernel = tables.people, tables.kernels[0]
     infected = mean.counts["infected"][:, -1]
     if not (people.depletes & (infected > 0.05 * people.susceptible + tables.burst)).any():

@@ -1,11 +1,11 @@
 """The groups' mean under given decisions of the rules: passes at ever shorter steps."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import compiled, signed, unsigned
 from hawkesflow.engines.numerics.course import course
 from hawkesflow.engines.numerics.curve import integral_at, profile_curve
 from hawkesflow.engines.numerics.group_tables import GroupTables
@@ -18,16 +18,21 @@ from hawkesflow.engines.numerics.outcome_chain import (
     Chain,
     chain_of,
     node_after,
-    push_means,
 )
 from hawkesflow.engines.numerics.rule_tables import DETECTION, control_of, scales_between
 from hawkesflow.engines.numerics.time_grid import TimeGrid, grids
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
-from hawkesflow.engines.solvers.groups.jumps import DELTA_WORK, delta_error, fitted_step
+from hawkesflow.engines.solvers.groups.jumps import DELTA_WORK, delta_error, step_for_outcomes
 from hawkesflow.engines.solvers.groups.limit import COUNTS, Limit
-from hawkesflow.engines.solvers.groups.march import Pass, detections_of, march_groups, pass_work
+from hawkesflow.engines.solvers.groups.march import (
+    SPARE,
+    detections_of,
+    march_groups,
+    pass_work,
+)
+from hawkesflow.engines.solvers.groups.outcomes import outcome_work, outcomes_at
 from hawkesflow.model.fields import Array
-from hawkesflow.model.process import Kernel, Model
+from hawkesflow.model.process import Kernel
 from hawkesflow.model.staged import Staged
 
 # Refinement stops before a pass that holds more values, or takes more multiplications, than this.
@@ -61,39 +66,35 @@ def _refine(
     tables: GroupTables, start: float, grid: TimeGrid, tolerance: float, held: int | None
 ) -> GroupMean:
     model, end = tables.model, start + grid.step * grid.nodes[-1]
-    first_step = fitted_step(tables, start, end, grid.step)
+    first_step = step_for_outcomes(tables, start, end, grid.step)
     first_nodes = grid.nodes * round(grid.step / first_step)
     limit = Limit(tables, start, end, first_step)
     level = first_level = 0 if held is None else max(held - 2, 0)
     while True:
         step, nodes = first_step / 2**level, first_nodes << level
         cells = max(int(nodes[-1]), 1)
-        every = 1 if model.outcomes or not nodes[-1] else 2**level
-        one, _, dosed = march_groups(tables, start, step, cells, every)
-        limit.add(_at_nodes(tables, one, dosed, start, step, nodes, every), step)
-        rounding = delta_error(tables, start, end, step, step * nodes)
-        error, most_work = max(limit.error, rounding), DELTA_WORK if rounding else _MOST_WORK
-        if level >= first_level + 2 and (
-            error <= tolerance or held is not None or _is_last(tables, step, cells, most_work)
-        ):
-            names = (*COUNTS, *model.outcome_names)
-            counts = {name: limit.counts[row].T for row, name in enumerate(names)}
-            infections = np.einsum("ij->i", one.infections[1:])
-            return GroupMean(counts, error, level, infections, every * step)
+        every = 2**level if nodes[-1] else 1
+        on_pass = _with_outcomes if model.outcomes else _without_outcomes
+        by_span, values = on_pass(tables, start, step, cells, every, first_nodes)
+        for age, onsets in _sudden_onsets(tables, start, step, cells).items():
+            values[:-SPARE][nodes >= node_after(age, step), DETECTED] += onsets
+        limit.add(values, step)
+        if level >= first_level + 2:
+            rounding = delta_error(tables, start, end, step, step * nodes)
+            error, most_work = max(limit.error, rounding), DELTA_WORK if rounding else _MOST_WORK
+            if error <= tolerance or held is not None or _is_last(tables, step, cells, most_work):
+                by_row = np.ascontiguousarray(limit.counts[:-SPARE].transpose(1, 2, 0))
+                counts = dict(zip((*COUNTS, *model.outcome_names), by_row, strict=True))
+                so_far = np.einsum("ij->i", by_span[:-SPARE, INFECTED])
+                return GroupMean(counts, error, level, so_far[1:] - so_far[:-1], every * step)
         level += 1
 
 
 def _is_last(tables: GroupTables, step: float, cells: int, most_work: float) -> bool:
-    work = _outcome_work(tables.model, step, cells) * (1 + tables.is_protected)
+    work = outcome_work(tables.model, step, cells) * (1 + tables.is_protected)
     work += pass_work(tables, step, cells)
     lanes = tables.count * (1 + len(tables.model.outcome_names) // 4) + 8
     return 2 * cells * lanes > _MOST_VALUES or 4 * work > most_work
-
-
-def _outcome_work(model: Model, step: float, cells: int) -> float:
-    laws = [law for each in (model.outcomes or {}).values() for law in (each.delay, each.stay)]
-    lags = sum(min(law.reach(1e-9) / step, cells) for law in laws if law is not None)
-    return lags * cells * len(model.members())
 
 
 def _sudden_onsets(
@@ -110,6 +111,7 @@ def _sudden_onsets(
     return onsets
 
 
+@lru_cache(maxsize=64)
 def _has_onsets(kernels: tuple[Kernel, ...]) -> bool:
     expanded = (kernel.expand() for kernel in kernels)
     classes = (c for each in expanded if isinstance(each, Staged) for c in each.classes.values())
@@ -143,63 +145,39 @@ def chain_and_events(
     return chain, events
 
 
-def _at_nodes(
-    tables: GroupTables,
-    one: Pass,
-    dosed: Array,
-    start: float,
-    step: float,
-    nodes: Array,
-    every: int,
-) -> Array:
-    """The counts by row, day and group. `dosed` is as in `Flows`."""
-    cells, outcomes = every * (len(one.infections) - 1), tables.model.outcome_names
-    values = np.zeros((len(COUNTS) + len(outcomes), len(nodes), tables.count))
-    _gather(one, nodes // every, values)
-    for age, counts in _sudden_onsets(tables, start, step, cells).items():
-        values[DETECTED, nodes >= node_after(age, step)] += counts
-    if outcomes:
-        chain, events = chain_and_events(tables, start, step, cells)
-        events[INFECTED], events[DETECTED] = one.infections.T, one.detections.T
-        if len(dosed):
-            events[DOSED + INFECTED] = dosed.T
-            if tables.follows_detections:
-                events[DOSED + DETECTED] = detections_of(tables, start, step, dosed).T
-            events[:ACTIVE] -= events[DOSED:]
-        _count_outcomes(chain, events, nodes, values[len(COUNTS) :])
-    return values
+def _on_days(by_span: Array, spans: Array) -> Array:
+    if len(spans) == len(by_span) - SPARE:
+        return by_span
+    return by_span[np.append(spans, [0] * SPARE)]
 
 
-@compiled
-def _gather(one: Pass, nodes: Array, values: Array) -> None:
-    groups = unsigned(values.shape[2])
-    for row, events in enumerate((one.infections, one.detections)):
-        total, done = np.zeros(groups), 0
-        for day, node in enumerate(nodes):
-            for each in range(done, node + 1):
-                for group in range(groups):
-                    total[group] += events[each, group]
-            for group in range(groups):
-                values[row, day, group] = total[group]
-            done = node + 1
-    for row, levels in enumerate((one.active, one.susceptible), 2):
-        for day, node in enumerate(nodes):
-            for group in range(groups):
-                values[row, day, group] = levels[node, group]
+def _without_outcomes(
+    tables: GroupTables, start: float, step: float, cells: int, every: int, spans: Array
+) -> tuple[Array, Array]:
+    """The totals after each span of `every` cells, and after those that end on the days."""
+    by_span = march_groups(tables, start, step, cells, every, totals=True)[0].counts
+    return by_span, _on_days(by_span, spans)
 
 
-@compiled
-def _count_outcomes(chain: Chain, events: Array, nodes: Array, values: Array) -> None:
-    push_means(chain, events, signed(0), signed(events.shape[2]))
-    for count in range(len(values)):
-        for row, sign in enumerate(chain.signs[ACTIVE + 1 + count]):
-            for group in range(events.shape[1] if sign else 0):
-                total, done = 0.0, 0
-                for day, node in enumerate(nodes):
-                    for each in range(done, node + 1):
-                        total += events[row, group, each]
-                    values[count, day, group] += sign * total
-                    done = node + 1
+def _with_outcomes(
+    tables: GroupTables, start: float, step: float, cells: int, every: int, spans: Array
+) -> tuple[Array, Array]:
+    """The same, with the outcomes' rows on the days."""
+    one, _, dosed = march_groups(tables, start, step, cells)
+    chain, events = chain_and_events(tables, start, step, cells)
+    events[INFECTED], events[DETECTED] = one.infections.T, one.detections.T
+    by_span = one.counts[np.append(np.arange(0, cells + 1, every), [0] * SPARE)]
+    new = np.einsum("rgsc->srg", events[:ACTIVE, :, 1:].reshape(2, tables.count, -1, every))
+    by_span[1:-SPARE, :ACTIVE] = by_span[0, :ACTIVE] + new.cumsum(axis=0)
+    if len(dosed):
+        events[DOSED + INFECTED] = dosed.T
+        if tables.follows_detections:
+            events[DOSED + DETECTED] = detections_of(tables, start, step, dosed).T
+        events[:ACTIVE] -= events[DOSED:]
+    outcomes = outcomes_at(chain, events, spans * every)
+    values = np.zeros((len(spans) + SPARE, len(COUNTS) + outcomes.shape[1], tables.count))
+    values[:, : len(COUNTS)], values[:-SPARE, len(COUNTS) :] = _on_days(by_span, spans), outcomes
+    return by_span, values
 
 
 def _tidy(counts: dict[str, Array], tables: GroupTables) -> None:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from hawkesflow.engines.activity import report
-from hawkesflow.engines.numerics.compiled import compiled
+from hawkesflow.engines.numerics.compiled import in_place
 from hawkesflow.engines.numerics.group_tables import GroupTables, group_tables
 from hawkesflow.engines.numerics.rule_tables import Control, control_of, decide, time_in_force
 from hawkesflow.engines.result import INSTANT
@@ -80,7 +80,7 @@ def _decide(
         tables = tables.following(control.called[: wrong[0] + 1])
 
 
-@compiled
+@in_place
 def _decide_all(control: Control) -> None:
     for day in range(len(control.called)):
         decide(control, day)

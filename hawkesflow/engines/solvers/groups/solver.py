@@ -11,7 +11,7 @@ from hawkesflow.engines.hints import (
     lost_first_cases,
     outnumbers_humanity,
 )
-from hawkesflow.engines.numerics.group_tables import group_tables
+from hawkesflow.engines.numerics.group_tables import GroupTables, group_tables
 from hawkesflow.engines.numerics.rule_tables import DETECTION, MODULATION, scales_on_days
 from hawkesflow.engines.result import Result, accuracy_warning
 from hawkesflow.engines.solvers.groups.jumps import DELTA_ADVICE
@@ -19,11 +19,13 @@ from hawkesflow.engines.solvers.groups.limit import COUNTS
 from hawkesflow.engines.solvers.groups.mean import (
     GroupMean,
     chance_warning,
+    ruled_mean,
     solve_group_mean,
 )
 from hawkesflow.engines.solvers.groups.rule_calls import ruled_tables
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
+from hawkesflow.model.profiles import Constant
 
 
 def total_of(model: Model, name: str, counts: Array, axis: int) -> Array:
@@ -57,11 +59,12 @@ def population_sizes(model: Model) -> dict[str, Array]:
     return {"population": sizes.sum()} | ({"population_by_group": sizes} if model.groups else {})
 
 
-def _while_spreading(model: Model, mean: GroupMean, start: float) -> GroupMean:
+def _while_spreading(tables: GroupTables, mean: GroupMean, start: float) -> GroupMean:
     """The mean without the cells before μ first leaves 0, whose few imports decide nothing."""
+    modulations = [tables.profiles[number] for number in set(tables.people.modulation.tolist())]
+    if all(isinstance(each, Constant) for each in modulations):
+        return mean
     middles = start + mean.step * (np.arange(len(mean.infections)) + 0.5)
-    tables = group_tables(model)
-    modulations = (tables.profiles[number] for number in set(tables.people.modulation.tolist()))
     spreads = sum(each(middles) for each in modulations)
     return mean._replace(infections=mean.infections[np.argmax(np.asarray(spreads) > 0) :])
 
@@ -93,7 +96,7 @@ def solve_population(
         warnings = _doubt(model, "the reproduction number", error, tolerance)
         yield Result({"reproduction_number": numbers}, warnings=warnings)
     if "growth" in what:
-        from hawkesflow.engines.solvers.groups.reproduction import group_growth
+        from hawkesflow.engines.solvers.groups.growth import group_growth
 
         report("growth rate")
         tables = ruled_tables(epidemic, start, float(days[-1]), tolerance)
@@ -107,15 +110,15 @@ def solve_population(
 
 
 def _mean(model: Model, start: float, days: Array, tolerance: float) -> Result:
-    mean = solve_group_mean(model, start, days, tolerance)
     tables = ruled_tables(model, start, float(days[-1]), tolerance)
+    mean = ruled_mean(tables, start, days, tolerance)
     values, people = _named(model, mean.counts), tables.people
     for name, target, numbers in (
         ("modulation", MODULATION, people.modulation),
         ("detection_rate", DETECTION, people.detection),
     ):
-        distinct, which = np.unique(numbers, return_inverse=True)
-        levels = np.array([tables.profiles[number](days) for number in distinct])[which]
+        distinct = {number: tables.profiles[number](days) for number in set(numbers.tolist())}
+        levels = np.array([distinct[number] for number in numbers.tolist()])
         if model.rules:
             levels *= scales_on_days(tables, start, days, target)
         is_shared = len(distinct) == 1 and not model.rules
@@ -123,10 +126,13 @@ def _mean(model: Model, start: float, days: Array, tolerance: float) -> Result:
         values[name] = levels[0] + others
         values |= {f"{name}_by_group": levels} if model.groups else {}
     warnings = _doubt(model, "the mean", mean.error, tolerance)
-    warnings += chance_warning(model, _while_spreading(model, mean, start))
+    warnings += chance_warning(tables, _while_spreading(tables, mean, start))
     if not model.has_people:
         warnings += (HUMANITY_HINT,) * bool(outnumbers_humanity(values["infected_mean"]))
-    elif (people.susceptible[~people.depletes] < mean.counts["infected"][~people.depletes].T).any():
+    elif (
+        not people.depletes.all()
+        and ((people.susceptible < mean.counts["infected"].T) & ~people.depletes).any()
+    ):
         warnings += (
             "with `depletion: false`, more people are infected than there are. It suits only "
             "an outbreak's early days: end the run sooner, or remove it",

@@ -1,0 +1,1 @@
+"""One cell of time in the march, for eight groups at once."""

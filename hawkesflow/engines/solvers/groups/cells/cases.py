@@ -1,0 +1,236 @@
+"""What happens to a block of groups in one cell of time: its profiles, infections and tests."""
+
+import numpy as np
+
+from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
+from hawkesflow.engines.numerics.group_tables import Indices, Levels
+from hawkesflow.engines.numerics.rule_tables import CONTACTS, DETECTION, MODULATION, SUSCEPTIBILITY
+from hawkesflow.engines.solvers.groups.cells.filters import (
+    FilterMemory,
+    convolve,
+    feed,
+    rescale_history,
+)
+from hawkesflow.engines.solvers.groups.cells.kernels import (
+    OFFSPRING,
+    ONGOING,
+    ONGOING_AFTER,
+    ONSETS,
+    KernelFilters,
+)
+from hawkesflow.engines.solvers.groups.cells.lanes import (
+    ACTIVE_CASES,
+    BEFORE,
+    BLOCK,
+    CATCHING,
+    DEPLETES,
+    DETECTIONS,
+    FIRST,
+    FOUND,
+    GUESS,
+    IMPORTS,
+    INFECTIONS,
+    IS_DELTA,
+    IS_GROUP,
+    KEPT,
+    KERNEL,
+    KINDS,
+    LATER,
+    MISSED,
+    OF_DETECTION,
+    OF_IMPORTS,
+    OF_MODULATION,
+    OF_SUSCEPTIBILITY,
+    PER_KEPT,
+    PRESSURE,
+    SCALE,
+    SHARE,
+    SOURCE,
+    SPREADING,
+    SUSCEPTIBLE,
+    BlockMixing,
+)
+from hawkesflow.engines.solvers.groups.cells.vectors import (
+    WIDTH,
+    Vector,
+    any_above,
+    at_least,
+    at_most,
+    filled,
+    folded,
+    gathered,
+    load,
+    store,
+    where_above,
+)
+from hawkesflow.model.fields import Array
+
+# Up to this hazard, a series gives the share that it takes to the last digit.
+_GENTLE = 0.125
+# A scale below this is put into the history, before it can underflow.
+_FAINT = 1e-50
+
+
+@inlined
+def _decay(x: Vector) -> tuple[Vector, Vector]:
+    """1 − exp(−x) and exp(−x)."""
+    halvings = 0
+    while any_above(x, _GENTLE):
+        x, halvings = at_most(x, 800.0) * 0.5, halvings + 1
+    square = x * x
+    near = 1.0 - x * (1 / 2) + square * (1 / 6 - x * (1 / 24))
+    far = 1 / 120 - x * (1 / 720) + square * (1 / 5040 - x * (1 / 40320) + square * (1 / 362880))
+    gone = x * (near + square * square * far)
+    left = 1.0 - gone
+    while halvings:
+        gone, left, halvings = gone * (2.0 - gone), left * left, halvings - 1
+    return gone, left
+
+
+@inner
+def read_profiles(
+    levels: Levels, cell: int, shared_imports: int, kinds: Indices, scales: Array, lanes: Array
+) -> None:
+    """For all blocks. `scales` are those of `Control`, and spare rows that a vector may reach."""
+    factors, integrals, groups = levels.factors, levels.integrals, scales.shape[1]
+    row, shared = cell * factors.shape[1], integrals[unsigned(cell), unsigned(shared_imports)]
+    for block in range(len(lanes)):
+        at, own, group = block * BLOCK, block * KINDS, block * WIDTH
+        is_group = load(lanes, at + IS_GROUP)
+        spreading = gathered(factors, row, kinds, own + OF_MODULATION) * is_group
+        store(lanes, at + SPREADING, spreading * load(scales, MODULATION * groups + group))
+        catching = gathered(factors, row, kinds, own + OF_SUSCEPTIBILITY)
+        store(lanes, at + CATCHING, catching * load(scales, SUSCEPTIBILITY * groups + group))
+        imports = gathered(integrals, row, kinds, own + OF_IMPORTS) * is_group
+        store(lanes, at + IMPORTS, imports + shared * load(lanes, at + SHARE))
+        hazard = gathered(integrals, row, kinds, own + OF_DETECTION) * is_group
+        hazard = hazard * load(scales, DETECTION * groups + group)
+        found, missed = _decay(hazard)
+        missed = where_above(found, 0.5, missed, 1.0 - found)
+        kept = where_above(hazard, 1e-100, found / hazard, 1.0)
+        kept = where_above(load(lanes, at + IS_DELTA), 0.0, missed, kept)
+        store(lanes, at + KEPT, kept)
+        store(lanes, at + PER_KEPT, 1.0 / at_least(kept, 1e-200))
+        store(lanes, at + FOUND, found)
+        store(lanes, at + MISSED, missed)
+
+
+@inner
+def modulate(mixing: BlockMixing, factors: Array, cell: int, scales: Array, entries: Array) -> None:
+    """Sum the layers, each times its profile and what the rules make of its sources."""
+    columns = len(mixing.source)
+    for layer in range(len(mixing.profiles)):
+        factor = factors[unsigned(cell), unsigned(mixing.profiles[layer])]
+        for column in range(columns):
+            own = factor * scales[CONTACTS + layer, unsigned(mixing.source[column])]
+            value = own * load(mixing.layers, (layer * columns + column) * WIDTH)
+            store(
+                entries, column * WIDTH, value + load(entries, column * WIDTH) if layer else value
+            )
+
+
+@inlined
+def _of_first_cases(burst: Array, kinds: Indices, cell: int, block: int, table: int) -> Vector:
+    age = cell if cell < len(burst) else len(burst) - 1
+    if burst.shape[2] == 1:
+        return filled(burst[unsigned(age), unsigned(table), 0])
+    return gathered(burst, (4 * age + table) * burst.shape[2], kinds, block * KINDS + KERNEL)
+
+
+@inlined
+def find_pressure(
+    kernels: KernelFilters,
+    history: FilterMemory,
+    now: int,
+    kinds: Indices,
+    lanes: Array,
+    cell: int,
+    block: int,
+) -> None:
+    """That of all earlier cases. Guess the cell's infections too, from the last two cells'."""
+    at = block * BLOCK
+    first = load(lanes, at + FIRST) * _of_first_cases(kernels.burst, kinds, cell, block, OFFSPRING)
+    earlier = at_least(convolve(kernels.spread, history, now, block, OFFSPRING), 0.0)
+    store(lanes, at + PRESSURE, load(lanes, at + SCALE) * earlier + first)
+    last, onward = load(lanes, at + GUESS), 1.0 if cell > 1 else 0.0
+    store(lanes, at + GUESS, at_least(last + onward * (last - load(lanes, at + BEFORE)), 0.0))
+    store(lanes, at + BEFORE, last)
+
+
+@inlined
+def infect(newest: Array, mixing: BlockMixing, entries: Array, lanes: Array, flat: Array) -> Vector:
+    """Replace each guess by S·(1 − exp(−force)), with half of the imports on either side.
+
+    `flat` is `lanes` in one dimension. Returns the sum over the blocks.
+    """
+    sources = everybody = filled(0.0)
+    for block in range(len(lanes)):
+        at = block * BLOCK
+        own = load(newest, (3 * block + OFFSPRING) * WIDTH) * load(lanes, at + GUESS)
+        earlier = load(lanes, at + KEPT) * load(lanes, at + PRESSURE)
+        source = load(lanes, at + SPREADING) * (earlier + own)
+        store(lanes, at + SOURCE, source)
+        sources = sources + source
+    alike = mixing.alike * folded(sources, 1) if mixing.alike else filled(0.0)
+    for block in range(len(lanes)):
+        at, place, column = block * BLOCK, mixing.place, mixing.first[block]
+        a, stop = alike, mixing.first[block + 1]
+        b = c = d = filled(0.0)
+        while column < stop:
+            entry = column * WIDTH
+            a = a + load(entries, entry) * flat[unsigned(place[unsigned(column)])]
+            b = b + load(entries, entry + WIDTH) * flat[unsigned(place[unsigned(column + 1)])]
+            c = c + load(entries, entry + 2 * WIDTH) * flat[unsigned(place[unsigned(column + 2)])]
+            d = d + load(entries, entry + 3 * WIDTH) * flat[unsigned(place[unsigned(column + 3)])]
+            column += 4
+        force, depletes = (a + b + (c + d)) * load(lanes, at + CATCHING), load(lanes, at + DEPLETES)
+        chance = where_above(depletes, 0.0, _decay(force * depletes)[0], force)
+        susceptible, imports = load(lanes, at + SUSCEPTIBLE), load(lanes, at + IMPORTS)
+        exposed = at_least(susceptible - depletes * imports * 0.5, 0.0)
+        most = where_above(depletes, 0.0, susceptible, np.inf)
+        infected = at_most(imports + exposed * chance, most)
+        store(lanes, at + GUESS, infected)
+        everybody = everybody + infected
+    return everybody
+
+
+@inlined
+def follow_cases(
+    kernels: KernelFilters,
+    history: FilterMemory,
+    now: int,
+    kinds: Indices,
+    lanes: Array,
+    cell: int,
+    block: int,
+) -> None:
+    """Count the infected, the detected and the active, and put the new cases in the history."""
+    at, tables, burst = block * BLOCK, kernels.spread, kernels.burst
+    scale, first, later = load(lanes, at + SCALE), load(lanes, at + FIRST), load(lanes, at + LATER)
+    kept, missed = load(lanes, at + KEPT), load(lanes, at + MISSED)
+    infected, per_kept = load(lanes, at + GUESS), load(lanes, at + PER_KEPT)
+    # The tables of ongoing cases are empty for a kernel that never ends.
+    endless, born = load(kernels.endless, block * WIDTH), infected * per_kept
+    older = scale * at_least(convolve(tables, history, now, block, ONGOING), 0.0) + endless * later
+    newborn = born * (load(tables.newest, (3 * block + ONGOING) * WIDTH) + endless)
+    # The delta kernel's cases begin and end on the cell's last instant.
+    present = where_above(load(lanes, at + IS_DELTA), 0.0, later, (later + older) * 0.5)
+    present = present + first * (_of_first_cases(burst, kinds, cell, block, ONGOING) + endless)
+    onsets = scale * at_least(convolve(tables, history, now, block, ONSETS), 0.0)
+    onsets = onsets + born * load(tables.newest, (3 * block + ONSETS) * WIDTH)
+    onsets = onsets + first * _of_first_cases(burst, kinds, cell, block, ONSETS)
+    detected = load(lanes, at + FOUND) * present + newborn * (kept - missed) + kept * onsets
+    later, first = missed * (older + newborn), missed * first
+    lasting = _of_first_cases(burst, kinds, cell, block, ONGOING_AFTER) + endless
+    store(lanes, at + INFECTIONS, load(lanes, at + INFECTIONS) + infected)
+    store(lanes, at + DETECTIONS, load(lanes, at + DETECTIONS) + detected)
+    store(lanes, at + ACTIVE_CASES, later + first * lasting)
+    store(lanes, at + LATER, later)
+    store(lanes, at + FIRST, first)
+    feed(tables, history, now, block, born / scale)
+    scale = scale * missed
+    if any_above(_FAINT, scale):
+        factor = folded(scale * load(lanes, at + IS_GROUP), tables.pace)
+        rescale_history(history, now, block, factor)
+        scale = filled(1.0)
+    store(lanes, at + SCALE, scale)

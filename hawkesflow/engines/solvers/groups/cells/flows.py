@@ -1,0 +1,130 @@
+"""Doses and waning in the mean: half of a cell's before its infections, and half after them.
+
+The immune are followed as a whole, and while unvaccinated, over the share of the people who are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkesflow.engines.numerics.compiled import inlined, inner, signed
+from hawkesflow.engines.numerics.group_tables import GroupTables, Indices
+from hawkesflow.engines.solvers.groups.cells.filters import (
+    FilterMemory,
+    convolve,
+    feed,
+    filter_of,
+    new_history,
+)
+from hawkesflow.engines.solvers.groups.cells.kernels import Waning, waning_tables
+from hawkesflow.engines.solvers.groups.cells.lanes import (
+    BLOCK,
+    DEPLETES,
+    EFFICACY,
+    GUESS,
+    IMMUNE_AT_START,
+    KINDS,
+    LAW,
+    PROTECTED,
+    RETURNING,
+    RETURNING_UNDOSED,
+    SUSCEPTIBLE,
+    UNVACCINATED,
+)
+from hawkesflow.engines.solvers.groups.cells.vectors import (
+    WIDTH,
+    Vector,
+    at_least,
+    gathered,
+    load,
+    store,
+    where_above,
+)
+from hawkesflow.model.fields import Array
+
+
+class Flows(NamedTuple):
+    """The arrays by node and group have room for a vector after their last."""
+
+    waning: Waning
+    history: FilterMemory
+    undosed: Array  # `Levels.unvaccinated`, in one dimension
+    stride: int  # from node to node in it: 0 if nobody is vaccinated
+    dosed: Array  # by node and group: the infections of those with a dose; no rows unless needed
+
+
+_NO_FILTER = filter_of([([np.zeros(0)], [])], np.zeros((1, WIDTH), np.int64), 1)
+NO_FLOWS = Flows(
+    Waning(_NO_FILTER, np.zeros((0, 0, 0))),
+    new_history(_NO_FILTER, 0),
+    np.zeros(0),
+    0,
+    np.zeros((0, 0)),
+)
+
+
+def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) -> Flows:
+    waning = waning_tables(tables, step, cells)
+    undosed = np.append(unvaccinated, np.ones(tables.count + WIDTH))
+    dosed = np.zeros(((cells + 1 + WIDTH) * tables.is_protected, tables.count))
+    stride = tables.count * tables.is_vaccinated
+    return Flows(waning, new_history(waning.spread, cells), undosed, stride, dosed)
+
+
+@inlined
+def _from_the_start(at_start: Array, kinds: Indices, cell: int, end: int, block: int) -> Vector:
+    """The share of `IMMUNE_AT_START` that returns at the cell's first end, or at its second."""
+    age = cell if cell < len(at_start) else len(at_start) - 1
+    return gathered(at_start, (2 * age + end) * at_start.shape[2], kinds, block * KINDS + LAW)
+
+
+@inner
+def open_flows(flows: Flows, now: int, kinds: Indices, lanes: Array, cell: int, block: int) -> None:
+    """The first half of the cell's doses, and of those whose immunity ends."""
+    at, node, waning = block * BLOCK, cell * flows.stride + block * WIDTH, flows.waning.spread
+    before = load(flows.undosed, node)
+    middle = (before + load(flows.undosed, node + flows.stride)) * 0.5
+    oldest = _from_the_start(flows.waning.at_start, kinds, cell, signed(0), block)
+    oldest = oldest * load(lanes, at + IMMUNE_AT_START)
+    unvaccinated = load(lanes, at + UNVACCINATED) + oldest * before
+    dosed = where_above(before, 0.0, unvaccinated * (before - middle) / before, 0.0)
+    protected = load(lanes, at + EFFICACY) * dosed
+    susceptible = at_least(load(lanes, at + SUSCEPTIBLE) + oldest - protected, 0.0)
+    back = at_least(convolve(waning, flows.history, now, block, signed(0)), 0.0) * 0.5
+    undosed = at_least(convolve(waning, flows.history, now, block + len(lanes), signed(0)), 0.0)
+    undosed = undosed * middle * 0.5
+    store(lanes, at + SUSCEPTIBLE, susceptible + back)
+    store(lanes, at + UNVACCINATED, unvaccinated - dosed + undosed)
+    store(lanes, at + RETURNING, back)
+    store(lanes, at + RETURNING_UNDOSED, undosed)
+    store(lanes, at + PROTECTED, protected)
+
+
+@inner
+def close_flows(
+    flows: Flows, now: int, kinds: Indices, lanes: Array, cell: int, block: int
+) -> None:
+    """Take out the infected, and then the second half of both flows."""
+    at, node, waning = block * BLOCK, cell * flows.stride + block * WIDTH, flows.waning.spread
+    after = load(flows.undosed, node + flows.stride)
+    middle = (load(flows.undosed, node) + after) * 0.5
+    infected = load(lanes, at + GUESS) * load(lanes, at + DEPLETES)
+    susceptible, unvaccinated = load(lanes, at + SUSCEPTIBLE), load(lanes, at + UNVACCINATED)
+    undosed = unvaccinated * infected / at_least(susceptible, 1e-300)
+    if len(flows.dosed):
+        store(flows.dosed, node + flows.stride, at_least(infected - undosed, 0.0))
+    at_once = load(waning.newest, block * WIDTH)
+    back = load(lanes, at + RETURNING) + at_once * infected
+    susceptible = at_least(susceptible - infected, 0.0) + back
+    unvaccinated = unvaccinated + load(lanes, at + RETURNING_UNDOSED) - (1.0 - at_once) * undosed
+    dosed = where_above(middle, 0.0, unvaccinated * (middle - after) / middle, 0.0)
+    protected = load(lanes, at + EFFICACY) * dosed
+    susceptible = at_least(susceptible - protected, 0.0)
+    protected = protected + load(lanes, at + PROTECTED)
+    oldest = _from_the_start(flows.waning.at_start, kinds, cell, signed(1), block)
+    oldest = oldest * load(lanes, at + IMMUNE_AT_START)
+    store(lanes, at + SUSCEPTIBLE, susceptible + at_once * protected + oldest)
+    store(lanes, at + UNVACCINATED, unvaccinated - dosed + oldest * after)
+    feed(waning, flows.history, now, block, protected + infected)
+    undosed = where_above(middle, 0.0, undosed / middle, 0.0)
+    feed(waning, flows.history, now, block + len(lanes), undosed)
