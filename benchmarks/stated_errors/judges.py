@@ -10,8 +10,9 @@ from hawkesflow.engines.arguments import QUANTILES
 from hawkesflow.engines.numerics.course import course, reach
 from hawkesflow.engines.result import accuracy_warning
 from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
-from hawkesflow.engines.simulators.cohort.plain.plan import make_plan
+from hawkesflow.engines.simulators.cohort.plain.plan import planner
 from hawkesflow.engines.simulators.cohort.plain.spread import variances
+from hawkesflow.engines.simulators.cohort.plain.steps import StepSizes
 from hawkesflow.engines.solvers.backward.fourier_inversion import invert
 from hawkesflow.engines.solvers.groups.mean import solve_group_mean
 from hawkesflow.engines.solvers.groups.passes import mean_on_days
@@ -122,11 +123,11 @@ def cohort_spread(case):
     """The error as a share of 3%, and the engine's warnings."""
     truth, every = means(case), np.arange(len(case.days))
     engine = CohortEngine(case.model, 0.0, case.days, truth, None)
-    step = case.step / math.ceil(3 * case.step / engine.step)
+    step = case.step / math.ceil(3 * case.step / engine.plan.sizes.shortest)
     least = np.minimum(1e-3 * truth[0, :, None], 1.0)
     own, better = (
         np.sqrt(np.maximum(variances(plan, every), least))
-        for plan in (engine.plan, make_plan(case.model, 0.0, case.days, truth, step))
+        for plan in (engine.plan, planner(case.model, 0.0, case.days, truth)(StepSizes(step)))
     )
     return np.abs(own / better - 1).max() / 0.03, engine.warnings
 

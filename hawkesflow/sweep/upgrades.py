@@ -46,7 +46,8 @@ def _spared(grid: Grid, family: str) -> frozenset[str]:
     has_delta = any("kernel" in path and value == "delta" for path, value in paths)
     if has_delta and any("outcomes" in path for path, _ in paths):
         return frozenset({"cohort"} if family == "groups" else ())
-    return _ENGINES
+    # The plain cohorts changed for every kernel.
+    return _ENGINES if family == "groups" else frozenset({"exact"})
 
 
 def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[str]:

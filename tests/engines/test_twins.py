@@ -5,16 +5,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from hawkesflow.engines.numerics.age_buckets import buckets, entry_rate
 from hawkesflow.engines.numerics.course import course
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curves
-from hawkesflow.engines.numerics.streams import replicate_keys
-from hawkesflow.engines.simulators.cohort.plain.calibration import calibrate
-from hawkesflow.engines.simulators.cohort.plain.moves import Scheme
-from hawkesflow.engines.simulators.cohort.plain.plan import CohortPlan
-from hawkesflow.engines.simulators.cohort.plain.spread import variances
-from hawkesflow.engines.simulators.cohort.plain.step_loop import run_cohorts
-from hawkesflow.engines.simulators.samplers import normal_quantiles
 from hawkesflow.engines.solvers.backward.complex_lanes import (
     WIDTH,
     CellProfiles,
@@ -29,7 +21,7 @@ from hawkesflow.engines.solvers.backward.shape_pass import shape_clusters
 from hawkesflow.engines.solvers.backward.staged_pass import staged_clusters
 from hawkesflow.engines.solvers.plain.mean import march_model
 from hawkesflow.model.process import Model
-from twins import backward, cohort, mean
+from twins import backward, mean
 
 STEP, CELLS = 0.5, 24
 LATENT = {"duration": {"type": "exponential", "mean": 1.5}, "rate": 0.1}
@@ -69,44 +61,6 @@ def test_the_means_march_is_its_twin(kernel):
     expected = mean.march(course(model.kernel, STEP, CELLS), *by_cell(model), 20)
     found = march_model(model, 0.0, STEP, CELLS)[:, 1:]
     np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-12)
-
-
-def calibrated(kernel):
-    """A scheme, and the mean that the engine says it has."""
-    model = model_of(kernel)
-    tables, early_births = buckets(model.kernel, STEP, CELLS), np.linspace(0.3, 0.6, CELLS)
-    settings = (np.inf, 20.0, False, by_cell(model)[2], early_births, *np.zeros((4, CELLS)))
-    scheme = Scheme(tables, normal_quantiles(), *settings)
-    return scheme, calibrate(scheme, march_model(model, 0.0, STEP, CELLS), entry_rate(tables))
-
-
-@pytest.mark.parametrize("kernel", [STAGED, SHAPES[0]])
-def test_the_mean_of_cohort_steps_is_their_twins(kernel):
-    scheme, found = calibrated(kernel)
-    (expected,) = cohort.run(scheme, np.array([20.0]), np.multiply, lambda mean: mean)
-    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-9)
-
-
-@pytest.mark.parametrize("kernel", [STAGED, SHAPES[0]])
-def test_random_cohort_steps_have_their_twins_moments(kernel):
-    (scheme, totals), runs, rng = calibrated(kernel), 5000, np.random.default_rng(1)
-    found = np.empty((runs, 3, CELLS + 1))
-    run_cohorts(scheme, replicate_keys(1, 0, range(runs)), 1e15, found, np.empty(runs))
-    expected = cohort.run(scheme, np.full(runs, 20), rng.binomial, rng.poisson)
-    samples = np.array([found, expected])
-    samples = np.concatenate([samples, np.diff(samples)], axis=-1)
-    # About 800 comparisons in all, so sound code fails one with a chance of 0.5%.
-    for moment in samples, (samples - samples.mean(axis=1, keepdims=True)) ** 2:
-        error = np.sqrt(moment.var(axis=1).sum(axis=0) / runs)
-        assert (np.abs(moment[0].mean(axis=0) - moment[1].mean(axis=0)) <= 4.5 * error).all()
-
-    plan = CohortPlan(scheme, STEP, np.arange(CELLS + 1.0), np.zeros((3, CELLS + 1)), totals, 0.0)
-    infected, detected, ended = expected.swapaxes(0, 1)
-    daily = np.diff([infected, detected], prepend=0)
-    counts = np.array([infected, detected, infected - detected - ended, *daily]).T
-    squares = (counts - counts.mean(axis=1, keepdims=True)) ** 2
-    gaps = np.abs(variances(plan, np.arange(CELLS + 1)) - squares.mean(axis=1))
-    assert (gaps <= 4.5 * squares.std(axis=1) / np.sqrt(runs) + 1e-9).all()
 
 
 @pytest.mark.parametrize("afterwards", [1.0, 0.0])

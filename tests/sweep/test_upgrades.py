@@ -169,7 +169,7 @@ def test_check_names_what_would_differ_and_the_flag_upgrades(
 @pytest.mark.parametrize(
     ("parts", "expected"),
     [
-        (FAMILIES["outcomes."], {"exact": 1, "cohort": 1}),
+        (FAMILIES["outcomes."], {"exact": 1, "cohort": 0}),
         (FAMILIES["outcomes."] | FAMILIES["groups."], {"exact": 1, "cohort": 0}),
         (FAMILIES["groups."], {"exact": 0, "cohort": 0}),
     ],

@@ -1,4 +1,4 @@
-"""The twin of `engines/simulators/cohort/`: counts by bucket, moved by the draws it is given.
+"""The twin of `simulators/cohort/plain/`: counts by bucket, moved by the draws it is given.
 
 With `rng.binomial` and `rng.poisson` it simulates; with `np.multiply` and the identity it gives the
 mean. Gamma factors, and a burst's fixed instant of ending, are left out.
@@ -23,16 +23,23 @@ def send_on(buckets, stage, count, cases, exits, binomial):
         exits += [onsets, count - onsets]
 
 
-def step(scheme, cell, cases, exits, binomial, poisson):
+def at(buckets, cell):
+    """The buckets' tables in one cell."""
+    row = min(cell, len(buckets.skip) - 1)
+    return buckets._replace(
+        skip=buckets.skip[row], rate=buckets.rate[row], leaving=buckets.leaving[row]
+    )
+
+
+def step(buckets, next_buckets, cell, cases, exits, binomial, poisson):
     """The cell's infections, detections and ends; and the next cell's `cases` and `exits`."""
-    buckets, share = scheme.buckets, scheme.early_births[cell]
-    new, cases, imports = cases, 0 * cases, scheme.imports[cell]
+    new, cases, imports, share = cases, 0 * cases, cell["imports"], cell["early_births"]
     births = late = 0
     # Infections that are rounded to the cell's start are tested, and infect, within it.
     while imports or new.max() > 1e-14:
-        found = binomial(new, scheme.testing[cell])
+        found = binomial(new, cell["testing"])
         cases, exits[0] = cases + new - found, exits[0] + found.sum(axis=0)
-        expected = imports + scheme.contact[cell] * buckets.rate @ (new - found / 2)
+        expected = imports + cell["contact"] * buckets.rate @ (new - found / 2)
         early, more = poisson(share * expected), poisson((1 - share) * expected)
         births, late, new, imports = births + early + more, late + more, 0 * cases, 0
         send_on(buckets, BIRTH, early, new, exits, binomial)
@@ -42,18 +49,19 @@ def step(scheme, cell, cases, exits, binomial, poisson):
     for stage, (low, high) in enumerate(zip(buckets.first, buckets.first[1:], strict=False)):
         above = np.minimum(np.arange(low, high) + 1, high - 1)
         np.add.at(older, above, (cases - leaving)[low:high])
-        send_on(buckets, stage, leaving[low:high].sum(axis=0), older, on_node, binomial)
-    send_on(buckets, BIRTH, late + 0 * exits[0], older, on_node, binomial)
-    early = binomial(on_node, np.array([[scheme.early_onsets[cell]], [scheme.early_ends[cell]]]))
+        send_on(next_buckets, stage, leaving[low:high].sum(axis=0), older, on_node, binomial)
+    send_on(next_buckets, BIRTH, late + 0 * exits[0], older, on_node, binomial)
+    early = binomial(on_node, np.array([[cell["early_onsets"]], [cell["early_ends"]]]))
     return np.array([births + 0 * exits[0], *(exits + early)]), older, on_node - early
 
 
-def run(scheme, bursts, binomial, poisson):
+def run(buckets, cells, bursts, binomial, poisson):
     """Infected, detected and ended undetected, by run and node. Each run has its own burst."""
-    cases = np.zeros((len(scheme.buckets.rate), len(bursts)), bursts.dtype)
+    cases = np.zeros((buckets.first[-1], len(bursts)), bursts.dtype)
     exits, events = 0 * np.array([bursts, bursts]), [np.array([bursts, 0 * bursts, 0 * bursts])]
-    send_on(scheme.buckets, BIRTH, bursts, cases, exits, binomial)
-    for cell in range(len(scheme.imports)):
-        happened, cases, exits = step(scheme, cell, cases, exits, binomial, poisson)
+    send_on(at(buckets, 0), BIRTH, bursts, cases, exits, binomial)
+    for number, cell in enumerate(cells):
+        tables = at(buckets, number), at(buckets, number + 1)
+        happened, cases, exits = step(*tables, cell, cases, exits, binomial, poisson)
         events.append(happened)
     return np.cumsum(events, axis=0).T

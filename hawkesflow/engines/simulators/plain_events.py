@@ -34,7 +34,7 @@ class WithOutcomes:
         self.name, self.warnings, self._engine = engine.name, engine.warnings, engine
         tables = group_tables(model)
         if isinstance(engine, CohortEngine):
-            step, at_ends = engine.step, False
+            step, at_ends = engine.plan.sizes.shortest, False
         else:
             step, at_ends = outcome_cells(tables, start, days)
         self._model, self._followers = model, follower_of(tables, start, days, step, at_ends)

@@ -1,7 +1,7 @@
 """Draws of counts and of gammas from a key, at a cost that does not grow with the count.
 
 Counts are drawn by inversion, so a slightly different mean gives a slightly different count, and
-scenarios that share keys stay close after they part. Below a variance of `_LARGE` the inversion is
+scenarios that share keys stay close after they part. Below a variance of `LARGE` the inversion is
 exact. Above it, it is the Cornish-Fisher expansion, which has the right mean, variance and skew.
 """
 
@@ -16,7 +16,7 @@ from hawkesflow.engines.numerics.curve import fit_curve
 from hawkesflow.engines.numerics.lookup import Lookup, value_at, with_guide
 from hawkesflow.engines.numerics.streams import Key, derive, exponential, uniform
 
-_LARGE = 16.0
+LARGE = 16.0
 
 
 @cache
@@ -26,9 +26,7 @@ def normal_quantiles() -> Lookup:
 
 
 @inlined
-def _nearly_normal(
-    normal: Lookup, share: float, mean: float, variance: float, skew: float
-) -> float:
+def nearly_normal(normal: Lookup, share: float, mean: float, variance: float, skew: float) -> float:
     score = value_at(normal, share)
     # Rounding adds a variance of 1/12, and the skew term skew²/18.
     spread = math.sqrt(variance - 1 / 12 - skew * skew / 18)
@@ -43,8 +41,8 @@ def binomial(normal: Lookup, key: Key, trials: float, chance: float) -> float:
     if chance >= 1:
         return trials
     share, variance = uniform(key), trials * chance * (1 - chance)
-    if variance >= _LARGE:
-        return min(_nearly_normal(normal, share, trials * chance, variance, 1 - 2 * chance), trials)
+    if variance >= LARGE:
+        return min(nearly_normal(normal, share, trials * chance, variance, 1 - 2 * chance), trials)
     if chance > 0.5:
         return trials - _count_rare(1 - share, trials, 1 - chance)
     return 0.0 if share < 1 - trials * chance else _count_rare(share, trials, chance)
@@ -79,9 +77,9 @@ def hypergeometric(normal: Lookup, key: Key, some: float, total: float, taken: f
     share, chance, least = uniform(key), some / total, max(some + taken - total, 0.0)
     mean, most = taken * chance, min(some, taken)
     variance = mean * (1 - chance) * (total - taken) / (total - 1)
-    if variance >= _LARGE:
+    if variance >= LARGE:
         skew = (1 - 2 * chance) * (total - 2 * taken) / (total - 2)
-        return min(max(_nearly_normal(normal, share, mean, variance, skew), least), most)
+        return min(max(nearly_normal(normal, share, mean, variance, skew), least), most)
     # Count from the nearer end, with masses relative to that one's: first to sum them.
     end, way = (least, 1.0) if mean - least <= most - mean else (most, -1.0)
     share, count, wanted = share if way > 0 else 1 - share, end, np.inf
@@ -100,8 +98,8 @@ def hypergeometric(normal: Lookup, key: Key, some: float, total: float, taken: f
 def poisson(normal: Lookup, key: Key, mean: float) -> float:
     """The number of events."""
     share = uniform(key)
-    if mean >= _LARGE:
-        return _nearly_normal(normal, share, mean, mean, 1.0)
+    if mean >= LARGE:
+        return nearly_normal(normal, share, mean, mean, 1.0)
     if share < 1 - mean:
         return 0.0
     count, mass = 0.0, math.exp(-mean)

@@ -3,7 +3,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hawkesflow.engines.numerics.streams import derive_each, exponential, replicate_keys, uniform
+from hawkesflow.engines.numerics.streams import (
+    derive,
+    derive_each,
+    exponential,
+    replicate_keys,
+    uniform,
+)
+from hawkesflow.engines.simulators.cohort.plain.binomials import binomials
 from hawkesflow.engines.simulators.samplers import (
     binomial,
     log_gamma,
@@ -63,6 +70,21 @@ def test_the_inline_logarithm_is_accurate():
 )
 def test_binomial_draws(trials, chance):
     assert_follows(draw(1, trials, chance), stats.binom(int(trials), chance))
+
+
+@pytest.mark.slow
+def test_binomial_draws_in_lanes_are_those_made_one_by_one():
+    @numba.njit
+    def both(normal, keys, trials, chance):
+        drawn = np.empty((3, len(keys)))
+        binomials(normal, keys, len(keys), trials, chance, drawn)
+        for i, key in enumerate(keys):
+            drawn[1, i] = binomial(normal, derive(key, len(keys)), trials[i], chance)
+        return drawn[:2]
+
+    trials = np.floor(np.geomspace(0.5, 1e9, len(KEYS)))
+    for chance in 0.0, 1e-8, 0.01, 0.3, 0.5, 0.51, 0.999, 1.0, 1.1:
+        np.testing.assert_array_equal(*both(normal_quantiles(), KEYS, trials, chance))
 
 
 @pytest.mark.parametrize("mean", [0.02, 3, 15.9, 16, 1e9])

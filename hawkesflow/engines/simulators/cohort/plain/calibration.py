@@ -1,19 +1,14 @@
-"""Sets each step's rates so that the cohort scheme's own mean is the solver's."""
+"""Sets each step's rates so that the cohort scheme's own mean is the solver's.
+
+The moves are those of a run, with every draw replaced by its mean.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from hawkesflow.engines.numerics.age_buckets import BIRTH
-from hawkesflow.engines.numerics.compiled import in_place, inlined
-from hawkesflow.engines.simulators.cohort.plain.moves import (
-    Scheme,
-    State,
-    age_all,
-    collect,
-    find_by_tests,
-    new_state,
-    release,
-    send_on,
-)
+from hawkesflow.engines.numerics.compiled import in_place, inner, unsigned
+from hawkesflow.engines.simulators.cohort.plain.scheme import BORN, Scheme
 from hawkesflow.engines.solvers.plain.volterra import ACTIVE, INFECTED, ONSETS, TESTED
 from hawkesflow.model.fields import Array
 
@@ -22,58 +17,85 @@ from hawkesflow.model.fields import Array
 _DETECTED_SLACK = 1e-3
 
 
-@inlined
+def calibrate(scheme: Scheme, target: Array) -> Array:
+    """Set the scheme's rates from `target`, the solver's counts by node.
+
+    Returns the mean that the scheme then has: infected, detected and ended undetected, by node.
+    """
+    totals, cases = np.zeros((3, len(scheme.cells) + 1)), np.zeros(scheme.rows)
+    totals[0, 0] = cases[scheme.burst_row] = scheme.burst
+    _calibrate(scheme, cases, np.ascontiguousarray(target), totals)
+    return totals
+
+
+@inner
 def _share(wanted: float, available: float) -> float:
     return min(max(wanted / available, 0.0), 1.0) if available > 0 else 0.5
 
 
-def calibrate(scheme: Scheme, target: Array, entry_rate: float) -> Array:
-    """Set the scheme's rates from `target`, the solver's counts by node.
-
-    Returns the mean that the scheme then has: infected, detected and ended undetected, by node.
-    `entry_rate` is the mean rate of a case in its first cell.
-    """
-    totals = np.zeros((3, len(scheme.imports) + 1))
-    _calibrate(scheme, new_state(scheme.buckets), target, entry_rate, totals)
-    return totals
+@inner
+def _send_on(cases: Array, stages: Any, skip: Array, row: int) -> None:
+    for number in range(len(stages)):
+        stage = stages[number]
+        entering = cases[stage.source] * stage.share
+        skipping = entering * skip[row, number]
+        cases[stage.first] += entering - skipping
+        finished = cases[stage.finished] = cases[stage.finished] + skipping
+        cases[stage.exits] += finished * stage.onset_share
+        cases[stage.exits + 1] += finished * stage.end_share
+    for number in range(len(stages)):
+        cases[stages[number].source] = cases[stages[number].finished] = 0.0
 
 
 @in_place
-def _calibrate(
-    scheme: Scheme, state: State, target: Array, entry_rate: float, totals: Array
-) -> None:
-    key, cells = np.uint64(0), len(scheme.imports)
-    totals[0, 0] = state.finished[scheme.buckets.burst_entry] = scheme.burst
-    random = cells < 0  # False, but not a constant, for which numba would compile everything again
-    send_on(scheme, state, key, 0.0, random)
-    for cell in range(cells):
-        births = max(target[INFECTED, cell + 1] - target[INFECTED, cell], scheme.imports[cell])
-        state.finished[BIRTH] = scheme.early_births[cell] * births
-        send_on(scheme, state, key, 0.0, random)
-        tests = target[TESTED, cell + 1] - target[TESTED, cell]
-        scheme.testing[cell] = _share(tests, state.cases.sum()) if tests > 0 else 0.0
-        pressure = find_by_tests(scheme, state, key, cell, random)
-        contact = (births - scheme.imports[cell]) / pressure if pressure > 0 else 0.0
+def _calibrate(scheme: Scheme, cases: Array, target: Array, totals: Array) -> None:
+    stages, last_row, exits = scheme.stages, len(scheme.skip) - 1, scheme.stages[0].exits
+    _send_on(cases, stages, scheme.skip, min(0, last_row))
+    for node in range(len(scheme.cells)):
+        cell, row = scheme.cells[node], min(node, last_row)
+        births = max(target[INFECTED, node + 1] - target[INFECTED, node], cell.imports)
+        cases[BORN] = cell.early_births * births
+        _send_on(cases, stages, scheme.skip, row)
+        active = pressure = 0.0
+        for bucket in range(unsigned(scheme.rate.shape[1])):
+            active += cases[bucket]
+            pressure += cases[bucket] * scheme.rate[row, bucket]
+        tests = target[TESTED, node + 1] - target[TESTED, node]
+        testing = cell.testing = _share(tests, active) if tests > 0 else 0.0
+        pressure *= 1 - testing / 2
+        contact = (births - cell.imports) / pressure if pressure > 0 else 0.0
         # The generations within one cell must die out, even at a step that is then rejected.
-        scheme.contact[cell] = min(contact, 1 / max(entry_rate, 1e-300))
-        births = scheme.imports[cell] + scheme.contact[cell] * pressure
-        onsets, ends, tests = collect(state)
-        detected, ended = totals[1, cell] + onsets + tests, totals[2, cell] + ends
+        cell.contact = min(contact, 1 / max(cell.entry_rate, 1e-300))
+        births = cell.imports + cell.contact * pressure
+        infected = totals[0, node] + births
+        detected = totals[1, node] + cases[exits] + testing * active
+        ended = totals[2, node] + cases[exits + 1]
+        cases[exits] = cases[exits + 1] = 0.0
 
-        age_all(scheme, state, key, cell, random)
-        state.finished[BIRTH] = (1 - scheme.early_births[cell]) * births
-        send_on(scheme, state, key, 0.0, random)
-        onsets, ends, _ = collect(state)
-        sharp_onsets, sharp_ends = release(scheme.buckets, state, cell + 1)
-        detected, ended = detected + sharp_onsets, ended + sharp_ends
-        leaving = state.cases.sum() + state.held.sum() + onsets + ends - target[ACTIVE, cell + 1]
-        wanted = target[TESTED, cell + 1] + target[ONSETS, cell + 1]
+        for number in range(len(stages)):
+            stage, finished, staying = stages[number], 0.0, 0.0
+            for bucket in range(stage.first, stage.last + 1):
+                count, cases[bucket] = cases[bucket] * (1 - testing), staying
+                leaving = count * scheme.leaving[row, bucket]
+                finished, staying = finished + leaving, count - leaving
+            cases[stage.last] += staying
+            cases[stage.finished] = finished
+        cases[BORN] = (1 - cell.early_births) * births
+        _send_on(cases, stages, scheme.skip, min(node + 1, last_row))
+        for number in range(len(stages)):
+            if stages[number].fixed_end <= node + 1:
+                held = stages[number].exits
+                detected, ended = detected + cases[held], ended + cases[held + 1]
+                cases[held] = cases[held + 1] = 0.0
+
+        onsets, ends = cases[exits], cases[exits + 1]
+        leaving = infected - detected - ended - target[ACTIVE, node + 1]
+        wanted = target[TESTED, node + 1] + target[ONSETS, node + 1]
         early, slack = _share(leaving, onsets + ends) * onsets, _DETECTED_SLACK * wanted
         early = min(max(early, wanted - detected - slack), wanted - detected + slack)
-        scheme.early_onsets[cell] = _share(early, onsets)
-        early = scheme.early_onsets[cell] * onsets
-        scheme.early_ends[cell] = _share(leaving - early, ends)
-        state.exits[0], state.exits[1] = onsets - early, (1 - scheme.early_ends[cell]) * ends
-        totals[0, cell + 1] = totals[0, cell] + births
-        totals[1, cell + 1] = detected + early
-        totals[2, cell + 1] = ended + ends - state.exits[1]
+        cell.early_onsets = _share(early, onsets)
+        early = cell.early_onsets * onsets
+        cell.early_ends = _share(leaving - early, ends)
+        cases[exits], cases[exits + 1] = onsets - early, (1 - cell.early_ends) * ends
+        totals[0, node + 1], totals[1, node + 1] = infected, detected + early
+        totals[2, node + 1] = ended + cell.early_ends * ends

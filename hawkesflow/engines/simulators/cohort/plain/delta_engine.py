@@ -15,11 +15,7 @@ from hawkesflow.engines.numerics.delta_kernel import (
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.streams import Keys, derive
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
-from hawkesflow.engines.simulators.cohort.plain.engine import (
-    SECONDS_PER_DRAW,
-    WANTED_BIAS,
-    bias_warning,
-)
+from hawkesflow.engines.simulators.cohort.plain.engine import WANTED_BIAS, bias_warning
 from hawkesflow.engines.simulators.samplers import (
     binomial,
     burst_size,
@@ -29,6 +25,8 @@ from hawkesflow.engines.simulators.samplers import (
 )
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
+
+_SECONDS_PER_DRAW = 25e-9
 
 
 class LatticeCohortEngine:
@@ -48,7 +46,7 @@ class LatticeCohortEngine:
             if self.bias <= WANTED_BIAS:
                 break
         draws = 2 * self._tables.times.size + len(self._tables.times) * len(days)
-        self.seconds = draws * SECONDS_PER_DRAW
+        self.seconds = draws * _SECONDS_PER_DRAW
         self.warnings = bias_warning(self.bias, True, "these imports")
 
     def __call__(self, keys: Keys) -> tuple[Array, Array]:

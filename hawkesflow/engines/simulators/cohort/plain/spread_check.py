@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hawkesflow.engines.numerics.age_buckets import entry_rate
 from hawkesflow.engines.numerics.course import course
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curve
 from hawkesflow.engines.numerics.jumps import has_jump_between_nodes
@@ -13,6 +12,7 @@ from hawkesflow.engines.numerics.time_scale import is_on_node
 from hawkesflow.engines.result import INSTANT, SMALL_SHARE
 from hawkesflow.engines.simulators.cohort.plain.plan import CohortPlan
 from hawkesflow.engines.simulators.cohort.plain.spread import variances
+from hawkesflow.engines.simulators.cohort.plain.steps import StepSizes
 from hawkesflow.model.fields import Array
 from hawkesflow.model.laws import Law
 from hawkesflow.model.process import Kernel, Model
@@ -27,58 +27,67 @@ _FEWEST_CHECKED = 15
 MOST_TESTING, MOST_ROUNDING = 0.25, 0.03
 
 
-def keeps_spread(
+def spread_errors(
     model: Model,
     start: float,
     days: Array,
     plan: CohortPlan,
-    plan_at: Callable[[float], CohortPlan],
-) -> bool:
-    """Whether the sd of each count, and of its rise since the output day before, is within 3%."""
-    return (
-        _is_short(model, start, plan)
-        and _spread_error(model, start, days, plan, plan_at(plan.step / 2)) <= _WANTED_ERROR
-    )
+    plan_for: Callable[[StepSizes], CohortPlan],
+) -> Array:
+    """By day, the largest error in the sd of a count or of its rise, as a share of that allowed.
 
-
-def _spread_error(
-    model: Model, start: float, days: Array, plan: CohortPlan, finer: CohortPlan
-) -> float:
-    """The largest relative error in the sd of a count, from that at half the step."""
-    chosen = _days_to_check(plan)
-    own, better = variances(plan, chosen), variances(finer, chosen)
-    # An sd far below one case is no spread to speak of.
-    least = np.minimum(SMALL_SHARE * plan.totals[0, plan.day_cells[chosen].astype(int), None], 1.0)
-    own, better = (np.sqrt(np.maximum(each, np.maximum(least, 1e-6))) for each in (own, better))
+    It comes from the sd at half the step. Days that are not checked have 0; and if the first
+    days fail, which is quick to find, the others are not checked.
+    """
     # Halving the step takes three quarters of the error, but maybe only half if something sudden
     # happens between nodes.
-    is_erratic = has_jump_between_nodes(model, start, float(days[-1]), plan.step)
-    factor = 2 if is_erratic or not is_on_node(days - start, plan.step).all() else 4 / 3
-    return factor * float(np.nan_to_num(np.abs(own / better - 1), nan=np.inf).max())
+    step, finer = plan.sizes.step, plan_for(plan.sizes.halved())
+    is_erratic = has_jump_between_nodes(model, start, float(days[-1]), step)
+    factor = 2 if is_erratic or not is_on_node(days - start, step).all() else 4 / 3
+    checked, errors = _days_to_check(plan), np.zeros(len(days))
+    is_early = plan.day_cells[checked] <= len(plan.nodes) / 8
+    for chosen in checked[is_early], checked[~is_early]:
+        if len(chosen) and errors.max() <= 1:
+            # An sd far below one case is no spread to speak of.
+            infected = plan.totals[0, plan.day_cells[chosen].astype(int), None]
+            least = np.clip(SMALL_SHARE * infected, 1e-6, 1.0)
+            own, better = (np.sqrt(np.maximum(variances(p, chosen), least)) for p in (plan, finer))
+            errors[chosen] = factor * np.abs(own / better - 1).max(axis=1) / _WANTED_ERROR
+            errors[np.isnan(errors)] = np.inf
+    return errors
 
 
 def _days_to_check(plan: CohortPlan) -> np.ndarray:
-    """In turn the earliest days, those with the most sudden changes, and evenly spread ones."""
-    cells, tables = plan.day_cells.astype(np.intp), plan.scheme.buckets
-    events = np.diff(plan.totals)
+    """In turn the earliest days, those with the most sudden changes, and evenly spread ones.
+
+    If the first cells are short, the days that follow them take turns too.
+    """
+    cells, scheme = plan.day_cells.astype(np.intp), plan.scheme
+    in_order = np.arange(len(cells))
+    events = np.diff(plan.totals) / np.diff(plan.nodes)
     changes = np.abs(np.diff(events, prepend=0.0)) / (events + np.roll(events, 1, axis=1) + 1)
     so_far = np.append(0.0, changes.max(axis=0).cumsum())[cells]
     suddenness = np.diff(so_far, prepend=0.0)
-    spread = ((1 - np.arange(len(cells)) * (5**0.5 - 1) / 2 % 1) * (len(cells) - 1)).round()
-    turns = np.c_[np.arange(len(cells)), np.argsort(-suddenness, kind="stable"), spread].ravel()
+    spread = ((1 - in_order * (5**0.5 - 1) / 2 % 1) * (len(cells) - 1)).round()
+    kinds = [in_order, np.argsort(-suddenness, kind="stable"), spread]
+    fewest = _FEWEST_CHECKED
+    if short_cells := plan.sizes.early * plan.sizes.parts:
+        kinds.append(np.roll(in_order, -np.count_nonzero(cells <= short_cells)))
+        fewest += _FEWEST_CHECKED // 3
+    turns = np.column_stack(kinds).ravel()
     order = turns[np.sort(np.unique(turns, return_index=True)[1])].astype(np.intp)
-    work = np.cumsum(cells[order] * (len(tables.rate) + 5 * len(tables.parent)))
-    return np.sort(order[: max(np.count_nonzero(work <= _CHECKING_WORK), _FEWEST_CHECKED)])
+    work = np.cumsum(cells[order] * (scheme.rate.shape[1] + 5 * len(scheme.stages)))
+    return np.sort(order[: max(np.count_nonzero(work <= _CHECKING_WORK), fewest)])
 
 
-def _is_short(model: Model, start: float, plan: CohortPlan) -> bool:
-    """Whether the step is short beside every time scale, so that its half tells its error."""
-    scheme, step, totals = plan.scheme, plan.step, plan.totals
+def is_short(model: Model, start: float, plan: CohortPlan) -> bool:
+    """Whether equal steps are short beside every time scale, so that halving tells the error."""
+    scheme, step, totals = plan.scheme, plan.sizes.step, plan.totals
     # A day inside a cell takes a random part of its events, which must not be the burst's end.
     inside = plan.day_cells[plan.day_shares.any(axis=0)]
-    if np.isin(inside, np.floor(scheme.buckets.fixed_end)).any():
+    if np.isin(inside, np.floor(scheme.stages["fixed_end"])).any():
         return False
-    cells = len(scheme.imports)
+    cells = len(scheme.cells)
     active = totals[0, :-1] - totals[1, :-1] - totals[2, :-1] + np.diff(totals[0])
     matters = active > SMALL_SHARE * np.minimum(totals[0, 1:], 1.0)
     if not matters.any():
@@ -86,8 +95,8 @@ def _is_short(model: Model, start: float, plan: CohortPlan) -> bool:
     curve = profile_curve(model.modulation, start, start + step * cells)
     modulation = cell_integrals(curve, step, cells)[matters].max() / step
     return bool(
-        scheme.testing[matters].max() <= MOST_TESTING
-        and modulation * step * entry_rate(scheme.buckets) <= 0.5
+        scheme.cells["testing"][matters].max() <= MOST_TESTING
+        and modulation * step * scheme.cells["entry_rate"][0] <= 0.5
         and rounding_share(model.kernel, step, modulation) <= MOST_ROUNDING
         and follows_growth(model.kernel, step, modulation, cells)
     )

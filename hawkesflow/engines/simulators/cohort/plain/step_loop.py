@@ -1,145 +1,144 @@
-"""The cohort engine's loop over replicates and steps."""
+"""The cohort engine's loop over steps."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.age_buckets import BIRTH
-from hawkesflow.engines.numerics.compiled import in_place, inner, signed
-from hawkesflow.engines.numerics.lookup import Lookup
-from hawkesflow.engines.numerics.streams import Key, Keys, derive, uniform
+from hawkesflow.engines.numerics.compiled import in_place, inner, unsigned
+from hawkesflow.engines.numerics.streams import Keys, derive, uniform
 from hawkesflow.engines.simulators.cohort.plain.moves import (
-    Scheme,
-    State,
-    age_all,
-    clear,
-    collect,
-    find_by_tests,
-    new_state,
-    release,
+    NO_DRAW,
+    Cohorts,
+    rekey,
     send_on,
     split,
 )
-from hawkesflow.engines.simulators.samplers import binomial, burst_size, poisson
+from hawkesflow.engines.simulators.cohort.plain.scheme import (
+    BORN,
+    DETECTED,
+    INFECTED,
+    LATE,
+    PRESSURE,
+    Scheme,
+)
+from hawkesflow.engines.simulators.samplers import burst_size, normal_quantiles, poisson
 from hawkesflow.model.fields import Array
 
-# What a step's key is asked for.
-_TESTS, _LEAVERS, _ENTRY, _EARLY_ONSETS, _EARLY_ENDS, _LAST, _ROUNDS = range(7)
+# What a run's key is asked for; cell c takes _CELLS + c. Then, what a cell's key is asked for.
+_BURST, _BURST_ENTRY, _CELLS = np.arange(3)
+_TESTS, _LEAVERS, _ENTRY, _EARLY_ONSETS, _EARLY_ENDS, _LAST, _ROUNDS = np.arange(7)
+_LANES = 128
+
+
+def run_cohorts(scheme: Scheme, keys: Keys, most: float) -> tuple[Array, Array]:
+    """Simulate a replicate for each key: infected, detected and ended undetected, by node.
+
+    They are NaN from the node at which a replicate passes `most` infections. With them comes the
+    last infection, in cells from the start.
+    """
+    totals, latest = np.zeros((len(keys), 3, len(scheme.cells) + 1)), np.empty(len(keys))
+    for first in range(0, len(keys), _LANES):
+        some = slice(first, first + _LANES)
+        cases = np.zeros((scheme.rows, len(keys[some])))
+        factors = np.zeros_like(cases[: 0 if scheme.dispersion == np.inf else None])
+        scratch = keys[some].copy(), np.zeros_like(cases[:4])
+        runs = Cohorts(cases, factors, *scratch, normal_quantiles(), scheme.dispersion)
+        room = keys[some].copy(), scheme.stages["first"].copy()
+        _run(scheme, runs, keys[some], *room, most, totals[some], latest[some])
+    np.copyto(totals, np.nan, where=~(totals[:, :1] <= most))
+    return totals, latest
 
 
 @inner
-def _infect(scheme: Scheme, state: State, key: Key, cell: int, random: bool) -> tuple[float, float]:
-    """Draw a cell's infections. Returns how many, and how many are rounded to its end.
+def _infect(runs: Cohorts, keys: Keys, ask: int, cell: Any, imports: float, most: float) -> bool:
+    """Draw the infections that the pressure causes. Are any rounded to the cell's start?
 
-    The others are rounded to its start, and so cause more infections in the same cell.
+    Those cause more infections in the same cell. A run that has passed `most` has no more.
     """
-    pressure = find_by_tests(scheme, state, derive(key, signed(_TESTS)), cell, random)
-    share = scheme.early_births[cell]
-    expected = scheme.imports[cell] + scheme.contact[cell] * pressure
-    births = late = poisson(scheme.normal, derive(key, signed(_ROUNDS)), (1 - share) * expected)
-    ask = signed(_ROUNDS + 1)
-    while expected > 0:
-        early = poisson(scheme.normal, derive(key, ask), share * expected)
-        if early == 0:
-            break
-        state.finished[BIRTH] = early
-        pressure = send_on(scheme, state, derive(key, ask + 1), scheme.testing[cell], random)
-        expected = scheme.contact[cell] * pressure
-        more = poisson(scheme.normal, derive(key, ask + 2), (1 - share) * expected)
-        births, late, ask = births + early + more, late + more, ask + 3
-    return births, late
-
-
-def run_cohorts(scheme: Scheme, keys: Keys, most: float, totals: Array, latest: Array) -> None:
-    """Simulate a replicate for each key: infected, detected and ended undetected, by node.
-
-    `totals` keeps its NaN from the node at which a replicate passes `most` infections. `latest`
-    is the last infection, in steps from the start.
-    """
-    _run(scheme, new_state(scheme.buckets), keys, most, totals, latest)
+    cases, are_any = runs.cases, False
+    for lane in range(unsigned(len(keys))):
+        expected = imports + cell.contact * cases[PRESSURE, lane]
+        expected = expected if expected < 2 * most else 2 * most
+        expected = expected if cases[INFECTED, lane] <= most else 0.0
+        late = poisson(runs.normal, derive(keys[lane], ask), (1 - cell.early_births) * expected)
+        early = poisson(runs.normal, derive(keys[lane], ask + 1), cell.early_births * expected)
+        cases[BORN, lane], cases[PRESSURE, lane] = early, 0.0
+        cases[LATE, lane] += late
+        cases[INFECTED, lane] += early + late
+        are_any |= early > 0
+    return are_any
 
 
 @in_place
 def _run(
-    scheme: Scheme, state: State, keys: Keys, most: float, totals: Array, latest: Array
+    scheme: Scheme,
+    runs: Cohorts,
+    roots: Keys,
+    keys: Keys,
+    oldest: NDArray[np.int64],
+    most: float,
+    totals: Array,
+    latest: Array,
 ) -> None:
-    random = len(keys) >= 0  # True; see `_calibrate`
-    for replicate, root in enumerate(keys):
-        clear(state)
-        counts = totals[replicate]
-        burst = burst_size(
-            scheme.normal, derive(root, signed(0)), scheme.burst, scheme.poisson_burst
-        )
-        counts[0, 0], counts[1, 0], counts[2, 0] = burst, 0, 0
-        state.finished[scheme.buckets.burst_entry] = burst
-        send_on(scheme, state, derive(root, signed(1)), 0.0, random)
-        last_cell, last_births = -1, 0.0
-        for cell in range(len(scheme.imports)):
-            key = derive(root, 2 + cell)
-            births, late = _infect(scheme, state, key, cell, random)
-            if not counts[0, cell] + births <= most:
-                break
-            if births > 0:
-                last_cell, last_births = cell, births
-            earlier_onsets, earlier_ends, tests = collect(state)
-            age_all(scheme, state, derive(key, signed(_LEAVERS)), cell, random)
-            state.finished[BIRTH] = late
-            send_on(scheme, state, derive(key, signed(_ENTRY)), 0.0, random)
-            onsets, ends, _ = collect(state)
-            early_onsets = split(
-                scheme, key, signed(_EARLY_ONSETS), onsets, scheme.early_onsets[cell], random
-            )
-            early_ends = split(
-                scheme, key, signed(_EARLY_ENDS), ends, scheme.early_ends[cell], random
-            )
-            state.exits[0], state.exits[1] = onsets - early_onsets, ends - early_ends
-            sharp_onsets, sharp_ends = release(scheme.buckets, state, cell + 1)
-            counts[0, cell + 1] = counts[0, cell] + births
-            counts[1, cell + 1] = (
-                counts[1, cell] + earlier_onsets + tests + early_onsets + sharp_onsets
-            )
-            counts[2, cell + 1] = counts[2, cell] + earlier_ends + early_ends + sharp_ends
-        if last_cell < 0:
-            latest[replicate] = 0.0 if burst > 0 else np.nan
-        else:
+    """`oldest` is each stage's last bucket that may hold a case, and `keys` are the cell's."""
+    stages, cases, lanes = scheme.stages, runs.cases, unsigned(len(roots))
+    exits, last_row = stages[0].exits, len(scheme.skip) - 1
+    for lane in range(lanes):
+        key = derive(roots[lane], _BURST)
+        burst = burst_size(runs.normal, key, scheme.burst, scheme.poisson_burst)
+        cases[scheme.burst_row, lane] = cases[INFECTED, lane] = totals[lane, 0, 0] = burst
+    rekey(roots, _BURST_ENTRY, runs.keys)
+    send_on(runs, stages, scheme.skip[0], scheme.rate[0], 0.0)
+    for node in range(len(scheme.cells)):
+        cell, row = scheme.cells[node], min(node, last_row)
+        skip, rate = scheme.skip[row], scheme.rate[row]
+        rekey(roots, _CELLS + node, keys)
+        rekey(keys, _TESTS, runs.keys)
+        for lane in range(lanes):
+            cases[PRESSURE, lane] = 0.0
+        for number in range(len(stages)):
+            for bucket in range(stages[number].first, oldest[number] + 1):
+                split(runs, bucket, bucket, cell.testing, DETECTED, bucket, rate[bucket])
+        ask, imports = _ROUNDS, cell.imports
+        while _infect(runs, keys, ask, cell, imports, most):
+            rekey(keys, ask + 2, runs.keys)
+            send_on(runs, stages, skip, rate, cell.testing)
+            ask, imports = ask + 3, 0.0
+        for event in range(2):
+            split(runs, NO_DRAW, exits + event, 1.0, DETECTED + event, exits + event, 0.0)
+
+        rekey(keys, _LEAVERS, runs.keys)
+        for number in range(len(stages)):
+            stage, top = stages[number], oldest[number]
+            oldest[number] = stage.first
+            for bucket in range(top, stage.first - 1, -1):
+                leaving, older = scheme.leaving[row, bucket], min(bucket + 1, stage.last)
+                if split(runs, bucket, bucket, leaving, stage.finished, older, 0.0):
+                    oldest[number] = max(oldest[number], older)
+        split(runs, NO_DRAW, LATE, 1.0, BORN, LATE, 0.0)
+        rekey(keys, _ENTRY, runs.keys)
+        send_on(runs, stages, scheme.skip[min(node + 1, last_row)], rate, 0.0)
+
+        rekey(roots, _CELLS + node, runs.keys)
+        for event in range(2):
+            early, source = cell.early_ends if event else cell.early_onsets, exits + event
+            split(runs, _EARLY_ONSETS + event, source, early, DETECTED + event, source, 0.0)
+            for number in range(len(stages)):
+                if stages[number].fixed_end <= node + 1:
+                    source = stages[number].exits + event
+                    split(runs, NO_DRAW, source, 1.0, DETECTED + event, source, 0.0)
+        for lane in range(lanes):
+            for event in range(3):
+                totals[lane, event, node + 1] = cases[INFECTED + event, lane]
+
+    for lane in range(lanes):
+        node = len(scheme.cells)
+        while node > 0 and totals[lane, 0, node] == totals[lane, 0, node - 1]:
+            node -= 1
+        latest[lane] = 0.0 if totals[lane, 0, 0] > 0 else np.nan
+        if node > 0:
             # The latest of n times that are uniform in the cell.
-            share = uniform(derive(derive(root, 2 + last_cell), signed(_LAST)))
-            latest[replicate] = last_cell + share ** (1 / last_births)
-
-
-def read_days(normal: Lookup, keys: Keys, totals: Array, cells: Array, shares: Array) -> Array:
-    """Infected, detected and active by replicate, on days that may lie inside cells.
-
-    By day d, each event of cell `cells[d]` has happened with the chance `shares[event, d]`.
-    """
-    counts = np.ascontiguousarray(totals.swapaxes(0, 1)[:, :, cells.astype(np.intp)])
-    if shares.any():
-        _read_inside_cells(normal, keys, totals, cells, shares, counts)
-    infected, detected, ended = counts
-    is_lost = np.isnan(infected + detected + ended)
-    counts[2] = np.maximum(infected - detected - ended, 0.0)
-    counts[1] = np.minimum(detected, infected)
-    counts[:, is_lost] = np.nan
-    return counts
-
-
-@in_place
-def _read_inside_cells(
-    normal: Lookup, keys: Keys, totals: Array, cells: Array, shares: Array, counts: Array
-) -> None:
-    for replicate, root in enumerate(keys):
-        key = derive(derive(root, signed(0)), signed(0))
-        for event in range(3):
-            cell, count, share = -1, 0.0, 0.0
-            for day in range(len(cells)):
-                if int(cells[day]) != cell:
-                    cell, share = int(cells[day]), 0.0
-                    count = totals[replicate, event, cell]
-                if shares[event, day] > share:
-                    rest = totals[replicate, event, cell + 1] - count
-                    chance = (shares[event, day] - share) / (1 - share)
-                    count += (
-                        binomial(normal, derive(key, 3 * day + event), rest, chance)
-                        if rest >= 0
-                        else np.nan
-                    )
-                    share = shares[event, day]
-                counts[event, replicate, day] = count
+            share = uniform(derive(derive(roots[lane], _CELLS + node - 1), _LAST))
+            births = totals[lane, 0, node] - totals[lane, 0, node - 1]
+            latest[lane] = node - 1 + share ** (1 / births)

@@ -33,7 +33,7 @@ from hawkesflow.engines.simulators.exact.plain.lives import (
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
-SECONDS_PER_INFECTION = 25e-9
+SECONDS_PER_INFECTION = 12e-9
 _FIRST_DEPTH = 40 * ROOM
 
 

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from hawkesflow.engines.numerics.streams import replicate_keys
 from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
 from hawkesflow.engines.simulators.cohort.plain.spread import variances
+from hawkesflow.engines.simulators.cohort.plain.steps import StepSizes
 from hawkesflow.engines.simulators.simulator import simulate
 from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.engines.solvers.solver import solve
@@ -62,7 +64,45 @@ def test_the_schemes_variance_is_that_of_its_runs(kernel):
 
 
 def test_the_first_wave_keeps_its_step_of_a_day(first_wave):
-    assert engine_for(first_wave(), -20.0, np.arange(-20.0, 155)).step == 1
+    assert engine_for(first_wave(), -20.0, np.arange(-20.0, 155)).plan.sizes == StepSizes(1)
+
+
+def with_latency(**parts):
+    latent = {"duration": {"type": "lognormal", "mean": 3, "sd": 1.5}, "rate": 0}
+    infectious = {"duration": {"type": "gamma", "mean": 6, "sd": 3}, "rate": 0.4}
+    classes = {"all": {"probability": 1, "stages": [latent, infectious]}}
+    kernel = {"type": "staged", "classes": classes}
+    return Model(immigrants={"count": 2000}, kernel=kernel, **parts)
+
+
+def test_only_the_first_days_take_the_short_step_that_they_need():
+    model, days = with_latency(), np.arange(41.0)
+    engine = engine_for(model, 0.0, days)
+    assert engine.step == 1 and engine.plan.sizes.parts > 1 and not engine.warnings
+    expected = solve(model, 0, days, ["variance"]).values["infected_sd"]
+    own = np.sqrt(variances(engine.plan, np.arange(41))[:, 0])
+    np.testing.assert_allclose(own, expected, rtol=0.03)
+    assert "spread" in engine_for(model, 0.0, days, step=1).warnings[0]
+
+
+def test_a_run_does_not_depend_on_those_beside_it_however_large_its_counts():
+    engine = engine_for(with_latency(detection=0.02), 0.0, np.arange(171.0))
+    keys = replicate_keys(1, 0, range(150))
+    counts, _ = engine(keys)
+    assert counts[0, :, -1].min() > 1e11
+    for some in slice(0, 1), slice(120, 137):
+        np.testing.assert_array_equal(engine(keys[some])[0], counts[:, some])
+
+
+def test_outcomes_follow_events_at_the_shortest_step():
+    model, days = with_latency(detection=0.02), np.arange(41.0)
+    engine = engine_for(model, 0.0, days)
+    counts, _, nodes = engine.with_nodes(replicate_keys(1, 0, range(1000)))
+    np.testing.assert_array_equal(nodes[..., :: engine.plan.sizes.parts], counts[:2])
+    times = np.arange(nodes.shape[2]) * engine.plan.sizes.shortest
+    expected, events = np.diff(solve_mean(model, 0.0, times)[:2]), np.diff(nodes)
+    allowed = 0.005 * expected + 4.5 * np.sqrt((events.var(axis=1) + expected) / 1000)
+    assert (np.abs(events.mean(axis=1) - expected) <= allowed).all()
 
 
 @pytest.mark.parametrize("day", [10.5, 10.37])
