@@ -199,5 +199,5 @@ def _dataset(
         messages.append("the epidemic passed the size limit, so its later values are NaN")
     for message in messages:
         warnings.warn(message, HawkesflowWarning, stacklevel=3)
-    attrs = {"status": "capped" if result.capped else "done", "model": model.model_dump_json()}
-    return dataset_of(model, result.values, days, origin, inner, attrs)
+    status = "capped" if result.capped else "done"
+    return dataset_of(model, result.values, days, origin, inner, status)

@@ -85,7 +85,8 @@ def solve_each(
         if problem := law_problem(model, what):
             raise InputError(problem)
         if model.has_feedback:
-            _add(solved, number, solve_population(model, *request[:3], tolerance))
+            results = solve_population(model, *request[:3], tolerance)
+            _add(solved, number, results, may_keep=len(models) == 1)
             _add(solved, number, _law_of_population(model, request))
         elif "mean" in what:
             _add(solved, number, [solve_outcomes(model, *request[:2], tolerance)])
@@ -131,11 +132,15 @@ def _law_of_population(model: Model, request: _SolveRequest) -> Iterator[Result]
     yield from _beyond_the_mean(model, mean, request._replace(what=items))
 
 
-def _add(solved: Solved, number: int, results: Iterable[Result]) -> None:
+def _add(solved: Solved, number: int, results: Iterable[Result], may_keep: bool = False) -> None:
+    """`may_keep` is for a single model's arrays that nothing else holds."""
     for result in results:
         solved.warnings[number] += result.warnings
         solved.capped[number] |= result.capped
         for name, values in result.values.items():
+            if may_keep:
+                solved.values[name] = values[None]
+                continue
             if not number:
                 solved.values[name] = np.empty((len(solved.capped), *values.shape))
             solved.values[name][number] = values

@@ -5,15 +5,25 @@ from functools import lru_cache
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import in_place
+from hawkesflow.engines.numerics.compiled import in_place, inlined
 from hawkesflow.engines.numerics.group_tables import GroupTables
 from hawkesflow.engines.numerics.jumps import burst_errors, fixed_lengths, near_miss
 from hawkesflow.engines.numerics.time_scale import is_on_node, sharp_ages
 from hawkesflow.engines.result import MOST_INFECTIONS, SMALL_SHARE
-from hawkesflow.engines.solvers.groups.cells.lanes import BLOCK, DEPLETES, IS_GROUP, SHARE, lanes_of
+from hawkesflow.engines.solvers.groups.cells.lanes import (
+    BLOCK,
+    DEPLETES,
+    IS_GROUP,
+    MOST_INFECTED,
+    SHARE,
+    SIZE,
+    SUSCEPTIBLE,
+    lanes_of,
+)
 from hawkesflow.engines.solvers.groups.cells.vectors import (
     WIDTH,
     at_least,
+    at_most,
     filled,
     load,
     store,
@@ -39,8 +49,7 @@ class Limit:
     def __init__(self, tables: GroupTables, start: float, end: float, first_step: float) -> None:
         self._tables, self._start, self._end = tables, start, end
         self._is_smooth = _is_smooth(tables, start, end, first_step)
-        lanes, people = lanes_of(tables), float(tables.people.size.sum())
-        self._given = lanes.state, lanes.has_delta, _floors(tables), people
+        self._given = lanes_of(tables).state, lanes_of(tables).has_delta, _floors(tables)
         self._pass = self.counts = np.zeros(0)
         self._gap, self.error = 0.0, math.inf
 
@@ -117,6 +126,52 @@ def _floors(tables: GroupTables) -> Array:
     return np.array(floors)
 
 
+def tidy_counts(tables: GroupTables, values: Array) -> dict[str, Array]:
+    """A limit's counts by name, each by group and day.
+
+    What is past `MOST_INFECTIONS` is blank, and what errors within the tolerance did to the order
+    is undone.
+    """
+    counts = tables.model.counts.values() if tables.model.outcomes else ()
+    outcomes = {each.name: not each.is_level for each in counts if each.part == "outcomes"}
+    is_total = np.array([True, True, False, False, *outcomes.values()])
+    values[_tidy(values, lanes_of(tables).state, is_total) :] = np.nan
+    return dict(zip((*COUNTS, *outcomes), values[:-SPARE].transpose(1, 2, 0), strict=True))
+
+
+@inlined
+def _of_all_groups(counts: Array, first: int, lanes: Array) -> float:
+    sums = filled(0.0)
+    for block in range(len(lanes)):
+        own = load(counts, first + block * WIDTH)
+        sums = sums + where_above(load(lanes, block * BLOCK + IS_GROUP), 0.0, own, 0.0)
+    return total(sums)
+
+
+@in_place
+def _tidy(counts: Array, lanes: Array, is_total: Array) -> int:
+    """Returns the number of days before the first that is past the limit."""
+    rows, groups = counts.shape[1], counts.shape[2]
+    for day in range(len(counts) - SPARE):
+        first = day * rows * groups
+        if not _of_all_groups(counts, first, lanes) <= MOST_INFECTIONS:
+            return day
+        for block in range(len(lanes)):
+            cases, lane = first + block * WIDTH, block * BLOCK
+            for row in range(rows):
+                at = cases + row * groups
+                given = load(counts, at)
+                least = load(counts, at - rows * groups) if day and is_total[row] else filled(0.0)
+                most = load(counts, cases) if row else load(lanes, lane + MOST_INFECTED)
+                if row == _SUSCEPTIBLE:
+                    depletes, fixed = load(lanes, lane + DEPLETES), load(lanes, lane + SUSCEPTIBLE)
+                    least = where_above(depletes, 0.0, least, fixed)
+                    most = where_above(depletes, 0.0, load(lanes, lane + SIZE), fixed)
+                value = at_most(at_least(given, least), most)
+                store(counts, at, where_above(load(lanes, lane + IS_GROUP), 0.0, value, given))
+    return len(counts) - SPARE
+
+
 @in_place
 def _extrapolate(
     coarse: Array,
@@ -125,7 +180,6 @@ def _extrapolate(
     lanes: Array,
     has_delta: bool,
     floors: Array,
-    people: float,
     counts: Array,
     gaps: Array,
 ) -> int:
@@ -135,15 +189,13 @@ def _extrapolate(
     """
     rows, groups, largest, day = fine.shape[1], fine.shape[2], filled(0.0), 0
     while day < len(fine) - SPARE:
-        first, by_lane = day * rows * groups, filled(0.0)
-        for block in range(len(lanes)):
-            is_group, own = load(lanes, block * BLOCK + IS_GROUP), load(fine, first + block * WIDTH)
-            by_lane = by_lane + where_above(is_group, 0.0, own, 0.0)
-        infected = total(by_lane)
+        first = day * rows * groups
+        infected = _of_all_groups(fine, first, lanes)
         if not infected <= 10 * MOST_INFECTIONS:
             break
         for row in range(rows):
-            small = floors[row] * (people if row == _SUSCEPTIBLE else infected)
+            small, of = (1.0, SIZE) if row == _SUSCEPTIBLE else (infected, SHARE)
+            small *= floors[row]
             for block in range(len(lanes)):
                 at, lane = first + row * groups + block * WIDTH, block * BLOCK
                 old, new = load(coarse, at), load(fine, at)
@@ -167,7 +219,7 @@ def _extrapolate(
                 # Where extrapolation gains little, a jump lies off the grid, and its error is
                 # erratic enough for two results to agree by chance.
                 gap = where_above(gap, 0.1 * gain, 3.0 * gap, gap)
-                gap = gap / at_least(value, small * load(lanes, lane + SHARE) + 1e-300)
+                gap = gap / at_least(value, small * load(lanes, lane + of) + 1e-300)
                 gap = where_above(np.inf, gap, gap, np.inf)
                 gap = where_above(load(lanes, lane + IS_GROUP), 0.0, gap, 0.0)
                 largest = at_least(largest, gap)

@@ -13,7 +13,7 @@ from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, DOSED, I
 from hawkesflow.engines.numerics.rule_tables import Control, control_of, observe, rescale
 from hawkesflow.engines.result import MOST_INFECTIONS
 from hawkesflow.engines.solvers.groups.cells.cases import (
-    find_pressure,
+    find_source,
     follow_cases,
     infect,
     modulate,
@@ -45,7 +45,14 @@ from hawkesflow.engines.solvers.groups.cells.lanes import (
     GroupLanes,
     lanes_of,
 )
-from hawkesflow.engines.solvers.groups.cells.vectors import WIDTH, aligned_zeros, load, store, total
+from hawkesflow.engines.solvers.groups.cells.vectors import (
+    WIDTH,
+    aligned_zeros,
+    any_above,
+    filled,
+    load,
+    store,
+)
 from hawkesflow.engines.solvers.groups.outcomes import push_means
 from hawkesflow.model.fields import Array
 from hawkesflow.model.profiles import Constant
@@ -93,8 +100,18 @@ class _Cells(NamedTuple):
     every: int  # so many make one node of the result
     has_totals: bool
     has_flows: bool
+    is_tested: bool
 
 
+class _SteadyParts(NamedTuple):
+    """What all passes share."""
+
+    profiles: Array | None  # `Levels.factors` in one row, if they never change
+    control: Control  # for a model without rules
+    scales: Array  # all 1, with spare rows
+
+
+_NO_DOSES = np.zeros((0, 0))
 _NO_WATCH = RuleWatch(
     Chain(np.zeros((0, 0), np.int64), *np.zeros((3, 0, 0))),
     np.zeros((0, 0, 0)),
@@ -116,10 +133,13 @@ def march_groups(
     follow the decisions that `tables` has. With a `watch`, they make the later ones. Last comes
     `Flows.dosed`.
     """
-    is_steady = all(isinstance(each, Constant) for each in tables.profiles)
-    levels = tables.levels(start, step, 1 if is_steady and not tables.is_vaccinated else cells)
+    steady = _steady_parts(tables).profiles
+    if steady is None:
+        levels = tables.levels(start, step, cells)
+    else:
+        levels = Levels(step * steady, steady, _NO_DOSES)
     has_flows = bool(tables.wanings) or tables.is_vaccinated
-    grid = _Cells(float(step), int(cells), int(every), totals, has_flows)
+    grid = _Cells(float(step), int(cells), int(every), totals, has_flows, tables.is_tested)
     return _one_pass(tables, levels, start, grid, watch)
 
 
@@ -153,7 +173,10 @@ def detections_of(tables: GroupTables, start: float, step: float, infections: Ar
     )
     alone = replace(tables, people=people, first_cases=first, wanings=())
     both = (np.hstack([each, columns]) for each in (levels.integrals, levels.factors))
-    levels, grid = Levels._make([*both, levels.unvaccinated]), _Cells(step, cells, 1, False, False)
+    levels, grid = (
+        Levels._make([*both, levels.unvaccinated]),
+        _Cells(step, cells, 1, False, False, tables.is_tested),
+    )
     return _one_pass(alone, levels, start, grid, _NO_WATCH)[0].detections
 
 
@@ -161,17 +184,13 @@ def _one_pass(
     tables: GroupTables, levels: Levels, start: float, cells: _Cells, watch: RuleWatch
 ) -> tuple[Pass, NDArray[np.bool_], Array]:
     given, kernels = lanes_of(tables), kernel_tables(tables, cells.step, cells.number)
-    flows = NO_FLOWS
+    flows, (_, control, scales) = NO_FLOWS, _steady_parts(tables)
     if cells.has_flows:
         flows = flows_of(tables, levels.unvaccinated, cells.step, cells.number)
     if tables.model.rules:
-        chain = watch.chain if len(watch.events) else None
+        chain, scales = watch.chain if len(watch.events) else None, scales.copy()
         control = control_of(tables, chain, start, cells.number * cells.step)
-    else:
-        control = _no_rules(tables)
-    rows = len(control.scales)
-    scales = np.ones((rows + WIDTH, tables.count))
-    control = control._replace(scales=scales[:rows])
+        control = control._replace(scales=scales[:-WIDTH])
     lanes, entries = (
         aligned_zeros(*given.state.shape),
         aligned_zeros(len(given.mixing.source), WIDTH),
@@ -185,14 +204,20 @@ def _one_pass(
 
 
 @lru_cache(maxsize=4)
-def _no_rules(tables: GroupTables) -> Control:
-    return control_of(tables, None, 0.0, 0.0)
+def _steady_parts(tables: GroupTables) -> _SteadyParts:
+    values = [each.scale * each.value for each in tables.profiles if isinstance(each, Constant)]
+    is_steady = len(values) == len(tables.profiles) and not tables.is_vaccinated
+    control = control_of(tables, None, 0.0, 0.0)
+    scales = np.ones((len(control.scales) + WIDTH, tables.count))
+    return _SteadyParts(np.array([values], float) if is_steady else None, control, scales)
 
 
 def pass_work(tables: GroupTables, step: float, cells: int) -> float:
     """About how many multiplications a pass takes."""
-    kernels, waning = kernel_tables(tables, step, cells), waning_tables(tables, step, cells)
-    taps = kernels.spread.spans[..., 1].sum() + waning.spread.spans[..., 1].sum()
+    kernels = kernel_tables(tables, step, cells)
+    taps = kernels.spread.work
+    if tables.wanings:
+        taps += waning_tables(tables, step, cells).spread.work
     return float(cells * (taps + kernels.rounds * tables.mixing.layers.size + 200 * tables.count))
 
 
@@ -214,7 +239,7 @@ def _march(
 ) -> int:
     """Fill in `out`, and return the number of its nodes that were reached."""
     step, kinds, mixing, pace = cells.step, given.kinds, given.mixing, kernels.spread.pace
-    a_day, infected = signed(1 / step + 0.5), 0.0
+    a_day, infected = signed(1 / step + 0.5), filled(0.0)
     now = waning_now = signed(FIRST_CELL)
     cell = node = signed(0)
     while True:
@@ -234,16 +259,18 @@ def _march(
             read_profiles(levels, row, given.shared_imports, kinds, scales, lanes)
             if is_new or _has_changed(levels.factors, row, mixing.profiles):
                 modulate(mixing, levels.factors, row, scales, entries)
-        for block in range(len(lanes)):
-            find_pressure(kernels, history, now, kinds, lanes, cell, block)
-            if cells.has_flows:
-                open_flows(flows, waning_now, kinds, lanes, cell, block)
-        new = 0.0
-        for _ in range(kernels.rounds):
-            new = total(infect(kernels.spread.newest, mixing, entries, lanes, flat))
-        infected += new
-        if not infected <= 1e6 * MOST_INFECTIONS:
+        for block in range(len(lanes) if cells.has_flows else 0):
+            open_flows(flows, waning_now, kinds, lanes, cell, block)
+        before = infected
+        for turn in range(kernels.rounds):
+            sources = filled(0.0)
+            for block in range(len(lanes)):
+                own = find_source(kernels, history, now, kinds, lanes, cell, block, turn > 0)
+                sources = sources + own
+            infected = before + infect(mixing, entries, sources, lanes, flat)
+        if any_above(infected, 1e6 * MOST_INFECTIONS):
             return node
+        is_seen = cells.is_tested or kernels.has_onsets or cell + 1 == node * cells.every
         for block in range(len(lanes)):
             if cells.has_flows:
                 close_flows(flows, waning_now, kinds, lanes, cell, block)
@@ -251,7 +278,7 @@ def _march(
                 at = block * BLOCK
                 leaving = load(lanes, at + DEPLETES) * load(lanes, at + GUESS)
                 store(lanes, at + SUSCEPTIBLE, load(lanes, at + SUSCEPTIBLE) - leaving)
-            follow_cases(kernels, history, now, kinds, lanes, cell, block)
+            follow_cases(kernels, history, now, kinds, lanes, cell, block, is_seen)
         now = next_cell(history, now + pace)
         if cells.has_flows:
             waning_now = next_cell(flows.history, waning_now + pace)

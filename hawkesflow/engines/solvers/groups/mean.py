@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import dropwhile
 
 import numpy as np
 
@@ -53,10 +54,14 @@ def chance_warning(tables: GroupTables, mean: GroupMean) -> tuple[str, ...]:
     if not (people.depletes & (infected > 0.05 * people.susceptible + tables.burst)).any():
         return ()
     cells = max(round(generation_scale(kernel) / mean.step), 1)
-    sizes = np.add.reduceat(mean.infections, np.arange(0, len(mean.infections), cells))
+    sizes = np.add.reduceat(mean.infections, np.arange(0, len(mean.infections), cells)).tolist()
     sizes[0] += tables.burst.sum()
-    sizes = sizes[np.argmax(sizes > 0) : np.searchsorted(sizes.cumsum(), 0.9 * sizes.sum()) + 1]
-    if (1 + _unevenness(kernel)) * (1 / np.maximum(sizes, 1e-9)).sum() < 0.1:
+    spread, so_far, most = 0.0, 0.0, 0.9 * sum(sizes)
+    for size in dropwhile(lambda size: size <= 0, sizes):
+        spread, so_far = spread + 1 / max(size, 1e-9), so_far + size
+        if so_far >= most:
+            break
+    if (1 + _unevenness(kernel)) * spread < 0.1:
         return ()
     return (
         "the epidemic passes through so few cases that chance decides when it takes off, and "

@@ -21,9 +21,9 @@ from hawkesflow.engines.numerics.outcome_chain import (
 )
 from hawkesflow.engines.numerics.rule_tables import DETECTION, control_of, scales_between
 from hawkesflow.engines.numerics.time_grid import TimeGrid, grids
-from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
+from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.solvers.groups.jumps import DELTA_WORK, delta_error, step_for_outcomes
-from hawkesflow.engines.solvers.groups.limit import COUNTS, Limit
+from hawkesflow.engines.solvers.groups.limit import COUNTS, Limit, tidy_counts
 from hawkesflow.engines.solvers.groups.march import (
     SPARE,
     detections_of,
@@ -54,21 +54,22 @@ def mean_on_days(
     tables: GroupTables, start: float, days: Array, tolerance: float, level: int | None
 ) -> GroupMean:
     parts = [_refine(tables, start, grid, tolerance, level) for grid in grids(start, days)]
-    counts = parts[0].counts
+    values, last = parts[-1]
     if len(parts) > 1:
-        counts = {name: np.hstack([part.counts[name] for part in parts]) for name in counts}
-    _tidy(counts, tables)
-    error, level = max(part.error for part in parts), max(part.level for part in parts)
-    return parts[-1]._replace(counts=counts, error=error, level=level)
+        values = np.concatenate([*(each[:-SPARE] for each, _ in parts[:-1]), values])
+        error, level = max(x.error for _, x in parts), max(x.level for _, x in parts)
+        last = last._replace(error=error, level=level)
+    return last._replace(counts=tidy_counts(tables, values))
 
 
 def _refine(
     tables: GroupTables, start: float, grid: TimeGrid, tolerance: float, held: int | None
-) -> GroupMean:
+) -> tuple[Array, GroupMean]:
+    """The limit's counts, and the rest of what is known of it."""
     model, end = tables.model, start + grid.step * grid.nodes[-1]
     first_step = step_for_outcomes(tables, start, end, grid.step)
     first_nodes = grid.nodes * round(grid.step / first_step)
-    limit = Limit(tables, start, end, first_step)
+    limit, has_onsets = Limit(tables, start, end, first_step), _has_onsets(tables.kernels)
     level = first_level = 0 if held is None else max(held - 2, 0)
     while True:
         step, nodes = first_step / 2**level, first_nodes << level
@@ -76,24 +77,24 @@ def _refine(
         every = 2**level if nodes[-1] else 1
         on_pass = _with_outcomes if model.outcomes else _without_outcomes
         by_span, values = on_pass(tables, start, step, cells, every, first_nodes)
-        for age, onsets in _sudden_onsets(tables, start, step, cells).items():
+        for age, onsets in _sudden_onsets(tables, start, step, cells).items() if has_onsets else ():
             values[:-SPARE][nodes >= node_after(age, step), DETECTED] += onsets
         limit.add(values, step)
         if level >= first_level + 2:
             rounding = delta_error(tables, start, end, step, step * nodes)
             error, most_work = max(limit.error, rounding), DELTA_WORK if rounding else _MOST_WORK
             if error <= tolerance or held is not None or _is_last(tables, step, cells, most_work):
-                by_row = np.ascontiguousarray(limit.counts[:-SPARE].transpose(1, 2, 0))
-                counts = dict(zip((*COUNTS, *model.outcome_names), by_row, strict=True))
                 so_far = np.einsum("ij->i", by_span[:-SPARE, INFECTED])
-                return GroupMean(counts, error, level, so_far[1:] - so_far[:-1], every * step)
+                infections = so_far[1:] - so_far[:-1]
+                return limit.counts, GroupMean({}, error, level, infections, every * step)
         level += 1
 
 
 def _is_last(tables: GroupTables, step: float, cells: int, most_work: float) -> bool:
-    work = outcome_work(tables.model, step, cells) * (1 + tables.is_protected)
-    work += pass_work(tables, step, cells)
-    lanes = tables.count * (1 + len(tables.model.outcome_names) // 4) + 8
+    work, lanes = pass_work(tables, step, cells), tables.count + 8
+    if tables.model.outcomes:
+        work += outcome_work(tables.model, step, cells) * (1 + tables.is_protected)
+        lanes += tables.count * (len(tables.model.outcome_names) // 4)
     return 2 * cells * lanes > _MOST_VALUES or 4 * work > most_work
 
 
@@ -178,20 +179,3 @@ def _with_outcomes(
     values = np.zeros((len(spans) + SPARE, len(COUNTS) + outcomes.shape[1], tables.count))
     values[:, : len(COUNTS)], values[:-SPARE, len(COUNTS) :] = _on_days(by_span, spans), outcomes
     return by_span, values
-
-
-def _tidy(counts: dict[str, Array], tables: GroupTables) -> None:
-    """Blank what is past the limit, and undo what errors within the tolerance did to the order."""
-    people, infected = tables.people, counts["infected"]
-    is_past = ~(np.maximum.accumulate(infected.sum(axis=0)) <= MOST_INFECTIONS)
-    most = np.where(people.depletes & (people.waning < 0), people.susceptible, np.inf)[:, None]
-    totals = {name for name, count in tables.model.counts.items() if not count.is_level}
-    for name, values in counts.items():
-        if name in totals and (values[:, 1:] < values[:, :-1]).any():
-            np.maximum.accumulate(values, axis=1, out=values)
-        highest = {"infected": most, "susceptible": people.size[:, None]}.get(name, infected)
-        np.minimum(np.maximum(values, 0.0, out=values), highest, out=values)
-    if not people.depletes.all():
-        counts["susceptible"][~people.depletes] = people.susceptible[~people.depletes, None]
-    for values in counts.values() if is_past.any() else ():
-        values[:, is_past] = np.nan

@@ -43,7 +43,11 @@ def total_of(model: Model, name: str, counts: Array, axis: int) -> Array:
 def _named(model: Model, counts: dict[str, Array]) -> dict[str, Array]:
     """The means that the model has, as totals and, if there are groups, by group."""
     counts = {name: counts[name] for name in model.counts if name in counts}
-    values = {f"{name}_mean": total_of(model, name, each, 0) for name, each in counts.items()}
+    # The groups lie side by side here, and `sum` is slow over so few values at a time.
+    values = {
+        f"{name}_mean": total_of(model, name, each, 0) if model.rules else np.einsum("ij->j", each)
+        for name, each in counts.items()
+    }
     by_group = {f"{name}_mean_by_group": each for name, each in counts.items()}
     return values | (by_group if model.groups else {})
 
@@ -118,7 +122,9 @@ def _mean(model: Model, start: float, days: Array, tolerance: float) -> Result:
         ("detection_rate", DETECTION, people.detection),
     ):
         distinct = {number: tables.profiles[number](days) for number in set(numbers.tolist())}
-        levels = np.array([distinct[number] for number in numbers.tolist()])
+        levels = np.empty((len(numbers), len(days)))
+        for number, own in distinct.items():
+            levels[numbers == number if len(distinct) > 1 else ...] = own
         if model.rules:
             levels *= scales_on_days(tables, start, days, target)
         is_shared = len(distinct) == 1 and not model.rules

@@ -138,7 +138,7 @@ def _of_first_cases(burst: Array, kinds: Indices, cell: int, block: int, table: 
 
 
 @inlined
-def find_pressure(
+def find_source(
     kernels: KernelFilters,
     history: FilterMemory,
     now: int,
@@ -146,31 +146,35 @@ def find_pressure(
     lanes: Array,
     cell: int,
     block: int,
-) -> None:
-    """That of all earlier cases. Guess the cell's infections too, from the last two cells'."""
-    at = block * BLOCK
-    first = load(lanes, at + FIRST) * _of_first_cases(kernels.burst, kinds, cell, block, OFFSPRING)
-    earlier = at_least(convolve(kernels.spread, history, now, block, OFFSPRING), 0.0)
-    store(lanes, at + PRESSURE, load(lanes, at + SCALE) * earlier + first)
-    last, onward = load(lanes, at + GUESS), 1.0 if cell > 1 else 0.0
-    store(lanes, at + GUESS, at_least(last + onward * (last - load(lanes, at + BEFORE)), 0.0))
-    store(lanes, at + BEFORE, last)
+    has_guess: bool,
+) -> Vector:
+    """μ times the summed kernels over the cell. The first guess is from the last two cells."""
+    at, tables = block * BLOCK, kernels.spread
+    pressure, guess = load(lanes, at + PRESSURE), load(lanes, at + GUESS)
+    if not has_guess:
+        first = _of_first_cases(kernels.burst, kinds, cell, block, OFFSPRING)
+        earlier = at_least(convolve(tables, history, now, block, OFFSPRING), 0.0)
+        pressure = load(lanes, at + SCALE) * earlier + load(lanes, at + FIRST) * first
+        store(lanes, at + PRESSURE, pressure)
+        change = guess - load(lanes, at + BEFORE)
+        store(lanes, at + BEFORE, guess)
+        if cell > 1:
+            guess = at_least(guess + change, 0.0)
+    own = load(tables.newest, (3 * block + OFFSPRING) * WIDTH) * guess
+    source = load(lanes, at + SPREADING) * (load(lanes, at + KEPT) * pressure + own)
+    store(lanes, at + SOURCE, source)
+    return source
 
 
 @inlined
-def infect(newest: Array, mixing: BlockMixing, entries: Array, lanes: Array, flat: Array) -> Vector:
+def infect(
+    mixing: BlockMixing, entries: Array, sources: Vector, lanes: Array, flat: Array
+) -> Vector:
     """Replace each guess by S·(1 − exp(−force)), with half of the imports on either side.
 
-    `flat` is `lanes` in one dimension. Returns the sum over the blocks.
+    `flat` is `lanes` in one dimension. `sources` and the result are sums over the blocks.
     """
-    sources = everybody = filled(0.0)
-    for block in range(len(lanes)):
-        at = block * BLOCK
-        own = load(newest, (3 * block + OFFSPRING) * WIDTH) * load(lanes, at + GUESS)
-        earlier = load(lanes, at + KEPT) * load(lanes, at + PRESSURE)
-        source = load(lanes, at + SPREADING) * (earlier + own)
-        store(lanes, at + SOURCE, source)
-        sources = sources + source
+    everybody = filled(0.0)
     alike = mixing.alike * folded(sources, 1) if mixing.alike else filled(0.0)
     for block in range(len(lanes)):
         at, place, column = block * BLOCK, mixing.place, mixing.first[block]
@@ -203,14 +207,23 @@ def follow_cases(
     lanes: Array,
     cell: int,
     block: int,
+    is_seen: bool,
 ) -> None:
-    """Count the infected, the detected and the active, and put the new cases in the history."""
+    """Count the infected, the detected and the active, and put the new cases in the history.
+
+    Unless the cell `is_seen`, nobody is detected in it, and the active are not asked for.
+    """
     at, tables, burst = block * BLOCK, kernels.spread, kernels.burst
+    # The tables of ongoing cases are empty for a kernel that never ends.
+    infected, endless = load(lanes, at + GUESS), load(kernels.endless, block * WIDTH)
+    store(lanes, at + INFECTIONS, load(lanes, at + INFECTIONS) + infected)
+    if not is_seen:
+        store(lanes, at + LATER, load(lanes, at + LATER) + infected)
+        feed(tables, history, now, block, infected)
+        return
     scale, first, later = load(lanes, at + SCALE), load(lanes, at + FIRST), load(lanes, at + LATER)
     kept, missed = load(lanes, at + KEPT), load(lanes, at + MISSED)
-    infected, per_kept = load(lanes, at + GUESS), load(lanes, at + PER_KEPT)
-    # The tables of ongoing cases are empty for a kernel that never ends.
-    endless, born = load(kernels.endless, block * WIDTH), infected * per_kept
+    born = infected * load(lanes, at + PER_KEPT)
     older = scale * at_least(convolve(tables, history, now, block, ONGOING), 0.0) + endless * later
     newborn = born * (load(tables.newest, (3 * block + ONGOING) * WIDTH) + endless)
     # The delta kernel's cases begin and end on the cell's last instant.
@@ -222,7 +235,6 @@ def follow_cases(
     detected = load(lanes, at + FOUND) * present + newborn * (kept - missed) + kept * onsets
     later, first = missed * (older + newborn), missed * first
     lasting = _of_first_cases(burst, kinds, cell, block, ONGOING_AFTER) + endless
-    store(lanes, at + INFECTIONS, load(lanes, at + INFECTIONS) + infected)
     store(lanes, at + DETECTIONS, load(lanes, at + DETECTIONS) + detected)
     store(lanes, at + ACTIVE_CASES, later + first * lasting)
     store(lanes, at + LATER, later)

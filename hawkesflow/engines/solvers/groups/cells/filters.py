@@ -34,10 +34,18 @@ class Filter(NamedTuple):
     """Tables for blocks of eight groups. Under five groups share a vector with several ages."""
 
     taps: Array  # each table by falling age and group, without the zeros at either end
-    spans: Indices  # by block and table: its first tap, their number, and how far back they begin
+    # By block and each of three tables, in one dimension: its first tap, its end, and how far a
+    # tap's place in the history is from its own plus `now`.
+    spans: Indices
     newest: Array  # by block, table and lane: the weight of the cell's own events
     ratios: Array  # by block, running sum and lane
     pace: int  # the values that a cell adds to a block's history
+    reach: int  # the most values of it that a table needs
+
+    @property
+    def work(self) -> int:
+        """The multiplications of a cell."""
+        return int((self.spans[1::3] - self.spans[::3]).sum())
 
 
 class FilterMemory(NamedTuple):
@@ -94,17 +102,17 @@ def filter_of(kinds: Sequence[tuple[list[Array], list[float]]], kind: Indices, p
         newest[:, number] = [table[:1].sum() for table in tables]
     # Blocks whose groups are of the same kinds share their taps.
     patterns = [tuple(row) for row in kind[:, :pace].tolist()]
-    spans: dict[tuple[int, ...], list[tuple[int, int, int]]] = {each: [] for each in patterns}
-    parts, used = [], 0
+    spans, parts, used, reach = {each: [(0, 0, 0)] * 3 for each in patterns}, [], 0, 0
     for pattern, own in spans.items():
         for table in range(count):
             taps, skipped = _taps([kinds[each][0][table] for each in pattern])
-            own.append((used, len(taps), len(taps) + skipped))
             parts.append(taps)
-            used += len(taps)
-    by_block = (np.ascontiguousarray(each[:, kind].swapaxes(0, 1)) for each in (newest, ratios))
+            used, reach = used + len(taps), max(reach, len(taps) + skipped)
+            own[table] = used - len(taps), used, pace - skipped - used
+    newest, ratios = (each[:, kind].swapaxes(0, 1).copy() for each in (newest, ratios))
     all_taps = np.concatenate(parts, out=aligned_zeros(used))
-    return Filter(all_taps, np.array([spans[each] for each in patterns]), *by_block, pace)
+    all_spans = np.array([spans[each] for each in patterns]).ravel()
+    return Filter(all_taps, all_spans, newest, ratios, pace, reach)
 
 
 def _taps(tables: list[Array]) -> tuple[Array, int]:
@@ -120,7 +128,7 @@ def _taps(tables: list[Array]) -> tuple[Array, int]:
 
 def new_history(tables: Filter, cells: int) -> FilterMemory:
     """With room for all the cells, or for a few times as many as the tables reach back."""
-    kept = -(-int(tables.spans[:, :, 2].max()) // WIDTH)
+    kept = -(-tables.reach // WIDTH)
     room = 3 * kept + 64
     vectors = min(kept + room, (FIRST_CELL + cells * tables.pace) // WIDTH + 1) + 2
     values = aligned_zeros(len(tables.spans), WIDTH * vectors)
@@ -130,14 +138,15 @@ def new_history(tables: Filter, cells: int) -> FilterMemory:
 @inlined
 def convolve(tables: Filter, history: FilterMemory, now: int, block: int, table: int) -> Vector:
     """Σ table[k] · events[cell − k], as if the open cell had no events."""
-    taps, values, row, column = tables.taps, history.values, unsigned(block), unsigned(table)
-    tap, begin = tables.spans[row, column, 0], now + tables.pace - tables.spans[row, column, 2]
-    stop, gap = tap + tables.spans[row, column, 1], block * values.shape[1] + begin - tap
-    if begin < 0:
-        tap += (_STRIDE - 1 - begin) & -_STRIDE
-    a = b = c = d = filled(0.0)
-    if tap >= stop:
+    taps, values, spans, span = tables.taps, history.values, tables.spans, 9 * block + 3 * table
+    tap, stop, a = spans[unsigned(span)], spans[unsigned(span + 1)], filled(0.0)
+    if tap == stop:
         return a
+    gap = now + spans[unsigned(span + 2)]
+    if tap + gap < 0:
+        tap += (_STRIDE - 1 - tap - gap) & -_STRIDE
+    gap += block * values.shape[1]
+    b = c = d = a
     while tap < stop:
         at = tap + gap
         a = a + load(taps, tap) * load(values, at)

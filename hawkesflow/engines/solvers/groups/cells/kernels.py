@@ -27,6 +27,7 @@ class KernelFilters(NamedTuple):
     spread: Filter  # for cases infected anywhere in a cell
     burst: Array  # for the first cases, by cell, table and kernel; the last cell is empty
     endless: Array  # by block and lane: 1 if no case is ever over
+    has_onsets: bool
     rounds: int  # how often a cell's infections are worked out from a guess of them
 
 
@@ -68,7 +69,9 @@ def _kernel_tables(
             rounds = 2
     blocks = in_blocks(kind)
     endless = np.array([each.endless for each in courses], float)[blocks]
-    return KernelFilters(filter_of(short, blocks, pace_of(len(kind))), burst, endless, rounds)
+    has_onsets = any(len(each.onsets) + len(each.spread_onsets) for each in courses)
+    spread = filter_of(short, blocks, pace_of(len(kind)))
+    return KernelFilters(spread, burst, endless, has_onsets, rounds)
 
 
 def _tail_means(kernel: Kernel) -> list[float]:

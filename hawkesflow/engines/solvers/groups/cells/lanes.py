@@ -19,7 +19,9 @@ from hawkesflow.model.fields import Array
     IS_GROUP,  # 1 or 0, as the next two. The last block's spare lanes have nobody.
     DEPLETES,
     IS_DELTA,
+    SIZE,
     SHARE,  # of all people
+    MOST_INFECTED,
     EFFICACY,
     IMMUNE_AT_START,  # the first cases included
     SPREADING,  # the cell's profiles: μ, the susceptibility and σ
@@ -41,7 +43,7 @@ from hawkesflow.model.fields import Array
     RETURNING_UNDOSED,
     PROTECTED,  # by the first half of the cell's doses
     BLOCK,
-) = range(0, 29 * WIDTH, WIDTH)
+) = range(0, 31 * WIDTH, WIDTH)
 # The same for the numbers, in `GroupTables`, of a block's kernels, laws and profiles.
 KERNEL, LAW, OF_MODULATION, OF_DETECTION, OF_SUSCEPTIBILITY, OF_IMPORTS, KINDS = range(
     0, 7 * WIDTH, WIDTH
@@ -95,7 +97,9 @@ def lanes_of(tables: GroupTables) -> GroupLanes:
         IS_GROUP: 1.0,
         DEPLETES: people.depletes,
         IS_DELTA: people.is_delta,
+        SIZE: people.size,
         SHARE: people.share,
+        MOST_INFECTED: np.where(people.depletes & (people.waning < 0), people.susceptible, np.inf),
         EFFICACY: people.efficacy,
     }.items():
         state[row // WIDTH, :groups] = values

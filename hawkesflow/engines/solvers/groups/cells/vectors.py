@@ -8,6 +8,7 @@ A place counts through the whole of a contiguous array, whatever its shape. A pl
 for eight of it.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -44,7 +45,7 @@ def aligned_zeros(*shape: int) -> Array:
     """An array that begins on a cache line, so that no vector lies across two."""
     size = math.prod(shape)
     room = np.zeros(size + WIDTH)
-    first = -room.ctypes.data // room.itemsize % WIDTH
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(room)) // 8 % WIDTH
     return room[first : first + size].reshape(shape)
 
 
