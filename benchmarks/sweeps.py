@@ -38,7 +38,7 @@ def bare_seconds(experiment, layout):
     target's yardstick takes 256 at a time. The second figure takes as many as this sweep does.
     """
     grid, work, blocks = experiment.grid, experiment.work, list(layout.blocks())
-    boxes = [grid.cut(layout.windows(block)) for block in blocks[:: len(blocks) // 9 | 1]]
+    boxes = [grid.cut(layout.windows(block)) for block in blocks[:: len(blocks) // 5 | 1]]
     models = [box.model(point) for box in boxes for point in box.points()]
 
     def solve_all(size):

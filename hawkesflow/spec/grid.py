@@ -3,7 +3,7 @@
 import datetime as dt
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from operator import itemgetter
@@ -124,19 +124,29 @@ class Grid:
         draws = (axis.draws[at] for axis, at in zip(self.axes, point, strict=True) if axis.draws)
         return self.branch.model(self.scenario(point), next(draws, None))
 
+    def models(self, points: Sequence[Point]) -> list[Model]:
+        """`model` for many points, in less time."""
+        return self._scenarios(points) if self.branch is None else list(map(self.model, points))
+
     def scenario(self, point: Point) -> Model:
         """What the axes make of the model. Each distinct part is validated once."""
+        return self._scenarios([point])[0]
+
+    def _scenarios(self, points: Sequence[Point]) -> list[Model]:
         if WHOLE in self.varied:
-            return cast(Model, self.part(WHOLE, self.settings(WHOLE, point)))
-        parts = self._state["__dict__"].copy()
+            return [cast(Model, self.part(WHOLE, self.settings(WHOLE, point))) for point in points]
+        fields = [self._state["__dict__"].copy() for _ in points]
         for name, positions, built in self._built:
-            if (part := built.get(key := positions(point))) is None:
-                part = built[key] = self.part(name, self.settings(name, point))
-            parts[name] = part
-        # As pickle makes a model. `model_copy` would add a tenth to the time of a light point.
-        model = Model.__new__(Model)
-        model.__setstate__(self._state | {"__dict__": parts})
-        return model
+            for parts, point, key in zip(fields, points, map(positions, points), strict=True):
+                if (part := built.get(key)) is None:
+                    part = built[key] = self.part(name, self.settings(name, point))
+                parts[name] = part
+        # As pickle makes models. `model_copy` would add a tenth to the time of a light point.
+        models = list(map(object.__new__, itertools.repeat(Model, len(points))))
+        for slot, value in self._state.items():
+            values = fields if slot == "__dict__" else itertools.repeat(value)
+            list(map(object.__setattr__, models, itertools.repeat(slot), values))
+        return models
 
     @cached_property
     def kernel_axes(self) -> list[int]:

@@ -28,8 +28,8 @@ def compute(work: Work, box: Grid, results: Results, *, fail_fast: bool = False)
     """Fill in a block, whose points are `box`. A point that fails is recorded, and left NaN."""
     fill: Callable[[Work, Model, Results, int], None] = _KINDS[results.block.kind]
     _confirm_engines(work, box, results)
-    wanting = set(np.flatnonzero(~results.known.all(axis=1)).tolist())
-    points = [pair for pair in box.by_kernel() if pair[0] in wanting]
+    is_wanting = np.logical_not(results.known.all(axis=1)).tolist()
+    points = [pair for pair in box.by_kernel() if is_wanting[pair[0]]]
     is_solving = results.block.kind == "solve"
     for number, point in _left_after_groups(work, box, results, points) if is_solving else points:
         if fail_fast and results.errors:
@@ -75,7 +75,7 @@ def _left_after_groups(
             numbers = [number for number, _ in group]
             if len(group) > 1 and not results.errors:
                 with suppress(Exception):
-                    models = [box.model(point) for _, point in group]
+                    models = box.models([point for _, point in group])
                     _solve_items(work, models, results, numbers, _lacking(results, numbers[0]))
                     continue
             yield from group

@@ -104,6 +104,20 @@ def test_a_few_bad_rows_of_a_large_design_are_found(spec):
         grid_of(spec, sample=design(2**16, high=5.3))
 
 
+def test_models_made_together_are_those_that_their_values_describe(spec):
+    counts, levels = [3, 5], [0.5, 1.0, 2.0]
+    grid = grid_of(
+        spec,
+        count={"set": "immigrants.count", "values": counts},
+        level={"set": "modulation", "values": levels},
+    )
+    points = [(1, 2), (0, 0), (1, 0), (1, 2)]
+    for (count, level), model in zip(points, grid.models(points), strict=True):
+        immigrants = grid.base["immigrants"] | {"count": counts[count]}
+        parts = grid.base | {"immigrants": immigrants, "modulation": levels[level]}
+        assert model.model_dump() == hf.Model(**parts).model_dump()
+
+
 def test_a_million_points_take_few_validations(spec, monkeypatch):
     validated, part = [], Grid.part
     monkeypatch.setattr(Grid, "part", lambda *each: validated.append(1) or part(*each))

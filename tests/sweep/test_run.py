@@ -211,7 +211,8 @@ def test_the_forecast_of_bytes_and_files_holds(spec, run, files, overrides):
 def test_the_million_point_map_has_few_files():
     experiment = read_experiment(example_paths()["italy_million_map"])
     assert experiment.grid.size == 1_000_000
-    assert predict_cost(experiment, plan_layout(experiment)).files < 5000
+    assert predict_cost(experiment, layout := plan_layout(experiment)).files < 5000
+    assert layout.task_count() == 100
 
 
 def test_quantiles_that_the_solver_cannot_give_are_refused_before_any_work(spec, tmp_path):
