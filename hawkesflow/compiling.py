@@ -1,6 +1,5 @@
-"""Tell the user once that numba is compiling the engines, and keep that wait short."""
+"""Tell the user what is being compiled, once for each engine."""
 
-import gc
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -10,31 +9,60 @@ from typing import Any
 
 from hawkesflow.text import say
 
-FIRST_TIME = "Compiling the engines. This happens only the first time, and may take a minute."
-EVERY_TIME = (
-    "Compiling the engines. To make this happen only once, set NUMBA_CACHE_DIR to a folder that "
-    "can be written."
-)
+# numba's event for a function that the cache lacks, whichever process then compiles it.
+EVENT = "hawkesflow:compile"
+
+# By the start of a module's name under `engines`. The first match counts, and the rest is brief.
+_SUBJECTS = {
+    "solvers.plain": "the solver of means and R",
+    "solvers.groups": "the solver of means for populations, outcomes and rules",
+    "solvers.backward.groups": "the solver of variances and chances for populations",
+    "solvers.backward.staged": "the solver of variances and chances for kernels in stages",
+    "solvers.backward.delta": "the solver of variances and chances for fixed generation times",
+    "solvers.backward": "the solver of variances and chances",
+    "simulators.exact.plain": "the exact engine",
+    "simulators.exact.ordered": "the exact engine for populations, rules and tracing",
+    "simulators.cohort.plain.delta": "the cohort engine for fixed generation times",
+    "simulators.cohort.plain": "the cohort engine",
+    "simulators.cohort.groups": "the cohort engine for populations and rules",
+    "simulators": "the outcomes of simulated cases",
+    "outbreaks": "the analysis of line lists",
+}
 
 Tell = Callable[[str], None]
 
 _TELL: ContextVar[Tell | None] = ContextVar("tell", default=None)
 
 
+def subject_of(module: str) -> str | None:
+    """What users call the engine that a module belongs to. What all engines share has no name."""
+    name = module.removeprefix("hawkesflow.engines.")
+    return next((words for start, words in _SUBJECTS.items() if name.startswith(start)), None)
+
+
+def notice(subject: str, is_kept: bool = True) -> str:
+    if is_kept:
+        return f"Compiling {subject}, for this and later runs."
+    mend = "set NUMBA_CACHE_DIR to a folder that can be written"
+    return f"Compiling {subject}. To keep it for later runs, {mend}."
+
+
 @contextmanager
 def telling_of_compiling(shown: bool = True, tell: Tell = say) -> Iterator[None]:
-    """Call `tell` once if anything is compiled in here. Of nested uses, the outermost decides.
+    """Call `tell` once for each engine compiled in here. Of nested uses, the outermost decides.
 
     Import the engines first: work that has not loaded numba by now is not made to wait for it.
     """
     if _TELL.get() is not None:
         yield
         return
-    told = threading.Lock()
+    told, turn = set[str](), threading.Lock()
 
     def once(message: str) -> None:
-        if shown and told.acquire(blocking=False):
-            tell(message)
+        with turn:
+            if shown and message not in told:
+                told.add(message)
+                tell(message)
 
     token = _TELL.set(once)
     try:
@@ -54,23 +82,12 @@ def _listening(tell: Tell) -> Iterator[None]:
     from numba.core import event
 
     class Listener(event.Listener):
-        """numba sends no event for what it loads from its cache, and compiles in one thread."""
-
-        paused_by = None
-
         def on_start(self, start: Any) -> None:
-            function = start.data["dispatcher"]
-            if function.py_func.__module__.startswith("hawkesflow."):
-                tell(EVERY_TIME if function.stats.cache_path is None else FIRST_TIME)
-                # Compiling makes millions of objects, and Python would search them again and again.
-                if gc.isenabled():
-                    self.paused_by = function
-                    gc.disable()
+            if subject := subject_of(start.data["module"]):
+                tell(notice(subject, start.data["folder"] is not None))
 
         def on_end(self, end: Any) -> None:
-            if end.data["dispatcher"] is self.paused_by:
-                self.paused_by = None
-                gc.enable()
+            pass
 
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener(EVENT, Listener()):
         yield

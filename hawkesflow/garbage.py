@@ -25,5 +25,5 @@ def import_for_good(module: str) -> None:
 @cache
 def spare_what_is_loaded() -> None:
     """The same for all that is in use now, such as compiled code. Only the first call counts."""
-    gc.collect()
+    gc.collect(1)  # A search of all that compiling has left would take a second.
     gc.freeze()

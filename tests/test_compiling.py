@@ -5,15 +5,19 @@ import json
 import re
 import subprocess
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import numba
 import pytest
 
 import hawkesflow as hf
-from hawkesflow.compiling import EVERY_TIME, FIRST_TIME, telling_of_compiling
+from hawkesflow.compiling import subject_of, telling_of_compiling
+from hawkesflow.engines.numerics.compiled import in_place
 from hawkesflow.engines.solvers import solver
 
 MODEL = {"immigrants": {"count": 10}, "kernel": {"type": "exponential", "mean": 5}}
+MEANS = "Compiling the solver of means and R, for this and later runs.\n"
 
 
 @pytest.fixture
@@ -21,33 +25,45 @@ def engine(tmp_path, monkeypatch):
     """Makes a function as a new process finds it: not compiled, but maybe in the cache."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "numba"))
 
-    def engine(cache=True, module="hawkesflow.engines"):
+    def engine(module="solvers.plain.mean"):
         def one():
             return 1
 
-        one.__module__ = module
-        return numba.njit(cache=cache)(one)
+        one.__module__ = import_module(f"hawkesflow.engines.{module}").__name__
+        return in_place(one)
 
     return engine
 
 
-def test_compiling_is_told_once_and_loading_from_the_cache_is_not(engine, capsys):
+def test_each_engine_is_named_once_and_loading_from_the_cache_is_not(engine, capsys):
     with telling_of_compiling():
         engine()()
         with telling_of_compiling():
-            engine(cache=False)()
-    assert capsys.readouterr() == ("", FIRST_TIME + "\n")
+            engine("solvers.plain.reproduction")()
+            engine("simulators.exact.plain.engine")()
+            engine("numerics.streams")()
+    exact = "Compiling the exact engine, for this and later runs.\n"
+    assert capsys.readouterr() == ("", MEANS + exact)
     with telling_of_compiling():
         engine()()
-        engine(cache=False, module=__name__)()
     assert capsys.readouterr().err == ""
     assert gc.isenabled()
 
 
 def test_with_no_cache_the_notice_does_not_promise_one(engine, capsys):
+    function = engine()
+    function._cache.cache_path = None
     with telling_of_compiling():
-        engine(cache=False)()
-    assert capsys.readouterr().err == EVERY_TIME + "\n"
+        function()
+    assert "To keep it for later runs, set NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+def test_every_engine_has_a_name():
+    folder = Path(hf.__file__).parent / "engines"
+    for path in folder.rglob("*.py"):
+        module = ".".join(path.relative_to(folder).parts)
+        if re.search(r"^@(compiled|in_place)", path.read_text("utf-8"), re.MULTILINE):
+            assert subject_of(module) or module.startswith("numerics."), module
 
 
 @pytest.mark.parametrize("shown", [True, False])
@@ -61,7 +77,7 @@ def test_calls_and_runs_tell_unless_progress_is_off(
         hf.solve(MODEL, 0, 5, "mean", progress=shown)
     else:
         hf.run(spec | {"simulate": None}, tmp_path, workers=0, progress=shown)
-    assert capsys.readouterr().err.count(FIRST_TIME) == shown
+    assert capsys.readouterr().err.count(MEANS) == shown
 
 
 PLAIN_RUN = """

@@ -47,9 +47,9 @@ def test_a_wheel_runs_on_two_workers_that_fill_one_cold_cache(call, tmp_path):
     call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, CHECKOUT)
     site = tmp_path / "site"
     install(call, next(tmp_path.glob("*.whl")), site)
-    assert not list(site.rglob("*.nbi"))
+    assert not list(site.rglob("*.nbc"))
     call(site / "bin/hawkesflow", *DEMO, "--workers", "2")
-    assert list(site.rglob("*.nbi"))
+    assert list(site.rglob("*.nbc"))
     call(site / "bin/hawkesflow", *DEMO, "--workers", "0", "--out", "warm")
     assert assert_first_wave(tmp_path / "results").identical(assert_first_wave(tmp_path / "warm"))
 
@@ -68,5 +68,5 @@ def test_an_install_from_git_runs_when_it_and_the_home_are_read_only(call, tmp_p
         prefix = [*request.getfixturevalue("private_mounts"), *mount]
     homes = {"HOME": str(site), "XDG_CACHE_HOME": str(site)}
     call(*prefix, site / "bin/hawkesflow", *DEMO, "--set", "simulate=null", **homes)
-    assert not list(site.rglob("*.nbi"))
+    assert not list(site.rglob("*.nbc"))
     assert_first_wave(tmp_path / "results")

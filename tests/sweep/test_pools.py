@@ -9,7 +9,7 @@ from distributed import Client, KilledWorker
 
 import hawkesflow as hf
 from hawkesflow.cluster import pool, serving
-from hawkesflow.compiling import FIRST_TIME, teller
+from hawkesflow.compiling import teller
 from hawkesflow.direct.curves import default_threads
 from hawkesflow.store.variables.registry import FAILED
 from hawkesflow.sweep import run as run_module
@@ -101,12 +101,12 @@ def test_the_client_says_once_that_its_workers_compile(spec, client, monkeypatch
     compute = worker_module.compute
 
     def compiling(*arguments, **options):
-        teller()(FIRST_TIME)
+        teller()("Compiling a test.")
         compute(*arguments, **options)
 
     monkeypatch.setattr(worker_module, "compute", compiling)
     hf.run(spec, tmp_path, client=client)
-    assert capsys.readouterr().err.count(FIRST_TIME) == 1
+    assert capsys.readouterr().err.count("Compiling a test.") == 1
 
 
 def test_an_export_is_whole_when_a_cluster_computes_it(stored, client, tmp_path):

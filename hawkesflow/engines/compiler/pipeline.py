@@ -1,0 +1,71 @@
+"""numba's compiler, less the steps that the engines do not need."""
+
+import inspect
+from typing import Any, ClassVar
+
+from numba.core import compiler, typed_passes, types, typing
+from numba.core.compiler_machinery import register_pass
+from numba.core.targetconfig import ConfigStack
+
+from hawkesflow.engines.compiler.linking import Part, Whole
+from hawkesflow.engines.compiler.lowering import BriefLowering, is_extreme
+
+# These serve `with`, closures, array expressions, `literally` and the counting of references.
+_NEEDLESS = {
+    "with_lifting",
+    "inline_closure_likes",
+    "make_function_op_code_to_jit_function",
+    "inline_inlinables",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+    "nopython_rewrites",
+    "ir_legalization",
+    "annotate_types",
+}
+
+
+class _RememberingTypes(typing.Context):
+    """numba tries every meaning of `+` again for each sum, several times over."""
+
+    known: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self.__dict__ = context.__dict__
+
+    def resolve_function_type(self, func: Any, args: Any, kws: Any) -> Any:
+        if not kws and is_extreme(func, args):
+            kinds = [types.unliteral(each) for each in args]
+            return typing.signature(self.unify_types(*kinds), *kinds)
+        if kws or not all(isinstance(each, types.Type) for each in args):
+            return super().resolve_function_type(func, args, kws)
+        key = func, tuple(args), ConfigStack().top().nrt
+        if self.known.get(key) is None:
+            self.known[key] = super().resolve_function_type(func, args, kws)
+        return self.known[key]
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "hawkesflow_lowering"
+    lowering_class = BriefLowering
+
+
+class ShortPipeline(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        state, flags = self.state, self.state.flags
+        if not flags.no_cpython_wrapper:
+            _RememberingTypes.known.clear()
+        state.typingctx = _RememberingTypes(state.typingctx)
+        library = Part if flags.no_cpython_wrapper else Whole
+        state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        state.library.counts_references = flags.nrt
+        (manager,) = super().define_pipelines()
+        is_plain = not flags.nrt and not any(map(inspect.iscode, state.func_id.code.co_consts))
+        manager.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in manager.passes
+            if not (is_plain and step.name() in _NEEDLESS)
+        ]
+        return [manager]
