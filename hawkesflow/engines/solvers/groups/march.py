@@ -29,6 +29,7 @@ from hawkesflow.engines.solvers.groups.cells.flows import (
     NO_FLOWS,
     Flows,
     close_flows,
+    close_span,
     flows_of,
     open_flows,
 )
@@ -217,7 +218,8 @@ def pass_work(tables: GroupTables, step: float, cells: int) -> float:
     kernels = kernel_tables(tables, step, cells)
     taps = kernels.spread.work
     if tables.wanings:
-        taps += waning_tables(tables, step, cells).spread.work
+        waning = waning_tables(tables, step, cells)
+        taps += waning.spread.work + waning.broad.work // max(waning.span, 1)
     return float(cells * (taps + kernels.rounds * tables.mixing.layers.size + 200 * tables.count))
 
 
@@ -240,7 +242,7 @@ def _march(
     """Fill in `out`, and return the number of its nodes that were reached."""
     step, kinds, mixing, pace = cells.step, given.kinds, given.mixing, kernels.spread.pace
     a_day, infected = signed(1 / step + 0.5), filled(0.0)
-    now = waning_now = signed(FIRST_CELL)
+    now = waning_now = span_now = signed(FIRST_CELL)
     cell = node = signed(0)
     while True:
         if cell == node * cells.every:
@@ -283,6 +285,8 @@ def _march(
         if cells.has_flows:
             waning_now = next_cell(flows.history, waning_now + pace)
         cell += 1
+        if flows.waning.span and cell % flows.waning.span == 0:
+            span_now = close_span(flows, span_now)
 
 
 @inlined

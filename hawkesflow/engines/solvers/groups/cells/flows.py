@@ -15,6 +15,7 @@ from hawkesflow.engines.solvers.groups.cells.filters import (
     feed,
     filter_of,
     new_history,
+    next_cell,
 )
 from hawkesflow.engines.solvers.groups.cells.kernels import Waning, waning_tables
 from hawkesflow.engines.solvers.groups.cells.lanes import (
@@ -34,6 +35,7 @@ from hawkesflow.engines.solvers.groups.cells.lanes import (
 from hawkesflow.engines.solvers.groups.cells.vectors import (
     WIDTH,
     Vector,
+    aligned_zeros,
     at_least,
     gathered,
     load,
@@ -48,6 +50,9 @@ class Flows(NamedTuple):
 
     waning: Waning
     history: FilterMemory
+    spans: FilterMemory  # that of `Waning.broad`
+    # By block of the filters: those who return in each cell of this span, and its newly immune.
+    in_span: Array
     undosed: Array  # `Levels.unvaccinated`, in one dimension
     stride: int  # from node to node in it: 0 if nobody is vaccinated
     dosed: Array  # by node and group: the infections of those with a dose; no rows unless needed
@@ -55,8 +60,10 @@ class Flows(NamedTuple):
 
 _NO_FILTER = filter_of([([np.zeros(0)], [])], np.zeros((1, WIDTH), np.int64), 1)
 NO_FLOWS = Flows(
-    Waning(_NO_FILTER, np.zeros((0, 0, 0))),
+    Waning(_NO_FILTER, np.zeros((0, 0, 0)), _NO_FILTER, 0),
     new_history(_NO_FILTER, 0),
+    new_history(_NO_FILTER, 0),
+    np.zeros((0, 0)),
     np.zeros(0),
     0,
     np.zeros((0, 0)),
@@ -68,7 +75,9 @@ def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) 
     undosed = np.append(unvaccinated, np.ones(tables.count + WIDTH))
     dosed = np.zeros(((cells + 1 + WIDTH) * tables.is_protected, tables.count))
     stride = tables.count * tables.is_vaccinated
-    return Flows(waning, new_history(waning.spread, cells), undosed, stride, dosed)
+    histories = new_history(waning.spread, cells), new_history(waning.broad, cells)
+    in_span = aligned_zeros(len(waning.broad.newest), 2 * WIDTH)
+    return Flows(waning, *histories, in_span, undosed, stride, dosed)
 
 
 @inlined
@@ -78,10 +87,35 @@ def _from_the_start(at_start: Array, kinds: Indices, cell: int, end: int, block:
     return gathered(at_start, (2 * age + end) * at_start.shape[2], kinds, block * KINDS + LAW)
 
 
+@inlined
+def _returning(flows: Flows, now: int, block: int) -> Vector:
+    near = convolve(flows.waning.spread, flows.history, now, block, signed(0))
+    return at_least(near + load(flows.in_span, 2 * block * WIDTH), 0.0)
+
+
+@inlined
+def _make_immune(flows: Flows, now: int, block: int, people: Vector) -> None:
+    feed(flows.waning.spread, flows.history, now, block, people)
+    at = (2 * block + 1) * WIDTH
+    store(flows.in_span, at, load(flows.in_span, at) + people)
+
+
+@inner
+def close_span(flows: Flows, now: int) -> int:
+    """Find who returns in the next span of cells, and give its place in `Flows.spans`."""
+    broad = flows.waning.broad
+    for block in range(len(flows.in_span)):
+        at = 2 * block * WIDTH
+        feed(broad, flows.spans, now, block, load(flows.in_span, at + WIDTH))
+        store(flows.in_span, at, convolve(broad, flows.spans, now, block, signed(0)))
+        store(flows.in_span, at + WIDTH, 0.0)
+    return next_cell(flows.spans, now + broad.pace)
+
+
 @inner
 def open_flows(flows: Flows, now: int, kinds: Indices, lanes: Array, cell: int, block: int) -> None:
     """The first half of the cell's doses, and of those whose immunity ends."""
-    at, node, waning = block * BLOCK, cell * flows.stride + block * WIDTH, flows.waning.spread
+    at, node = block * BLOCK, cell * flows.stride + block * WIDTH
     before = load(flows.undosed, node)
     middle = (before + load(flows.undosed, node + flows.stride)) * 0.5
     oldest = _from_the_start(flows.waning.at_start, kinds, cell, signed(0), block)
@@ -90,9 +124,8 @@ def open_flows(flows: Flows, now: int, kinds: Indices, lanes: Array, cell: int, 
     dosed = where_above(before, 0.0, unvaccinated * (before - middle) / before, 0.0)
     protected = load(lanes, at + EFFICACY) * dosed
     susceptible = at_least(load(lanes, at + SUSCEPTIBLE) + oldest - protected, 0.0)
-    back = at_least(convolve(waning, flows.history, now, block, signed(0)), 0.0) * 0.5
-    undosed = at_least(convolve(waning, flows.history, now, block + len(lanes), signed(0)), 0.0)
-    undosed = undosed * middle * 0.5
+    back = _returning(flows, now, block) * 0.5
+    undosed = _returning(flows, now, block + len(lanes)) * middle * 0.5
     store(lanes, at + SUSCEPTIBLE, susceptible + back)
     store(lanes, at + UNVACCINATED, unvaccinated - dosed + undosed)
     store(lanes, at + RETURNING, back)
@@ -125,6 +158,6 @@ def close_flows(
     oldest = oldest * load(lanes, at + IMMUNE_AT_START)
     store(lanes, at + SUSCEPTIBLE, susceptible + at_once * protected + oldest)
     store(lanes, at + UNVACCINATED, unvaccinated - dosed + oldest * after)
-    feed(waning, flows.history, now, block, protected + infected)
+    _make_immune(flows, now, block, protected + infected)
     undosed = where_above(middle, 0.0, undosed / middle, 0.0)
-    feed(waning, flows.history, now, block + len(lanes), undosed)
+    _make_immune(flows, now, block + len(lanes), undosed)
