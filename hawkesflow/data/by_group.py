@@ -19,9 +19,11 @@ from hawkesflow.data.tables.timeline import timeline_of
 from hawkesflow.errors import InputError
 from hawkesflow.text import say
 
+MOST_GROUPS = 10_000
+
 
 def groups_of(
-    source: Source, reading: Reading, origin: datetime.date | None, by: str
+    source: Source, reading: Reading, origin: datetime.date | None, by: str, most: int = MOST_GROUPS
 ) -> tuple[dict[str, Table], datetime.date | None]:
     """The table of each group that `where` keeps, in the file's order, and the day 0 of all."""
     table = with_report_dates(load_table(source), source)
@@ -38,6 +40,11 @@ def groups_of(
         labels.setdefault(fold(cell), cell)
     if not labels:
         raise InputError(f"{table.name}: column {by!r} is empty. Name the column of the groups.")
+    if len(labels) > most:
+        raise InputError(
+            f"{table.name}: column {by!r} has {len(labels):,} groups, and the limit is {most:,}. "
+            "Give --by (by: in a spec) a column of larger regions, or choose some with --where."
+        )
     if len(blank := table.lines[chosen & (keys == "")]):
         notes.append(f"lines {listing(blank, 4)} have no {by}, and are left out.")
     notes += table.doubts_on(labels.values())

@@ -34,6 +34,7 @@ from hawkesflow.store.variables.registry import COORDINATES
 from hawkesflow.text import suggestion
 
 SECONDS = 0.4  # about what one series takes
+_MOST_FORECASTS = 100_000
 _WHOLE = 0.98  # the share of its reports that makes a count fit to judge a forecast by
 _POPULATION = ("model", "population")
 _TIES = "groups learn from each other, and by default a backtest keeps 10 draws a date, not 100"
@@ -196,6 +197,8 @@ def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, GroupRows | I
     labels = study.columns.groups() if study.data.by is not None else [None]
     study.columns.settle_origin()
     settings = study.document.validate(Forecast, ("forecast",), study.origin)
+    if settings.rounds is None:
+        _check_size(labels, settings)
     model = questions.forecast_model(study, settings)
     for label in (each for each in labels if settings.total and str(each).casefold() == TOTAL):
         mend = "Leave those rows out with --where, or remove --total (forecast.total in a spec)."
@@ -212,8 +215,18 @@ def _read(study: Study) -> tuple[Forecast, Model, dict[str | None, GroupRows | I
             raise first
         histories = (history for each in read.values() for history in each.histories.values())
         settings, deadlines = by_rounds(study, settings, histories)
+        _check_size(labels, settings)
         groups |= {label: each._replace(deadlines=deadlines) for label, each in read.items()}
     return settings, model, groups
+
+
+def _check_size(labels: Sequence[str | None], settings: Forecast) -> None:
+    if (size := len(labels) * (dates := len(settings.days()))) > _MOST_FORECASTS:
+        raise InputError(
+            f"{len(labels):,} groups on {dates:,} dates are {size:,} forecasts, and the limit is "
+            f"{_MOST_FORECASTS:,}. Give --as-of (forecast.as_of in a spec) fewer dates or a longer "
+            "step, as in START:STOP:28, or choose some groups with --where."
+        )
 
 
 def _finished(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from hawkesflow.cluster.connection import Where
-from hawkesflow.data.by_group import groups_of
+from hawkesflow.data.by_group import MOST_GROUPS, groups_of
 from hawkesflow.data.counts import Counts
 from hawkesflow.data.read_counts import read_counts, reading_of
 from hawkesflow.data.tables.column import read_column
@@ -33,6 +33,7 @@ from hawkesflow.text import say, suggestion
 
 LONGEST_LAG = 1000
 _SECONDS = {False: 0.05, True: 0.4}  # about what a series takes, and what it takes the smoother
+_MOST_QUICK_GROUPS = 50_000
 _ASSUMED = {
     False: "the imported cases are taken to be among the counts. If not, give --imported-apart.",
     True: "the counts are taken to leave out the imported cases. If not, give --imported-within.",
@@ -139,7 +140,8 @@ def run_rt(
         return run_alone(alone, options, "series is estimated")
     if not isinstance(request.imported, str | None):
         raise InputError("With by, imported must name a column of the same table.")
-    parts, reading["origin"] = groups_of(*reading_of(counts, request.column, reading), by)
+    most = MOST_GROUPS if is_smooth else _MOST_QUICK_GROUPS
+    parts, reading["origin"] = groups_of(*reading_of(counts, request.column, reading), by, most)
     request = request._replace(reading=reading | {"refresh": False})
 
     def tasks(labels: Labels) -> Iterator[StudyTask]:
