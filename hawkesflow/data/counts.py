@@ -122,8 +122,10 @@ class Counts:
 
 def on_days(days: np.ndarray, known_days: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`values` placed along `days`, with NaN on the others."""
-    known = dict(zip(known_days.tolist(), values.tolist(), strict=True))
-    return np.array([known.get(day, np.nan) for day in days.tolist()], float)
+    order = np.argsort(known_days, kind="stable")
+    known, values = np.r_[np.nan, known_days[order]], np.r_[np.nan, values[order]]
+    at = np.searchsorted(known[1:], days, side="right")
+    return np.where(known[at] == days, values[at], np.nan)
 
 
 def load_counts(source: Source, reading: Reading, origin: datetime.date | None = None) -> Counts:

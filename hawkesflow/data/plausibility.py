@@ -24,7 +24,9 @@ def stray_dates(column: Column) -> tuple[np.ndarray, str, bool]:
     if len(days) < 3 or not column.dated:
         return stray, "", False
     few = max(2 if len(days) > 7 else 1, len(days) // 20)
-    for i in np.flatnonzero(gaps > max(180, 20 * median_low(gaps))):
+    # Where summers have no rows, the last one sets no row apart.
+    usual = max(180, 20 * median_low(gaps), 1.5 * gaps[few:-few].clip(max=300).max(initial=0))
+    for i in np.flatnonzero(gaps > usual):
         stray[: i + 1] |= i < few
         stray[i + 1 :] |= len(gaps) - i <= few
     if not stray.any():

@@ -21,6 +21,11 @@ def test_a_lone_late_row_is_read_with_a_warning(write, said):
     assert "line 11 (2021-12-26) is 10 months from the rest" in said(counts)
 
 
+def test_a_winters_first_rows_are_not_far_from_the_rest_if_no_summer_has_any(write, said):
+    days = [7 * week for week in range(159) if week % 52 < 24]
+    assert "from the rest" not in said(hf.read_counts(write(days, n=[5] * len(days))))
+
+
 def test_steady_growth_is_not_taken_for_totals(command):
     code, _, err = command("rt growth.csv --mean 3 --sd 1.5")
     assert code == 0

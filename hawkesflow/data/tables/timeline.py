@@ -20,6 +20,7 @@ from hawkesflow.errors import InputError
 _DATE = re.compile(r"\b(date|data|datum|fecha)\b")
 _DAY = re.compile(r"^(days?|t|time|lag|giorno|jour|tag|dia|dag)\b")
 _WEEK = re.compile(r"week|woche|semaine|settimana|semana|\b(kw|se|sem|(epi)?wk)\b")
+_DIGIT = re.compile(r"\d")
 _MONTH = re.compile(r"(^|year| )(month|mese|mois|monat|mes|maand|месяц|月)$")
 _YEAR = re.compile(r"(year|anno|annee|jahr|ano|jaar)$|^year (iso|mmwr|cdc|epi)")
 _CODE = re.compile(r"([12]\d{3})[-/_ ]?(\d\d?)|(\d\d?)[-/_ ]([12]\d{3})")
@@ -156,7 +157,7 @@ def _sample(cells: np.ndarray) -> np.ndarray:
 
 def _present(cells: np.ndarray) -> list[str]:
     """A sample of the cells that could be a time. Notes with no digit have no vote."""
-    return [cell for cell in _sample(cells) if re.search(r"\d", cell)]
+    return [cell for cell in _sample(cells) if _DIGIT.search(cell)]
 
 
 def _holds(test: Any, cells: np.ndarray) -> bool:
