@@ -143,6 +143,22 @@ def with_beds(column=None, **options):
     return hf.forecast(counts, column, mean=5, sd=3, progress=False, **options)
 
 
+def first_cases(**options):
+    """Forty cases, of which every fifth came from abroad, each reported up to three days late."""
+    ids = np.arange(40)
+    table = pd.DataFrame({"onset": np.sqrt(15 * ids).round(), "abroad": ids % 5 == 0})
+    table["report"] = (table["onset"] + ids % 4).clip(upper=24)
+    given = {"count_rows": True, "date": "onset", "imported": "abroad", "mean": 5, "sd": 3}
+    return hf.forecast(table, weeks=2, progress=False, **given, **options)
+
+
+def winters():
+    """Three years of a weekly rate, up to the turn of the year."""
+    dates = pd.date_range(end="2031-01-04", periods=160, freq="7D")
+    rate = np.exp(2 * np.cos((dates.day_of_year - 30) / 58) + 0.1 * np.sin(np.arange(160) ** 2))
+    return hf.forecast(pd.Series(rate, dates), mean=3, sd=1.5, weeks=2, progress=False)
+
+
 def from_a_list(**options):
     ids = np.arange(30)
     table = {"id": ids, "onset": np.where(ids % 7 == 3, np.nan, ids + ids % 4), "report": ids + 5}
@@ -192,6 +208,8 @@ def cases():
             "beds alone": with_beds,
             "cases and beds": partial(with_beds, "cases"),
             "admissions and beds": partial(with_beds, admissions="new"),
+            "a new outbreak": partial(first_cases, reported="report"),
+            "a rate with a season": winters,
         },
         "rt": {
             method: partial(estimated, "estimate_rt", method=method)

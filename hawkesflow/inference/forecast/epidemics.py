@@ -1,6 +1,7 @@
 """Draws of the epidemics that could have given the counts of one date, and of how they go on."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hawkesflow.inference.forecast.cautions import (
     leap_cautions,
     set_aside_last,
 )
+from hawkesflow.inference.forecast.first_weeks.cases import imported_infections
 from hawkesflow.inference.forecast.first_weeks.mixture import FirstWeeks, as_counted
 from hawkesflow.inference.forecast.first_weeks.youth import with_youth
 from hawkesflow.inference.forecast.levels.course import wandering
@@ -31,7 +33,7 @@ from hawkesflow.inference.forecast.records import (
 from hawkesflow.inference.forecast.reporting import Adjustment, Reporter
 from hawkesflow.inference.forecast.smoothing.delays import lagged, outcome_table
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, draw_history
-from hawkesflow.inference.forecast.steering import Steering
+from hawkesflow.inference.forecast.steering import Steering, in_season
 from hawkesflow.inference.forecast.transmission import (
     LEAST_LOG,
     LEAST_SUSCEPTIBLE,
@@ -64,25 +66,32 @@ class Futures:
         draws: int = 1000,
         seed: int = 0,
         order: Callable[[InfectionHistory], InfectionHistory] = lambda history: history,
-        guide: Guide | None = None,
+        guides: Mapping[str, Guide] | None = None,
     ) -> None:
         self._seed, people = seed, disease.population
         series = {name: in_events(each) for name, each in series.items()}
-        has_imports = next(iter(series.values())).counts.imports is not None
-        is_old = guide and guide.is_established and not has_imports
+        guides, first = guides or {}, next(iter(series))
+        counts = series[first].counts
+        is_old = first in guides and guides[first].is_established and counts.imports is None
         series, youth = (series, None) if is_old else with_youth(series, disease)
-        guide = None if youth and youth.share == 1 else guide
+        guides = {} if youth and youth.share == 1 else guides
         for later_passes in reversed(range(_passes(disease))):
-            history = order(draw_history(series, disease, draws, self._stream(_PAST), bend, guide))
+            rng = self._stream(_PAST)
+            history = order(draw_history(series, disease, draws, rng, bend, guides))
             days = self.days = history.start + np.arange(history.last + ahead + 1.0)
             past = np.exp(history.log_infections.clip(LEAST_LOG, MOST_LOG))
-            self._renewal = Renewal(past, disease, days)
+            outside = imported_infections(history, counts, len(days))
+            self._renewal = Renewal(past, disease, days, outside)
             if people and later_passes:
                 infections = np.median(self._renewal.held(np.ones(len(days))).infections, axis=1)
                 disease = disease._replace(dosed=dosed_share(people, days, infections))
         self._history, self._disease = history, disease
-        end = history.start + next(iter(history.series.values())).observed.spans.end[-1]
-        self._guide = guide if guide and guide.last == end else None
+        self._imports = 0.0 if outside is None else float(outside[-1])
+        ends = {
+            k: history.start + past.observed.spans.end[-1] for k, past in history.series.items()
+        }
+        self._guides = {name: each for name, each in guides.items() if each.last == ends[name]}
+        self._guide = self._guides.pop(first, None)
         measured, told = self._renewal.measured, slice(history.first, len(past))
         self.wards = wards_of(series, disease, history)
         names = [*(name for name in SOURCES if name in history.series), *in_order(disease.outcomes)]
@@ -97,8 +106,8 @@ class Futures:
         cautions = [*data_cautions(series, history), *ward_cautions(self.wards, series, history)]
         cautions += youth.notes if youth else ()
         if not youth or youth.share < 1:
-            cautions += leap_cautions(next(iter(series.values())), days[told], measured.rt[told])
-        cautions += dip_cautions(next(iter(series.values())), guide) if guide else ()
+            cautions += leap_cautions(series[first], days[told], measured.rt[told])
+        cautions += dip_cautions(series[first], guides[first]) if first in guides else ()
         if measured.susceptible is not None:
             cautions += _exhaustion(measured.susceptible, days, disease, series)
         self._cautions, self._set_aside = tuple(cautions), set_aside_last(series, history)
@@ -153,6 +162,7 @@ class Futures:
             outcomes=outcomes,
             levels=draw_levels(self.wards, outcomes, history.last, of_levels, is_unchanged),
             cautions=self._cautions,
+            imports=self._imports,
             set_aside=self._set_aside,
         )
 
@@ -195,6 +205,8 @@ class Futures:
                 undrifted if drift is none else undrifted * np.exp(drift),
             )
             completed, unit = (past.completed, past.observed.unit or 1) if past else (None, 1)
+            if not is_unchanged and (guide := self._guides.get(name)):
+                adjusted = partial(in_season, guide, expected[days > guide.last] / unit)
             reports[name] = Reports(
                 drift=np.broadcast_to(np.exp(own), expected.shape).T,
                 expected=expected.T,

@@ -1,29 +1,34 @@
 """What a forecast took from past years and from other groups, for its readers to be told."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hawkesflow.inference.forecast.records import Guide, KnownSeries
-from hawkesflow.inference.forecast.smoothing.spans import daily_rates, usable_spans
+from hawkesflow.inference.forecast.smoothing.spans import daily_rates
 from hawkesflow.inference.forecast.trends import Trend
-from hawkesflow.inference.forecast.units import in_events
+from hawkesflow.inference.forecast.weekly.table import spans_of
 from hawkesflow.model.fields import Array
 
 _LASTING = 14  # days for which the shared growth acts, in effect
 
 
 def learnt(
-    series: KnownSeries, weeks: Array, guide: Guide | None, peers: Trend | None
+    every: Mapping[str, KnownSeries], weeks: Array, guides: Mapping[str, Guide], peers: Trend | None
 ) -> dict[str, Any]:
     """Of the first series, whose expected medians are `weeks`.
 
-    `change` is the log of the last of those over the last reported week, and `pulls` has the parts
-    of it that came from elsewhere. `dips` are the last days of the weeks around now that dip.
+    `change` is the log of the last of those over the last week as it will be once revised, and
+    `pulls` has the parts of it that came from elsewhere. `dips` are the last days of the weeks
+    around now that dip. `later` has the gains from past years of the other series.
     """
-    found: dict[str, Any] = {}
+    (first, series), *others = every.items()
+    guide, found = guides.get(first), dict[str, Any]()
+    if later := {name: round(guides[name].gain, 3) for name, _ in others if name in guides}:
+        found["later"] = later
     pulls = {"groups": peers.trust * peers.growth * _LASTING} if peers else {}
-    if series.level_of is None and len((spans := usable_spans(in_events(series).counts)).end):
+    if series.level_of is None and len((spans := spans_of([series])[0]).end):
         last = 7 * np.nanmean(daily_rates(spans, spans.end[-1] - np.arange(7)))
         coming = weeks[-1] / series.per_week / (series.unit or 1)
         found["change"] = round(float(np.log((coming + 1) / (last + 1))), 3)

@@ -36,7 +36,7 @@ def recent(series: Mapping[str, KnownSeries], disease: GivenDisease) -> Mapping[
     (name, first), *others = series.items()
     counts, outcomes = first.counts, disease.outcomes.values()
     is_plain = not (others or disease.population or any(each.stay for each in outcomes))
-    is_plain &= disease.outcomes.keys() <= {name}
+    is_plain &= disease.outcomes.keys() <= {name} and counts.imports is None
     if not is_plain or counts.period != 7 or counts.end[-1] - counts.begin[0] <= _LONG:
         return series
     for days in _KEPT:

@@ -172,7 +172,7 @@ def questions_as_of(
             peers=peers if lasts[label] > latest - 7 else None,
             attrs=attrs,
             group=label if len(groups) > 1 else None,
-            guide=guides.get(label),
+            guides=guides[label],
         )
     return found
 
@@ -217,5 +217,5 @@ def _fingerprint(question: ForecastQuestion) -> str:
     data += [(each.true_zeros, each.imports) for each in every if each.true_zeros or each.imports]
     settings = question.settings.model_dump(exclude={"as_of", "rounds", "total"})
     units = [(each.unit, each.whole) for each in question.series.values()]
-    learnt = units, question.peers, question.guide
+    learnt = units, question.peers, question.guides
     return fingerprint(data, question.attrs["model"], settings, learnt, question.group)

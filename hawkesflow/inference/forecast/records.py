@@ -34,7 +34,7 @@ class KnownSeries(NamedTuple):
 
 
 class Guide(NamedTuple):
-    """What the weeks so far say of a first series' next ones. Arrays are by coming week."""
+    """What the weeks so far say of a series' next ones. Arrays are by coming week."""
 
     last: int  # the day after which those begin
     logs: Array  # the median of log(1 + events)
@@ -103,4 +103,5 @@ class DrawnEpidemics(NamedTuple):
     levels: dict[str, Array]  # at each day's end, such as `icu_current`
     cautions: tuple[str, ...]
     ending: Ending | None = None
+    imports: float = 0.0  # the infections a day that go on coming from outside
     set_aside: Mapping[str, str] = {}  # by series: what its last week holds, such as "a backlog"

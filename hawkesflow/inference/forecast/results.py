@@ -52,7 +52,7 @@ class ForecastQuestion(NamedTuple):
     peers: Trend | None
     attrs: dict[str, Any]
     group: str | None = None  # if there are others
-    guide: Guide | None = None
+    guides: Mapping[str, Guide] = {}  # by series
 
 
 def answer(whole: ForecastQuestion) -> xr.Dataset:
@@ -96,13 +96,13 @@ def last_day_of(question: ForecastQuestion) -> int:
 
 
 def futures_of(question: ForecastQuestion, until: float) -> Futures:
-    series, disease, settings, peers, _, group, guide = question
+    series, disease, settings, peers, _, group, guides = question
     given = series, disease, int(until - last_day_of(question)), DRAWS, settings.seed
     if group is None:
-        return Futures(*given, guide=guide)
+        return Futures(*given, guides=guides)
     kernels, seed = len(disease.kernels) or 1, settings.seed
     order = partial(lined_up, group=group, peers=peers, kernels=kernels, seed=seed)
-    return Futures(*given, order, guide)
+    return Futures(*given, order, guides)
 
 
 def as_dataset(
@@ -155,15 +155,15 @@ def as_dataset(
         own_attrs["kernels"] = json.dumps([k.model_dump(mode="json") for k in disease.kernels])
     weeks = values[f"{next(iter(series))}_weekly"][len(QUANTILES) // 2]
     is_branching = draws.ending and (draws.ending.basis or {}).get("share") == 1
-    others = (None, None) if is_branching else (question.guide, question.peers)
-    about = learnt(next(iter(series.values())), weeks, *others)
+    others = ({}, None) if is_branching else (question.guides, question.peers)
+    about = learnt(series, weeks, *others)
     about |= {"season": question.settings.season, "set_aside": dict(draws.set_aside)}
     own_attrs["learnt"] = json.dumps(about)
     if rates := [name for name in (*draws.outcomes, *draws.levels) if unit_of(name, series)]:
         own_attrs["rates"] = rates
     if wholes := {name: each.whole for name, each in series.items() if each.whole}:
         own_attrs["wholes"] = json.dumps(wholes)
-    return xr.Dataset(variables, coordinates, with_basis(attrs | own_attrs, draws.ending))
+    return xr.Dataset(variables, coordinates, with_basis(attrs | own_attrs, draws))
 
 
 def quantiles(draws: Array, levels: Array = QUANTILES) -> Array:

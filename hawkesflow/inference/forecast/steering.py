@@ -87,6 +87,18 @@ class Steering:
         return means[self._last + 1 - first :][: 7 * weeks].reshape(weeks, 7, -1)
 
 
+def in_season(guide: Guide, means: Array, factors: Array) -> Array:
+    """A later series' factors, with its own dips and a share of its own season.
+
+    `means` and `factors` are by day and draw, after its last count. All draws move alike.
+    """
+    weeks = min(len(means) // 7, len(guide.logs))
+    sums = (means[: 7 * weeks] * factors[: 7 * weeks]).reshape(weeks, 7, -1).sum(axis=1)
+    usual, dips = np.log1p(np.median(sums, axis=1)), guide.dips[-len(guide.logs) :][:weeks]
+    moves = dips + guide.in_median[:weeks] * (guide.logs[:weeks] - dips - usual)
+    return factors * np.exp(moves.take(np.arange(len(factors)) // 7, mode="clip"))[:, None]
+
+
 def _without(errors: Array, variance: Array) -> Array:
     """What is left of mean absolute errors without a normal noise."""
     return np.sqrt(np.maximum(errors**2 - 2 / np.pi * variance, (_LEAST_SHARE * errors) ** 2))

@@ -51,7 +51,7 @@ def total(groups: Mapping[str, ForecastQuestion], model: Model) -> xr.Dataset:
     groups = {k: q._replace(series=recent(q.series, q.disease)) for k, q in groups.items()}
     series = _shared_part(every, asked, [*groups.values()])
     sums: tuple[Sums, Sums] = {}, {}
-    spans, kept = [], []
+    spans, kept, imports = [], [], 0.0
     for label, question in groups.items():
         try:
             futures = results.futures_of(question, ends[-1])
@@ -61,6 +61,7 @@ def total(groups: Mapping[str, ForecastQuestion], model: Model) -> xr.Dataset:
         for own, draws in zip(sums, both, strict=True):
             _add(own, _parts(draws, question.series, series))
         spans.append((draws.first_day, draws.last_seen))
+        imports += draws.imports
         kept += [(futures, question)] * first.settings.has_cuts
     frame = draws._replace(
         days=draws.days[-sums[0]["infections",].shape[1] :],
@@ -68,6 +69,7 @@ def total(groups: Mapping[str, ForecastQuestion], model: Model) -> xr.Dataset:
         last_seen=min(span[1] for span in spans),
         last_day=float(last_day),
         cautions=(),
+        imports=imports,
     )
     outcomes = {name: _outcome(name, asked, model, frame.days) for name in first.disease.outcomes}
     attrs: dict[str, Any] = first.attrs | {"total_of": len(groups), "warnings": []}

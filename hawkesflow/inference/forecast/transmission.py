@@ -14,6 +14,7 @@ from hawkesflow.model.profiles import Piecewise
 
 LEAST_SUSCEPTIBLE = 1e-3  # as a share, so that a draw which exhausts its people keeps a finite μ
 LEAST_LOG, MOST_LOG = -30.0, 30.0  # of daily infections
+_LEAST_LOCAL = 0.01  # of the infections, so that R keeps a log
 _BLOCK = 30_000  # values that stay in the processor's cache
 _FAR, _GRID = 20.0, 4001  # a log of R, and the points up to it on both sides
 
@@ -29,9 +30,15 @@ class Transmission(NamedTuple):
 
 
 class Renewal:
-    """Measured infections, by day and draw, and the ways to go on from them through all `days`."""
+    """Measured infections, by day and draw, and the ways to go on from them through all `days`.
 
-    def __init__(self, infections: Array, disease: GivenDisease, days: Array) -> None:
+    `outside` has those of each of the days that were not caused here.
+    """
+
+    def __init__(
+        self, infections: Array, disease: GivenDisease, days: Array, outside: Array | None = None
+    ) -> None:
+        self._outside = outside
         self._tables, (measured, draws) = _offspring_tables(disease), infections.shape
         self._weights = self._tables[np.arange(draws) % len(self._tables)].T
         self._survival = undetected(disease.detection, days, len(self._weights))
@@ -77,6 +84,7 @@ class Renewal:
             # Some of a day's infections are caused by that day's own.
             own = modulation[day] * open_share[day - 1] * self._survival[day, 0] * self._weights[0]
             force = modulation[day] * self._pressure(infections, day, self._survival[day])
+            force = force if self._outside is None else force + self._outside[day]
             force /= (1 - own).clip(1e-3)
             force = people.infected_by(force, day) if people else force
             infections[day] = force.clip(1e-100, np.exp(MOST_LOG))
@@ -89,13 +97,16 @@ class Renewal:
         return survival @ (self._weights * infections[(day - np.arange(len(survival))).clip(0)])
 
     def _ratio(self, infections: Array, since: int) -> Array:
-        """Infections over their pressure, from day number `since` on."""
+        """Those that were caused here over their pressure, from day number `since` on."""
         first = max(since - len(self._weights), 0)
         window, survival = infections[first:], self._survival[first : len(infections)]
         pressure = np.empty_like(window)
         for number, table in enumerate(self._tables):
             draws = np.s_[:, number :: len(self._tables)]
             pressure[draws] = lagged(np.ascontiguousarray(window[draws]), table * survival)
+        if self._outside is not None:
+            local = window - self._outside[first : len(infections), None]
+            window = np.maximum(local, _LEAST_LOCAL * window)
         return np.divide(window, pressure, out=pressure)[since - first :]
 
     def _rates(self, ratio: Array, open_share: Array, since: int) -> tuple[Array, Array, Array]:

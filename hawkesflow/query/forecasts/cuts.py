@@ -11,6 +11,7 @@ from hawkesflow.model.counts import Count
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts.levels import When
 from hawkesflow.query.forecasts.outlook import Rows, aligned, outcomes_of, when
+from hawkesflow.query.forecasts.rates import subject
 from hawkesflow.query.forecasts.tables import count_text
 from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.store.variables.registry import CUT, SMALLEST_CUT
@@ -140,7 +141,8 @@ def weeks_rows(forecast: xr.Dataset) -> Rows:
     """Each outcome's weeks, with a column for each cut."""
     futures = futures_of(forecast)
     rows = [
-        [name, when(forecast, end), *(ranged(each.of(f"{name}_weekly")[:, at]) for each in futures)]
+        [subject(forecast, name), when(forecast, end)]
+        + [ranged(each.of(f"{name}_weekly")[:, at]) for each in futures]
         for name in outcomes_of(forecast)
         for at, end in enumerate(forecast["week_last_day"].values)
     ]
@@ -171,7 +173,7 @@ def _group_rows(forecast: xr.Dataset) -> Iterator[list[str]]:
             yield [f"{count.of} over capacity", *cells, smallest_cell(forecast, count)]
         else:
             lasts = (each.of(f"{count.name}_weekly")[:, -1] for each in futures)
-            yield [f"{count.name}, week {week} (90%)", *map(ranged, lasts)]
+            yield [f"{subject(forecast, count.name)}, week {week} (90%)", *map(ranged, lasts)]
 
 
 def smallest_cell(forecast: xr.Dataset, level: Count) -> str:

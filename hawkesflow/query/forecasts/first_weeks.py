@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 
 from hawkesflow.query.forecasts.levels import chance_text
@@ -40,10 +39,21 @@ def ending_facts(forecast: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def basis_facts(forecasts: Sequence[xr.Dataset]) -> list[tuple[str, str]]:
+    return _branching_facts(forecasts) + _import_facts(forecasts)
+
+
+def _import_facts(forecasts: Sequence[xr.Dataset]) -> list[tuple[str, str]]:
+    models = (json.loads(each.attrs["model"]) for each in forecasts if "total_of" not in each.attrs)
+    imports = 7 * sum((each["immigrants"].get("rate") or {}).get("value", 0) for each in models)
+    text = f"{imports:,.1f} infections a week go on coming, as they did lately"
+    return [("From outside", text)] * (imports >= 0.05)
+
+
+def _branching_facts(forecasts: Sequence[xr.Dataset]) -> list[tuple[str, str]]:
     every = [json.loads(f.attrs["first_weeks"]) for f in forecasts if "first_weeks" in f.attrs]
     if not every:
         return []
-    first, imports = every[0], 7 * np.sum([each["imports"] for each in every])
+    first = every[0]
     if len(forecasts) > 1:
         where = f"in {counted(len(every), 'group')} with few cases, few generations or imports"
         method = f"{where}, draws follow a branching process, and can die out"
@@ -51,12 +61,7 @@ def basis_facts(forecasts: Sequence[xr.Dataset]) -> list[tuple[str, str]]:
         share = "the" if first["share"] >= 0.995 else f"{chance_text(first['share'])} of the"
         method = f"{first['reason']}, so {share} draws follow a branching process, and can die out"
     sizes = ", ".join(dict.fromkeys(f"{each['dispersion']:.3g}" for each in every))
-    found = [
+    return [
         ("New outbreak", method),
         ("Dispersion", sizes + " by default (--dispersion)" * first["is_default"]),
     ]
-    if imports >= 0.05:
-        found.append(
-            ("From outside", f"{imports:,.1f} cases a week go on coming, as they did lately")
-        )
-    return found

@@ -11,6 +11,7 @@ from hawkesflow.model.counts import Count
 from hawkesflow.model.outcomes import Outcome
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
+from hawkesflow.text import amount
 
 When = Callable[[xr.Dataset, float], str]
 
@@ -71,7 +72,7 @@ def capacity_text(forecast: xr.Dataset, level: Count, when: When) -> str:
         return ""
     today, end = forecast.attrs["last_day"], forecast["week_last_day"].values[-1]
     sizes = forecast[f"{level.of}_capacity"].sel(day=slice(today, end)).values
-    size = f"{sizes[0]:,.0f}" + f" (later {sizes[-1]:,.0f})" * bool(sizes[-1] != sizes[0])
+    size = amount(sizes[0]) + f" (later {amount(sizes[-1])})" * bool(sizes[-1] != sizes[0])
     early, middle, late = unchanged.days
     if late == today:
         return (

@@ -12,6 +12,7 @@ import xarray as xr
 from hawkesflow.errors import InputError
 from hawkesflow.query.forecasts import first_weeks, seasons
 from hawkesflow.query.forecasts import levels as beds
+from hawkesflow.query.forecasts.rates import subject
 from hawkesflow.store import stacks
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import FUTURES, UNCHANGED
@@ -125,7 +126,8 @@ def assumed_turn(forecasts: Sequence[xr.Dataset]) -> str:
     if not any(chance_of_growth(each) >= _LIKELY for each in turning):
         return ""
     where = f" in {counted(len(turning), 'group')}" * (len(forecasts) > 1)
-    if all(seasons.learnt(each).get("pulls", {}).get("season", 0) < -0.03 for each in turning):
+    pulls = [seasons.learnt(each).get("pulls", {}).get("season", 0) for each in turning]
+    if np.median(pulls) < -0.03:
         return f"the expected median turns down{where} as past years did. The data show no turn yet"
     return (
         f"the expected median turns down{where} because past surges mostly did, often after "
@@ -201,8 +203,9 @@ def groups_facts(forecasts: dict[str | None, xr.Dataset | None]) -> list[tuple[s
     now = " to ".join(when(newest, day) for day in dict.fromkeys((ends[0], ends[-1])))
     times = dict.fromkeys(each.attrs["generation_time"] for each in done)
     named = without_total({str(k): each for k, each in forecasts.items() if each is not None})
+    series = ", ".join(subject(newest, name) for name in newest.attrs["series"])
     return [
-        ("Counts", f"{', '.join(newest.attrs['series'])}, with data up to {now}"),
+        ("Data" if "rates" in newest.attrs else "Counts", f"{series}, with data up to {now}"),
         *_capacity([beds.groups_capacity_text(named, x, when) for x in beds.levels_of(newest)]),
         ("Generation time", "; ".join(times)),
         ("Delay", _delay_text(newest)),

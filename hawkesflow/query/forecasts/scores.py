@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hawkesflow.errors import InputError, warn_of
-from hawkesflow.query.forecasts.seasons import per_week
+from hawkesflow.query.forecasts.rates import per_week
 from hawkesflow.query.forecasts.subsets import scorable
 from hawkesflow.query.hubs.comparison import weeks_beside_models
 from hawkesflow.query.hubs.tasks import TargetChoice

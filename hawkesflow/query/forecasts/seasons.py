@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hawkesflow.store.variables.meaning import count_in
+from hawkesflow.query.forecasts.rates import is_rate, per_week, whole_of
 from hawkesflow.text import counted
 
 When = Callable[[xr.Dataset, float], str]
@@ -23,20 +23,6 @@ def learnt(forecast: xr.Dataset) -> dict[str, Any]:
 
 def is_seasonal(forecast: xr.Dataset) -> bool:
     return bool(learnt(forecast).get("gain", 0) >= _LEAST_GAIN)
-
-
-def whole_of(forecast: xr.Dataset, name: str) -> float | None:
-    return json.loads(forecast.attrs.get("wholes", "{}")).get(name)
-
-
-def is_rate(forecast: xr.Dataset, name: str) -> bool:
-    return name in forecast.attrs.get("rates", ())
-
-
-def per_week(forecast: xr.Dataset, name: str) -> float:
-    """The factor on a sum of 7 days. A week's share is the mean of its days' shares."""
-    is_mean = whole_of(forecast, name) and not count_in(forecast, name).is_level
-    return forecast.attrs["period"] / 7 if is_mean else 1.0
 
 
 def pull(forecast: xr.Dataset, rate: float) -> tuple[str, str]:
@@ -56,15 +42,17 @@ def pull(forecast: xr.Dataset, rate: float) -> tuple[str, str]:
 
 def pull_text(forecast: xr.Dataset, rate: float) -> str:
     way, cause = pull(forecast, rate)
-    turn = f"go {way} faster" if (rate > 0) == (way == "up") else f"turn {way}"
-    return way and (f"{cause} it {way}" if cause else f"it is expected to {turn}")
+    faster = " faster" * bool((rate > 0) == (way == "up") and abs(rate) * 365 > np.log(2))
+    turn = f"go {way} faster" if faster else f"turn {way}"
+    return way and (f"{cause} it {way}{faster}" if cause else f"it is expected to {turn}")
 
 
 def basis_facts(forecasts: Sequence[xr.Dataset], when: When) -> Iterator[tuple[str, str]]:
     first, every = forecasts[0], list(map(learnt, forecasts))
     for name in (name for name in first.attrs["series"] if is_rate(first, name)):
         kind = f"a share of {whole:g}" if (whole := whole_of(first, name)) else "a rate"
-        text = f"{name} is taken as {kind}, with a noise learnt from the series and no rounding"
+        text = f"{name} is " * (len(first.attrs["series"]) > 1)
+        text += f"taken as {kind}, with a noise learnt from the series and no rounding"
         yield "Values", text + ". A week is the mean of its days" * (per_week(first, name) != 1)
     if not (about := max(every, key=lambda each: each.get("years", -1))):
         return
@@ -79,7 +67,8 @@ def basis_facts(forecasts: Sequence[xr.Dataset], when: When) -> Iterator[tuple[s
         text = f"little or none. In {years:.1f} years of history, past years hardly helped"
     else:
         text = f"learnt from {years:.1f} years, in which it cut the errors by {gain:.0%}"
-    yield "Season", text
+    later = [name for name, gain in about.get("later", {}).items() if gain >= _LEAST_GAIN]
+    yield "Season", text + f". Past years also helped for {', '.join(later)}" * bool(later)
     if days := sorted({day for each in every for day in each.get("dips", ())}):
         weeks = ", ".join(when(first, day) for day in days[:6]) + " and more" * (len(days) > 6)
         groups = counted(sum(bool(each.get("dips")) for each in every), "group")

@@ -19,6 +19,7 @@ from hawkesflow.query.forecasts.outlook import (
     trend_text,
     when,
 )
+from hawkesflow.query.forecasts.rates import per_week, subject
 from hawkesflow.store import stacks
 from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.store.variables.registry import CUT, SMALLEST_CUT, UNCHANGED
@@ -44,11 +45,12 @@ def weeks_rows(forecast: xr.Dataset) -> Rows:
     titles += ["chance of none"] * (is_new := first_weeks.is_new(forecast))
     rows = []
     for name in outcomes_of(forecast):
+        label = subject(forecast, name)
         if (reported := last_week(forecast, name)) is not None:
             is_level = count_in(forecast, name).is_level
             counted_on = beds.last_count(forecast, name) if is_level else ()
             day = counted_on[0] if counted_on else forecast.attrs["last_day"]
-            rows.append([name, when(forecast, day), *reported, "", "", ""][: len(titles)])
+            rows.append([label, when(forecast, day), *reported, "", "", ""][: len(titles)])
         expected = _weeks(forecast, f"{name}_weekly", [0.5, 0.25, 0.75, 0.025, 0.975])
         cells = [[each[0], " to ".join(each[1:3]), " to ".join(each[3:])] for each in expected]
         if has_unchanged(forecast):
@@ -59,7 +61,8 @@ def weeks_rows(forecast: xr.Dataset) -> Rows:
             own += [chance] * is_new
         came = forecast.get(f"{name}_weekly_observed", forecast["horizon"] * np.nan).values
         for end, count, own in zip(forecast["week_last_day"].values, came, cells, strict=True):
-            rows.append([name, when(forecast, end), "" if np.isnan(count) else amount(count), *own])
+            reported_then = "" if np.isnan(count) else amount(count)
+            rows.append([label, when(forecast, end), reported_then, *own])
     return aligned(titles, rows, 2)
 
 
@@ -79,7 +82,7 @@ def last_week(forecast: xr.Dataset, name: str) -> list[str] | None:
     lengths = week.get(f"{name}_period_days", xr.ones_like(week["day"])).values
     if lengths[~np.isnan(counts)].sum() != 7 or np.isnan(counts[-1]):
         return None
-    cells = [amount(np.nansum(counts) * seasons.per_week(forecast, name)), "", "", ""]
+    cells = [amount(np.nansum(counts) * per_week(forecast, name)), "", "", ""]
     if odd := seasons.learnt(forecast).get("set_aside", {}).get(name):
         cells[0] += f" ({odd} set aside)"
     if f"{name}_nowcast_7_days" in forecast:
@@ -118,7 +121,8 @@ def groups_rows(forecasts: dict[str | None, xr.Dataset | None]) -> Rows:
             trend_text(each),
         ]
         for name in outcomes_of(each):
-            row = [str(label), name][: len(keys)] + growth + (last_week(each, name) or ["-"])[:1]
+            row = [str(label), subject(each, name)][: len(keys)] + growth
+            row += (last_week(each, name) or ["-"])[:1]
             for week, future in columns.values():
                 levels = _weeks(each, f"{name}_weekly{future}", INTERVAL)[week - 1]
                 row.append("{} ({} to {})".format(*levels))

@@ -18,6 +18,8 @@ _GRAVE = {
     "the epidemic may slow too soon here",
     "data are (too )?thin": "there are few data, so these numbers rest more on assumptions than on "
     "what was counted",
+    "small beside their noise": "the last weeks' values are very small, so these numbers rest more "
+    "on assumptions than on what was reported",
     "running total": "a column may be a running total and not what it was taken for, which would "
     "make these numbers wrong",
     "every group has the whole capacity": "each region was given the whole capacity, so its own "
@@ -42,9 +44,11 @@ _GRAVE = {
 _SLIGHT = {
     "R leaps": "the counts jump at some point, more likely from a change in reporting or from "
     "imported cases than from spread",
+    "may be a holiday": "the last week is far lower than those before it, which may be a holiday "
+    "or a true fall",
     "set aside": "some recent counts looked wrong or incomplete, such as backlogs and corrections, "
     "and were left out",
-    "dates are taken as": "the counts are sums over a week or more, so the dates are less sure",
+    "dates are taken as": "each value covers a week or more, so the dates are less sure",
     "no value for": "some days have no count, and were not taken as zero",
 }
 # How a file was read is no news to somebody who never sees it.
@@ -61,6 +65,7 @@ def in_plain_words(warnings: Mapping[str, Sequence[str]]) -> list[str]:
         f"In {few(list(some))}, {text}." if len(some) < len(warnings) else f"{capital(text)}."
         for (_, text), some in sorted(groups.items(), key=lambda pair: pair[0][0])
     ]
+    found = [each.replace("?.", "?") for each in found]
     if len(found) > _MOST:
         found[_MOST - 1 :] = [f"The full report has {len(found) - _MOST + 1} more cautions."]
     return found

@@ -14,13 +14,14 @@ from hawkesflow.model.counts import Count
 from hawkesflow.query.forecasts import cuts, outlook
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts.cuts import RANGE, Future
+from hawkesflow.query.forecasts.rates import is_rate, whole_of
 from hawkesflow.query.forecasts.seasons import is_seasonal
 from hawkesflow.store.variables.meaning import count_in
 from hawkesflow.text import capital
 from hawkesflow.views.brief import assumptions, sentences
 from hawkesflow.views.brief.doubts import in_plain_words
 from hawkesflow.views.brief.page import MOST_ROWS, Brief, shortened
-from hawkesflow.views.brief.sentences import day_text, named
+from hawkesflow.views.brief.sentences import day_text, heading, named
 from hawkesflow.views.phrases import between, day_words, people
 from hawkesflow.views.plots.charts import Chart, chart
 from hawkesflow.views.plots.cuts import futures_picture
@@ -62,7 +63,7 @@ def forecast_brief(results: Results) -> Brief:
     about = shortened(place.attrs.get("description") or "", 160).rstrip(".")
     about += ". " * bool(about)
     return Brief(
-        f"{capital(named(count))} up to {day_words(place, end)}"
+        f"{heading(place, count)} up to {day_words(place, end)}"
         + f": {shortened(label)}" * bool(label and not regions),
         f"{about}With data up to {day_words(place, place.attrs['last_day'])}.",
         [f"{capital(each)}." for each in answer],
@@ -113,7 +114,10 @@ def _chart(forecast: xr.Dataset, count: Count, place: str) -> Chart:
     x, label = time_axis(forecast)
     usual = data_picture(forecast, x, count.name)
     drawn, frame = futures_picture(_futures(forecast, count), x, count.name, usual)
-    words = capital(named(count)) + " a week" * (not count.is_level)
+    words = heading(forecast, count)
+    if not (count.is_level or whole_of(forecast, count.name)):
+        words += " per week" if is_rate(forecast, count.name) else " a week"
+    words += " (%)" * (whole_of(forecast, count.name) == 100)
     title = words + f": {place}" * bool(place)
     x_label = label * (x.dtype.kind != "M")
     return chart(drawn, replace(frame, title=title, x=x_label, y=words, size=(860, 340)))
@@ -126,7 +130,7 @@ def _ranged(quantiles: xr.DataArray) -> str:
 
 def _at_the_end(forecast: xr.Dataset, count: Count) -> str:
     end = _short_day(forecast, forecast["week_last_day"].values[-1])
-    return f"{capital(named(count))} {'on' if count.is_level else 'in the week to'} {end}"
+    return f"{heading(forecast, count)} {'on' if count.is_level else 'in the week to'} {end}"
 
 
 def _cut_rows(forecast: xr.Dataset, count: Count) -> Iterator[Row]:
@@ -142,8 +146,8 @@ def _cut_rows(forecast: xr.Dataset, count: Count) -> Iterator[Row]:
             row[f"Most {named(count)}"] = _ranged(each.of(f"{count.name}_peak")) + rising
         if not _has_capacity(forecast, count):
             for name in outlook.outcomes_of(forecast)[:3]:
-                heading = _at_the_end(forecast, count_in(forecast, name))
-                row[heading] = _ranged(each.of(f"{name}_weekly")[:, -1])
+                title = _at_the_end(forecast, count_in(forecast, name))
+                row[title] = _ranged(each.of(f"{name}_weekly")[:, -1])
         yield row
 
 
@@ -157,8 +161,8 @@ def _week_rows(forecast: xr.Dataset, count: Count) -> Iterator[Row]:
     for at in _spread(len(ends), MOST_ROWS):
         row = {"On" if count.is_level else "Week to": _short_day(forecast, ends[at])}
         for each in futures:
-            heading = f"{capital(named(count))} {each.label}"
-            row[heading] = _ranged(each.of(f"{count.name}_weekly")[:, at])
+            title = f"{heading(forecast, count)} {each.label}"
+            row[title] = _ranged(each.of(f"{count.name}_weekly")[:, at])
         if _has_capacity(forecast, count):
             chance = float(futures[0].of(f"{count.of}_over_capacity").sel(day=ends[at]))
             row[f"Chance of having passed capacity, {futures[0].label}"] = beds.chance_text(chance)
@@ -176,7 +180,7 @@ def _region_row(label: str, forecast: xr.Dataset, count: Count) -> Row:
             row["Smallest cut that is enough"] = cuts.smallest_cell(forecast, count)
         return row
     week = f"{count.name}_weekly"
-    what = capital(named(count)) + f", week {forecast.sizes['horizon']}"
+    what = heading(forecast, count) + f", week {forecast.sizes['horizon']}"
     row[f"{what}, {future.label}"] = _ranged(future.of(week)[:, -1])
     others = _futures(forecast, count)[1:]
     for each in (others[at] for at in _spread(len(others), 3) if others):

@@ -11,9 +11,11 @@ from hawkesflow.model.counts import Count
 from hawkesflow.query.forecasts import cuts, outlook
 from hawkesflow.query.forecasts import levels as beds
 from hawkesflow.query.forecasts.cuts import RANGE, Future
+from hawkesflow.query.forecasts.rates import is_rate, so_many, subject, with_sign
 from hawkesflow.query.forecasts.seasons import is_seasonal
 from hawkesflow.query.forecasts.tables import last_week
 from hawkesflow.store.variables.registry import UNCHANGED
+from hawkesflow.text import amount, capital
 from hawkesflow.views.brief.doubts import few
 from hawkesflow.views.phrases import between, date_of, day_words, listed, noun, people
 
@@ -28,6 +30,10 @@ def day_text(forecast: xr.Dataset, day: float, short: bool = False) -> str:
 
 def named(count: Count) -> str:
     return beds.in_use(count) if count.is_level and count.of.endswith("beds") else noun(count.name)
+
+
+def heading(forecast: xr.Dataset, count: Count) -> str:
+    return capital(subject(forecast, count.name, named(count)))
 
 
 def main_future(forecast: xr.Dataset) -> Future:
@@ -46,7 +52,8 @@ def _last_week(future: Future, count: Count) -> str:
     median, low, high = future.of(f"{count.name}_weekly").sel(quantile=RANGE).values[:, -1]
     end = day_text(future.data, future.data["week_last_day"].values[-1])
     on = "on" if count.is_level else "in the week to"
-    return f"about {people(median, 2)} {named(count)} {on} {end} (range: {between(low, high, 2)})"
+    many = so_many(future.data, count.name, f"about {people(median, 2)}", named(count))
+    return f"{many} {on} {end} (range: {between(low, high, 2)})"
 
 
 def with_no_change(forecast: xr.Dataset, count: Count) -> str:
@@ -57,7 +64,7 @@ def with_no_change(forecast: xr.Dataset, count: Count) -> str:
     today, end = forecast.attrs["last_day"], forecast["week_last_day"].values[-1]
     early, middle, late = found.days
     sizes = forecast[f"{count.of}_capacity"]
-    limit = f"the capacity of {float(sizes.sel(day=today if middle is None else middle)):,.0f}"
+    limit = f"the capacity of {amount(float(sizes.sel(day=today if middle is None else middle)))}"
     if late == today:
         then = _last_week(future, count)
         return f"{named(count)} are over {limit} already, and {future.label} there will be {then}"
@@ -80,7 +87,8 @@ def with_action(forecast: xr.Dataset, count: Count) -> str:
         first, *rest = some if len(some) <= _MOST_CUTS else (some[0], some[-1])
         lasts = (each.of(f"{count.name}_weekly").sel(quantile=0.5).values[-1] for each in rest)
         more = [
-            f"{people(n, 2)} with {cuts.percent(e.cut)}" for e, n in zip(rest, lasts, strict=True)
+            f"{with_sign(forecast, count.name, people(n, 2))} with {cuts.percent(each.cut)}"
+            for each, n in zip(rest, lasts, strict=True)
         ]
         start = day_text(forecast, forecast.attrs["cut_from"])
         text = (
@@ -110,12 +118,13 @@ def trend_words(forecast: xr.Dataset) -> str:
 def of_now(forecast: xr.Dataset, count: Count) -> str:
     seen = day_text(forecast, forecast.attrs["last_seen"])
     text = f"infections were {trend_words(forecast)} when last measured, on {seen}"
+    were = "was" if is_rate(forecast, count.name) else "were"
     if count.is_level and (last := beds.last_count(forecast, count.name)):
-        return (
-            f"{text}, and there were {last[1]:,.0f} {named(count)} on {day_text(forecast, last[0])}"
-        )
+        many = so_many(forecast, count.name, amount(last[1]), named(count))
+        return f"{text}, and there {were} {many} on {day_text(forecast, last[0])}"
     if not count.is_level and (week := last_week(forecast, count.name)):
-        return f"{text}, and {week[0]} {named(count)} were reported in the last week"
+        many = so_many(forecast, count.name, week[0], named(count))
+        return f"{text}, and {many} {were} reported in the last week"
     return text
 
 

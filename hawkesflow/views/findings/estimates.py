@@ -11,6 +11,7 @@ import xarray as xr
 from hawkesflow.query.fits import fitted_size
 from hawkesflow.query.forecasts import cuts, first_weeks, outlook, tables
 from hawkesflow.query.forecasts import levels as beds
+from hawkesflow.query.forecasts.rates import is_rate, so_many, subject, with_sign
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.text import amount, capital, counted
@@ -90,17 +91,18 @@ def of_forecast(result: xr.Dataset) -> Iterator[str]:
         median, low, high = weekly[0]
         count = count_in(result, name)
         what, on = (beds.in_use(count), "on") if count.is_level else (noun(name), "in the week to")
-        text = f"Expect about {people(median, 2)} {what} {on} {ends[0]}"
+        text = f"Expect {so_many(result, name, f'about {people(median, 2)}', what)} {on} {ends[0]}"
         text += f" (95% interval: {between(low, high, 2)})"
         if count.is_level and (last := beds.last_count(result, name)):
             text += f", after {amount(last[1])} on {day_words(result, last[0])}"
         elif reported := tables.last_week(result, name):
             so_far, in_the_end = reported[:2]
-            text += f", after {in_the_end or so_far} in the last 7 days"
+            text += f", after {with_sign(result, name, in_the_end or so_far)} in the last 7 days"
             text += f" (of which {so_far} are reported so far)" * bool(in_the_end)
         if len(weekly) > 1:
             median, low, high = weekly[-1]
-            text += f"; and {people(median, 2)} {on} {ends[-1]} ({between(low, high, 2)})"
+            then = with_sign(result, name, people(median, 2))
+            text += f"; and {then} {on} {ends[-1]} ({between(low, high, 2)})"
         text += "." + _turn([result]) * (name == result.attrs["series"][0])
         yield text + _if_unchanged(result, name)
     if first_weeks.is_new(result):
@@ -120,7 +122,8 @@ def _if_unchanged(result: xr.Dataset, name: str) -> str:
     )
     on = "on" if count_in(result, name).is_level else "in the week to"
     end = day_words(result, result["week_last_day"].values[-1])
-    return f" If nothing changes: {people(median, 2)} {on} {end} ({between(low, high, 2)})."
+    then = with_sign(result, name, people(median, 2))
+    return f" If nothing changes: {then} {on} {end} ({between(low, high, 2)})."
 
 
 def _turn(forecasts: list[xr.Dataset]) -> str:
@@ -237,7 +240,9 @@ def next_week(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
     most = sorted(weeks, key=lambda group: -weeks[group][0])[:2]
     parts = [f"{g} ({people(weeks[g][0], 2)}; 95%: {between(*weeks[g][1:], 2)})" for g in most]  # type: ignore[call-arg]
     turn = _turn(list(results.values()))
-    text = f"Next week, most {noun(name)} are expected in {listed(parts)}."
+    what = subject(some, name, noun(name))
+    what = f"the highest {what} is" if is_rate(some, name) else f"most {what} are"
+    text = f"Next week, {what} expected in {listed(parts)}."
     for total in totals:
         median, low, high = total[f"{name}_weekly"].sel(horizon=1, quantile=outlook.INTERVAL).values
         text += f" In total, expect {people(median, 2)} ({between(low, high, 2)})."
@@ -258,7 +263,8 @@ def backtest_findings(backtest: xr.Dataset) -> list[str]:
         wide, narrow = (
             int(((a <= came) & (came <= b)).sum()) / count for a, b in (ends[:2], ends[2:])
         )
-        text = f"of {counted(count, 'weekly forecast')} of {noun(name)}, the 95% intervals held "
+        what = "the " * is_rate(backtest, name) + subject(backtest, name, noun(name))
+        text = f"of {counted(count, 'weekly forecast')} of {what}, the 95% intervals held "
         text += f"what came in {wide:.0%}, and the 50% intervals in {narrow:.0%}"
         errors = abs(levels.sel(quantile=0.5) / came.where(came > 0) - 1)
         misses = [errors.isel(horizon=at).values for at in (0, -1)]

@@ -10,7 +10,7 @@ import xarray as xr
 from hawkesflow.query.capacity import declared_capacity
 from hawkesflow.query.forecasts.cuts import futures_of, has_cuts
 from hawkesflow.query.forecasts.levels import in_use, passing, shown_series
-from hawkesflow.query.forecasts.seasons import is_rate
+from hawkesflow.query.forecasts.rates import is_rate, subject, whole_of
 from hawkesflow.store.variables.meaning import count_in, series_with
 from hawkesflow.store.variables.registry import UNCHANGED
 from hawkesflow.text import capital
@@ -137,6 +137,15 @@ def _unchanged_fan(x: np.ndarray, levels: np.ndarray) -> list[Mark]:
     return [replace(outer, alpha=0.13), line]
 
 
+def _what(data: xr.Dataset, name: str) -> str:
+    return subject(data, name, noun(name))
+
+
+def _axis(data: xr.Dataset, name: str, period: str = "week") -> str:
+    whole = whole_of(data, name)
+    return capital(_what(data, name)) + (" (%)" * (whole == 100) if whole else f" per {period}")
+
+
 def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Picture:
     lengths = data[f"{name}_period_days"].values if f"{name}_period_days" in data else np.ones(1)
     usual = set(lengths[np.isfinite(lengths)])
@@ -160,11 +169,11 @@ def _reports(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> P
     )
     if (count := count_in(data, name)).is_level:
         drawn += capacity_line(x, declared_capacity(data, f"{name}_band"))
-        words = capital(in_use(count))
+        words = capital(subject(data, name, in_use(count)))
         return drawn + end, Frame(words, "", words, f"Line: median. Bands: {_BANDS}.")
-    title = f"{'Weekly' if period == 'week' else 'Daily'} {noun(name)}"
+    title = f"{'Weekly' if period == 'week' else 'Daily'} {_what(data, name)}"
     mean = ", mean over each period" * (period == "day" and not usual <= {1})
-    y = f"{capital(noun(name))} per {period}{mean}"
+    y = _axis(data, name, period) + mean
     return drawn + end, Frame(title, "", y, f"Line: median. Bands: {_BANDS} for the reports.")
 
 
@@ -186,8 +195,9 @@ def _weeks(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> Pic
     drawn = _fan(landmarks.place(x, ends), levels, marks.VERMILION, "Expected") + drawn
     if unchanged is not None:
         drawn += _unchanged_fan(landmarks.place(x, ends), unchanged)
-    note = f"Sums of 7 days, dated by the last. Line: median. Bands: {_BANDS}."
-    return drawn + end, Frame(f"Weekly {noun(name)}", "", f"{capital(noun(name))} per week", note)
+    note = "Means" if whole_of(data, name) else "Sums"
+    note += f" of 7 days, dated by the last. Line: median. Bands: {_BANDS}."
+    return drawn + end, Frame(f"Weekly {_what(data, name)}", "", _axis(data, name), note)
 
 
 def _years(data: xr.Dataset, x: xr.DataArray, name: str, years: list[Mark]) -> Picture:
@@ -195,7 +205,7 @@ def _years(data: xr.Dataset, x: xr.DataArray, name: str, years: list[Mark]) -> P
     drawn = years + _fan(places, _levels(data[f"{name}_weekly"]), marks.VERMILION, "Expected")
     top = np.nanmax(np.concatenate([mark.y for mark in drawn if mark.kind in ("line", "dots")]))
     limits = 0, min(1.3 * top, limits_of(drawn, log=False)[1]) or 1
-    title, y = f"Weekly {noun(name)}, over past years", f"{capital(noun(name))} per week"
+    title, y = f"Weekly {_what(data, name)}, over past years", _axis(data, name)
     note = f"Past years are drawn on this year's dates. Bands: {_BANDS}."
     return drawn, Frame(title, "", y, note, limits=limits)
 
@@ -218,7 +228,8 @@ def _estimate(data: xr.Dataset, x: xr.DataArray, name: str, end: list[Mark]) -> 
         top = max(top, min(np.nanmax(unchanged[2], initial=0), 2 * top))
     limits = (0, min(1.3 * top, limits_of(drawn, log=False)[1]))
     title = "Daily infections, by day of infection"
-    return drawn + unseen + end, Frame(title, "", "Infections per day", note, limits=limits)
+    y = "Infections per day" + ", in the data's unit" * is_rate(data, attrs["series"][0])
+    return drawn + unseen + end, Frame(title, "", y, note, limits=limits)
 
 
 def backtest_picture(backtest: xr.Dataset, name: str, x: xr.DataArray) -> Picture:
@@ -244,7 +255,9 @@ def backtest_picture(backtest: xr.Dataset, name: str, x: xr.DataArray) -> Pictur
     note += f" Shown: {shown} of the {len(ends)} dates." * (shown < len(ends))
     top = 1.6 * counts.max(initial=0)
     limits = (0, min(top, limits_of(drawn, log=False)[1])) if top > 0 else None
-    title, y = f"Forecasts of weekly {noun(name)}, and what came", f"{capital(noun(name))} per week"
+    the, y = "the " * is_rate(backtest, name), _axis(backtest, name)
+    title = f"Forecasts of {the}weekly {_what(backtest, name)}, and what came"
     if (count := count_in(backtest, name)).is_level:
-        title, y = f"Forecasts of {in_use(count)}, and what came", capital(in_use(count))
+        what = subject(backtest, name, in_use(count))
+        title, y = f"Forecasts of {the}{what}, and what came", capital(what)
     return drawn, Frame(title, "Date" if x.dtype.kind == "M" else "Day", y, note, limits=limits)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from hawkesflow.query.forecasts.seasons import per_week
+from hawkesflow.query.forecasts.rates import per_week
 from hawkesflow.views.plots import landmarks, marks
 from hawkesflow.views.plots.marks import Mark
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from hawkesflow.query.forecasts import cuts, outlook, tables
 from hawkesflow.query.forecasts.outlook import Rows
+from hawkesflow.query.forecasts.rates import subject
 from hawkesflow.query.headline import Headline
 from hawkesflow.query.wording import value_text
 from hawkesflow.store.variables.meaning import count_in
@@ -71,8 +72,10 @@ def weeks_section(forecasts: Results) -> Section:
     rows = tables.weeks_rows(first) if is_one else tables.groups_rows(dict(forecasts))  # type: ignore[arg-type]
     when = f"With data up to {day_words(first, first.attrs['last_day'])}."
     counts = [count_in(first, name) for name in outlook.outcomes_of(first)]
-    what = [f"{c.name} on a week's last day" if c.is_level else f"weekly {c.name}" for c in counts]
-    text = when + f" Counts are {', '.join(what)}." * (not is_one)
+    named = ((subject(first, each.name), each.is_level) for each in counts)
+    what = [f"{x} on a week's last day" if is_level else f"weekly {x}" for x, is_level in named]
+    are = "Values are the" if "rates" in first.attrs else "Counts are"
+    text = when + f" {are} {', '.join(what)}." * (not is_one)
     text += f" Expected: {outlook.expected_text([*forecasts.values()])}."
     text += f" Unchanged: {FUTURES['unchanged']}." * outlook.has_unchanged(first)
     keys = 1 + (is_one or len(counts) > 1)

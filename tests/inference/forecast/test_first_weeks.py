@@ -123,6 +123,22 @@ def test_imported_cases_infect_but_were_not_caused_here(half_imported):
     assert first_week(result, "_unchanged")[1] == pytest.approx(140, rel=0.1)
 
 
+@pytest.mark.slow
+def test_a_few_cases_that_are_often_imported_branch_however_long_they_have_come():
+    table = pd.DataFrame({"day": range(200), "cases": 2, "abroad": 1})
+    result = hf.forecast(table, "cases", imported="abroad", **G)
+    assert json.loads(result.attrs["first_weeks"])["share"] == 1
+    assert last_r(result)[1] < 0.5 < last_r(result)[2] < 1.5
+
+
+def test_a_spec_names_its_imports_as_the_option_does(half_imported):
+    table, result = half_imported
+    model = {"kernel": {"type": "gamma", **G}, "outcomes": {"cases": {"probability": 1}}}
+    data = {"imported": "abroad", "cases": {"column": "cases"}}
+    found = hf.forecast({"name": "abroad", "model": model, "data": data}, data=table)
+    np.testing.assert_array_equal(found["cases_weekly"], result["cases_weekly"])
+
+
 def test_imports_are_the_same_as_a_column_apart_or_as_marked_rows(half_imported):
     table, result = half_imported
     apart = table.assign(local=10).drop(columns="cases")
@@ -152,6 +168,27 @@ def test_cases_that_are_not_reported_yet_still_come():
     assert counted == pytest.approx(24 / 0.5, rel=0.25)
 
 
+@pytest.mark.slow
+def test_cases_that_a_nowcast_adds_infect_too():
+    onsets = np.repeat(np.arange(24), 3)
+    rows = pd.DataFrame({"onset": dated(onsets), "known": dated(onsets + [0, 3, 6] * 24)})
+    given = {"count_rows": True, "date": "onset", "reported": "known", **G}
+    result = hf.forecast(rows[rows["known"] <= dated(23)], **given)
+    assert "first_weeks" in result.attrs
+    assert result["cases_observed"][-35:-28].sum() == 12
+    assert first_week(result, "_unchanged")[1] == pytest.approx(21, rel=0.25)
+
+
+@pytest.mark.slow
+def test_beds_follow_the_chains_of_a_new_outbreak():
+    table = pd.DataFrame({"day": range(40), "cases": 2, "beds": 10})
+    result = hf.forecast(table, "cases", beds="beds", **G)
+    cases, beds = (result[f"{name}_weekly_draws"][:, -1] for name in ("cases", "beds_current"))
+    assert "first_weeks" in result.attrs
+    assert result["beds_current_weekly"].sel(quantile=0.5, horizon=1) == pytest.approx(10, abs=2)
+    assert np.corrcoef(np.log1p(cases), np.log1p(beds))[0, 1] > 0.7
+
+
 def test_a_backtest_of_groups_holds_new_outbreaks_beside_large_epidemics():
     table = pd.DataFrame({"day": [*range(14)] * 2, "place": ["new"] * 14 + ["old"] * 14})
     table["cases"] = GROWING + [500] * 14
@@ -163,16 +200,17 @@ def test_a_backtest_of_groups_holds_new_outbreaks_beside_large_epidemics():
 
 
 @pytest.mark.slow
-def test_a_sweep_goes_on_with_the_imports_and_the_dispersion(half_imported, tmp_path):
-    result = hf.forecast(half_imported[0], "cases", imported="abroad", out=tmp_path, **G)
+@pytest.mark.parametrize(("cases", "dispersion"), [(2, 0.5), (20, None)])
+def test_a_sweep_goes_on_with_the_imports_and_the_dispersion(cases, dispersion, tmp_path):
+    table = pd.DataFrame({"day": range(60), "cases": cases, "abroad": cases // 2})
+    result = hf.forecast(table, "cases", imported="abroad", out=tmp_path, **G)
     spec = {"name": "on", "from": str(tmp_path / "forecast.zarr"), "solve": ["mean"]}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         swept = hf.run(spec | {"sweep": {"draw": {"draws": 100}}}, out=tmp_path, workers=0)
     week = swept["cases_mean"].sel(day=[80, 87]).diff("day").compute().median()
-    forecast = result["cases_weekly_unchanged"].sel(quantile=0.5, horizon=4)
-    assert float(week) == pytest.approx(float(forecast), rel=0.1)
-    assert json.loads(result.attrs["model"])["kernel"]["dispersion"] == 0.5
+    assert float(week) == pytest.approx(7 * cases, rel=0.1 + 0.2 / cases)
+    assert json.loads(result.attrs["model"])["kernel"].get("dispersion") == dispersion
 
 
 def test_a_total_dies_out_if_all_its_groups_do_and_a_cut_makes_that_likelier():

@@ -138,3 +138,26 @@ def test_the_last_week_says_what_was_set_aside(odd, words):
     found = forecast([1000] * 37 + [odd, 1000, 1000], None)
     assert tables.weeks_rows(found)[1][0][2] == f"{6000 + odd:,} ({words} set aside)"
     assert found["cases_weekly"].sel(quantile=0.5, horizon=1) == pytest.approx(7000, rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_later_series_has_its_own_dips_and_season(winters):
+    table = winters[:-4].assign(deaths=winters["n"], n=1000)
+    outcomes = {name: {"probability": 0.5} for name in ("cases", "deaths")}
+    model = {"kernel": {"type": "gamma", "mean": 5, "sd": 2}, "outcomes": outcomes}
+    data = {"date": "date", "cases": {"column": "n"}, "deaths": {"column": "deaths"}}
+    found = hf.forecast({"name": "two", "model": model, "data": data}, data=table[-215:])
+    cases, deaths = (found[f"{name}_weekly"].sel(quantile=0.5).values for name in outcomes)
+    assert cases == pytest.approx(1000, rel=0.1)
+    last, truth = winters["mean"].iloc[-5], winters["mean"].iloc[-1]
+    assert 0.4 < np.log(deaths[3] / last) / np.log(truth / last) < 1.1
+    assert "helped for deaths" in dict(outlook.futures_facts([found]))["Season"]
+
+
+@pytest.mark.slow
+def test_a_large_epidemic_with_imports_keeps_its_season(winters, at_christmas):
+    found = forecast(winters[:-4].assign(abroad=5), date="date", imported="abroad")
+    assert "first_weeks" not in found.attrs
+    medians = [each["cases_weekly"].sel(quantile=0.5).values for each in (found, at_christmas)]
+    assert medians[0] == pytest.approx(medians[1], rel=0.05)
+    assert dict(outlook.facts(found))["From outside"].startswith("5.0 infections a week")

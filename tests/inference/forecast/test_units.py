@@ -1,5 +1,7 @@
 """Rates and shares."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,9 @@ import pytest
 import hawkesflow as hf
 from fixtures.forecasts import forecast
 from hawkesflow.query.forecasts import outlook, tables
+from hawkesflow.views.brief.forecasts import forecast_brief
+from hawkesflow.views.estimates.charts import pictures_of
+from hawkesflow.views.findings.estimates import of_forecast
 
 
 def weekly(values, column="n"):
@@ -94,3 +99,20 @@ def test_a_group_of_whole_numbers_in_a_column_of_rates_is_a_rate_too():
     found = forecast(table, by="place", workers=0)
     assert (found["cases_weekly"].sel(group="a") % 1 > 0).all()
     np.testing.assert_allclose(*found["rt"].sel(day=70).values, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("column", "words", "axis"),
+    [("percent", r"a share of about [\d.]+%", "Share (%)"), ("n", "a rate of", "Rate per week")],
+)
+def test_a_rate_or_a_share_is_never_told_as_cases(column, words, axis):
+    found = forecast(weekly(np.linspace(3.1, 4.3, 9)).rename(columns={"n": column}), column)
+    brief, frames = (
+        forecast_brief({"": found}),
+        [each for _, each in pictures_of(found, True).values()],
+    )
+    sentences = [" ".join(of_forecast(found)), " ".join(brief.answer)]
+    assert all(re.search(words, each) for each in sentences)
+    assert frames[0].y == axis
+    labels = [brief.title, *brief.table, *(f.title + f.y for f in frames), tables.weeks_rows(found)]
+    assert "cases" not in str([sentences, labels]).lower()

@@ -7,8 +7,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from hawkesflow.data.counts import Counts
 from hawkesflow.inference.forecast.reporting import hold_back
+from hawkesflow.inference.forecast.smoothing.delays import lag_quantile
 from hawkesflow.inference.forecast.smoothing.history import InfectionHistory, SeriesPast
-from hawkesflow.inference.forecast.smoothing.spans import Spans
+from hawkesflow.inference.forecast.smoothing.spans import Spans, daily_rates
 from hawkesflow.inference.forecast.transmission import LEAST_LOG, MOST_LOG
 from hawkesflow.model.fields import Array
 
@@ -59,6 +60,19 @@ def past_cases(history: InfectionHistory, counts: Counts, rng: np.random.Generat
     near = [gaussian_filter1d(each.mean(axis=1), _NEARBY) for each in (imported, counted)]
     imported += uncounted * (near[0] / near[1].clip(1e-9))[:, None]
     return PastCases(counted, uncounted, mean + hidden, imported, missed)
+
+
+def imported_infections(history: InfectionHistory, counts: Counts, days: int) -> Array | None:
+    """By day, as a smooth rate that holds after the data. None if no case was imported."""
+    if counts.imports is None or not counts.imports[1].any():
+        return None
+    spans, table, *_ = next(iter(history.series.values())).observed
+    imports = spans._replace(events=_imports_by_span(counts, spans, history.start))
+    rates = daily_rates(imports, np.arange(len(table))) / table.sum(axis=1).clip(1e-12)
+    known = np.isfinite(rates)
+    sums, weights = gaussian_filter1d([np.nan_to_num(rates), known], _NEARBY, mode="constant")
+    reported = np.arange(days) + lag_quantile(table, 0.5)
+    return np.interp(reported, np.flatnonzero(known), sums[known] / weights[known])
 
 
 def report_noise(past: SeriesPast) -> float:

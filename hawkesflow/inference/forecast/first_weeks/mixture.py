@@ -56,7 +56,6 @@ class FirstWeeks:
             "reason": youth.reason,
             "dispersion": process.dispersion,
             "is_default": getattr(disease.kernel, "dispersion", 0) is None,
-            "imports": float(process.imports.mean()),
         }
 
     def mixed(
@@ -87,6 +86,7 @@ class FirstWeeks:
             },
             levels={k: self._either(own.levels[k], each) for k, each in smooth.levels.items()},
             ending=Ending(np.exp(-chains.to_come[last:].T), ever, self._basis),
+            imports=float(np.where(self._chosen, process.imports, smooth.imports).mean()),
         )
 
     @property
@@ -119,14 +119,15 @@ def ending_values(draws: DrawnEpidemics, weeks: Mapping[str, Array]) -> dict[str
     return found | {"extinction_probability": np.r_[unknown, over]}
 
 
-def with_basis(attrs: Mapping[str, Any], ending: Ending | None) -> dict[str, Any]:
-    """A result's attributes. Its model gains what the process assumed, for sweeps to go on with."""
-    if ending is None or not (basis := ending.basis):
+def with_basis(attrs: Mapping[str, Any], draws: DrawnEpidemics) -> dict[str, Any]:
+    """A result's attributes. Its model gains what the draws assumed, for sweeps to go on with."""
+    basis = draws.ending.basis if draws.ending else {}
+    if not (basis or draws.imports):
         return dict(attrs)
     model, kernels = json.loads(attrs["model"]), json.loads(attrs.get("kernels", "[]"))
-    for kernel in [model["kernel"], *kernels] if basis["is_default"] else ():
+    for kernel in [model["kernel"], *kernels] if basis.get("is_default") else ():
         kernel["dispersion"] = basis["dispersion"]
-    if 7 * basis["imports"] >= _RARE:
-        model["immigrants"]["rate"] = {"type": "constant", "value": round(basis["imports"], 6)}
-    changed = {"model": model, "first_weeks": basis} | ({"kernels": kernels} if kernels else {})
-    return {**attrs, **{key: json.dumps(each) for key, each in changed.items()}}
+    if 7 * draws.imports >= _RARE:
+        model["immigrants"]["rate"] = {"type": "constant", "value": round(draws.imports, 6)}
+    changed = {"model": model, "first_weeks": basis, "kernels": kernels}
+    return {**attrs, **{key: json.dumps(each) for key, each in changed.items() if each}}

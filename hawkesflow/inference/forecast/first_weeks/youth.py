@@ -17,6 +17,7 @@ from hawkesflow.model.process import Kernel
 _FEW = 100, 200  # cases
 _EARLY = 5, 7  # generations since the tenth case
 _SMALL_START, _NOT_YET_LARGE = (50, 100), (1000, 2000)  # cases in the first week, and in all
+_IMPORTED = 0.05, 0.1  # the other way round: their share of a few late cases
 _YEAR, _LATELY = 365, 6  # days, and generations
 _RECORD = 21  # days without a pause, after which zeros are believed
 
@@ -69,8 +70,12 @@ def _youth(series: KnownSeries, disease: GivenDisease) -> Youth | None:
     share = _fading(age, _EARLY) * _fading(opening, _SMALL_START)
     share *= _fading(cases.sum(), _NOT_YET_LARGE)
     found.append(Youth(share, f"{age:.1f} generations since the tenth case"))
-    if counts.imports is not None and counts.imports[1].any():
-        found.append(Youth(1.0, "some cases were imported"))
+    if counts.imports is not None:
+        since = last - _LATELY * generation
+        lately = cases[counts.end > since].sum()
+        imported = counts.imports[1][counts.imports[0] > since].sum()
+        share = _fading(lately, _FEW) * (1 - _fading(imported / max(lately, 1), _IMPORTED))
+        found.append(Youth(share, f"{imported:,.0f} of the last {lately:,.0f} cases imported"))
     best = max(found, key=lambda each: each.share)
     return best if best.share > 0 and (recent or is_one_outbreak) else None
 

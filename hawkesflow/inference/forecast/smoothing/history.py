@@ -51,7 +51,7 @@ def draw_history(
     draws: int,
     rng: np.random.Generator,
     bend: Callable[[Array, GivenDisease, Array], Array],
-    guide: Guide | None = None,
+    guides: Mapping[str, Guide],
 ) -> InfectionHistory:
     """The first series sets the scale. `bend` gives log R over μ, for infections on some days.
 
@@ -77,9 +77,11 @@ def draw_history(
         ),
         strict=True,
     )
-    if guide is not None:
-        dipped, doubted = _with_dips(observed[0], errors[0], guide, days, draws, rng)
-        observed, errors = (dipped, *observed[1:]), (doubted, *errors[1:])
+    dipped = (
+        _with_dips(own, error, guides[name], days, draws, rng) if name in guides else (own, error)
+        for name, own, error in zip(series, observed, errors, strict=True)
+    )
+    observed, errors = zip(*dipped, strict=True)
     begun = min(each.spans.begin[0] + 1 - lag_quantile(each.table, _SEEN) for each in observed)
     seen = max(each.spans.end[-1] - lag_quantile(each.table, _SEEN) for each in observed)
     smoother = Smoother(list(observed), generation / generation.sum(), begun, seen)
@@ -89,7 +91,7 @@ def draw_history(
         bend(smoother.infections, disease, days),
     )
     # A spell that held until last week says nothing of whether it has just ended.
-    logs = wandering if guide and guide.passing else logs
+    logs = wandering if any(each.passing for each in guides.values()) else logs
     pasts = map(SeriesPast, observed, smoother.fitted, [None, *drifts], completed)
     return InfectionHistory(
         start,

@@ -2,7 +2,7 @@
 
 It is a chain ladder: each day of delay adds the share that it lately added to counts of the same
 weekday. The doubt is how far the same nowcast missed on earlier dates. Reports that a pause in
-publishing held back say nothing of either.
+publishing held back say nothing of either, and nor does a restatement of old counts.
 """
 
 from typing import NamedTuple
@@ -16,6 +16,7 @@ _LEAST_EVENTS = 10  # that a weekday's own share rests on, before it outweighs t
 _LEVEL_WEIGHT = 10  # events that the week before counts for, in the size of a barely known count
 _TRIALS = 40  # earlier dates
 _USUAL_MISS, _MISS_WEIGHT = 0.2, 2.0  # of the log of what is missing, and in trials
+_OLD, _RESTATED = 14, 0.1  # days of delay, and a change of so old a count that is no late report
 _TAILS = 6
 _WIDER = 1.3  # since the trials' answers are not all in, and delays change
 
@@ -79,6 +80,7 @@ def _recent(
 def _triangle(begin: Array, end: Array, by_delay: Array) -> _Triangle:
     added = np.nan_to_num(by_delay)
     dates = end[:, None] + np.arange(by_delay.shape[1])
+    restated = _fold_restatements(added, dates, ~np.isnan(by_delay))
     # The first report of an archive holds all earlier days at once, whatever their delays were.
     # They may stand in the first or the last column, which therefore do not date that report.
     inner = np.s_[:, 1 : max(by_delay.shape[1] - 1, 2)]
@@ -88,9 +90,32 @@ def _triangle(begin: Array, end: Array, by_delay: Array) -> _Triangle:
     is_over |= dates <= dates[:, 1:].max(where=is_over[:, 1:], initial=-np.inf)
     # A pause in publishing holds reports back, and the report that ends it has them all.
     paused = np.unique(dates[np.isnan(by_delay) & is_over])
-    telling &= ~np.isin(dates, np.r_[paused, paused + 1])
+    telling &= ~np.isin(dates, np.r_[paused, paused + 1, restated])
     dates = np.where(is_over, dates, np.inf)
     return _Triangle(end, end - begin, added, added.cumsum(axis=1), dates, telling)
+
+
+def _fold_restatements(added: Array, dates: Array, is_known: np.ndarray) -> Array:
+    """Take a report that changed most old counts at once as if they had always been so.
+
+    The ladder would find its gain at every delay, and multiply them all. Returns those dates.
+    """
+    before = added.cumsum(axis=1) - added
+    is_old = is_known & (before > 0) & (np.arange(added.shape[1]) >= _OLD)
+    # Single late events change small counts by much, but not most of them.
+    _, which = np.unique(days := dates[is_old], return_inverse=True)
+    gains = np.abs(added[is_old]) / before[is_old]
+    cells, changed = np.bincount(which), np.bincount(which, gains > _RESTATED)
+    is_restated = (changed >= np.maximum(cells / 2, 3))[which]
+    found = np.unique(days[is_restated])
+    # Where that happens on most dates of report, it is how reports come.
+    if not len(found) or len(found) > len(np.unique(dates[(added != 0) & (before > 0)])) / 3:
+        return found[:0]
+    for date in found:
+        for row, delay in np.argwhere((dates == date) & (before > 0)):
+            added[row, :delay] *= 1 + added[row, delay] / before[row, delay]
+            added[row, delay] = 0
+    return found
 
 
 def _coming(triangle: _Triangle, date: float, memory: float) -> tuple[Array, Array]:

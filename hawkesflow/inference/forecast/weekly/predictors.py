@@ -14,6 +14,9 @@ _STEADY = 0.3  # the sd of four weeks' growth over its mean
 _WAVE = 0.5  # a fall on the log scale
 _LENT_YEARS = 0.5  # that the other groups' past stands for in a group's own
 _SURPRISE = 3.0  # a change over the usual ones
+_ASSUMED = 3.0  # the weight of a shared growth of 0
+_LEARNT = 2, 4  # years, over which the data's own holidays take the place of the usual ones
+_MANY, _UNDER_WAY = 10, 10  # groups, and the events in a group's first week
 
 
 def lately(values: Array, kept: float, usual: Array | float, weight: float) -> Array:
@@ -35,10 +38,16 @@ def _bridged(logs: Array) -> Array:
 
 
 class Predictors:
-    """`events` has NaN for the weeks to come, and for those that are not known."""
+    """`events` has NaN for the weeks to come, and for those that are not known.
 
-    def __init__(self, events: Array, has_season: bool) -> None:
+    `holidays` marks the weeks at the turn of the year.
+    """
+
+    def __init__(self, events: Array, holidays: np.ndarray, has_season: bool) -> None:
         self.logs = np.log1p(events)
+        self.years = np.isfinite(events).any(axis=0).sum() / 52
+        self.opening = events[np.arange(len(events)), np.isfinite(events).argmax(axis=1)]
+        self.is_established = len(events) >= _MANY and np.mean(self.opening >= _UNDER_WAY) >= 0.75
         logs = _bridged(self.logs)
         growth = (logs - moved(logs, 1)).clip(-1.5, 1.5)
         alike, ones = seasons.likeness(growth), np.ones_like(logs)
@@ -60,23 +69,33 @@ class Predictors:
         signal = lately((logs - moved(logs, 4)) ** 2 / 8, 0.9, _NOISY, 0.3)
         noisy = noise / (noise + signal.clip(1e-6, _NOISY))
         sure = 1 / (_SCATTER + 2 * noise)
-        shared = np.nan_to_num(of_others(growth, sure, alike, 3))
+        shared = np.nan_to_num(of_others(growth, sure, alike, _ASSUMED))
         own = np.where(np.isfinite(growth), growth, shared)
         usual = _SURPRISE * moved(lately(np.abs(own), 0.85, 0.1, 0.3), 1)
         surprise = np.nan_to_num(own - shared - (own - shared).clip(-usual, usual))
         height = np.nan_to_num(logs - np.log1p(lately(events, 0.98, 0, 1e-9))).clip(-3, 2)
         apart = np.nan_to_num(height - of_others(height + 0 * logs, sure, alike))
         apart -= lately(apart + 0 * logs, 0.9, 0, 1)
-        # Until there has been a whole wave, nothing tells how high one gets.
+        # Until a new disease has had a whole wave, nothing tells how high one gets.
         smooth = lately(logs, 0.6, 0, 1e-9) + 0 * logs
         fallen = np.fmax.accumulate(np.fmax.accumulate(smooth, axis=1) - smooth, axis=1)
-        height = height * np.nan_to_num(fallen / _WAVE).clip(max=1)
-        self.always = {"height": height, "above": height.clip(0), "apart": apart}
+        height = height * np.nan_to_num(fallen / _WAVE).clip(int(self.is_established), 1)
+        above = height.clip(0)
+        # The susceptible are used up by the cases themselves, and not by their log.
+        self.always = {"height": height, "above": above, "crest": (np.expm1(above) - above) / 2}
+        self.always["apart"] = apart
         self.always |= {"low": surprise.clip(max=0), "high": surprise.clip(0)}
         for name, values in (("own", own), ("shared", shared)):
             earlier = np.nan_to_num(moved(values, 2) + moved(values, 3)) / 2
             for lag, each in enumerate((values, np.nan_to_num(moved(values, 1)), earlier)):
                 self.always |= {f"{name} {lag}": each, f"noisy {name} {lag}": each * noisy}
+        # With no other groups, a group's own growth must stand for the shared one too.
+        lone = _ASSUMED / (_ASSUMED + alike @ (sure * np.isfinite(growth)))
+        self.always |= {f"lone {lag}": lone * self.always[f"own {lag}"] for lag in range(3)}
+        # Holidays hold reports back, bring others forward and close schools. That does not last.
+        festive = holidays * (own + shared * (1 - lone) + own * lone) / 2
+        festive *= np.interp(self.years * has_season, _LEARNT, (1, 0))
+        self.always |= {"holiday 0": festive, "holiday 1": np.nan_to_num(moved(festive, 1))}
         last = np.nan_to_num([moved(own, lag) for lag in range(4)])
         mean = last.mean(axis=0)
         self.always["steady"] = mean**3 / (mean**2 + last.var(axis=0) / _STEADY**2 + 1e-4)
@@ -98,7 +117,7 @@ class Predictors:
         self.seasonal["gap"] = np.nan_to_num(gap)
         self.seasonal["new gap"] = np.nan_to_num(gap - lately(gap, 0.96, 0, 2))
         self.seasonal["shared gap"] = np.nan_to_num(
-            of_others(self.seasonal["new gap"] + 0 * gap, sure, alike, 3)
+            of_others(self.seasonal["new gap"] + 0 * gap, sure, alike, _ASSUMED)
         )
 
     def in_past_years(self, values: Array) -> dict[str, Array]:

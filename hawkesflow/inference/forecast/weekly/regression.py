@@ -11,12 +11,14 @@ import numpy as np
 
 from hawkesflow.inference.forecast.weekly import priors
 from hawkesflow.inference.forecast.weekly.predictors import Predictors, lately
-from hawkesflow.inference.forecast.weekly.seasons import around, in_past_years, moved, of_others
+from hawkesflow.inference.forecast.weekly.seasons import around, in_past_years, moved
 from hawkesflow.model.fields import Array
 
 _WEEK_KEPT = 0.995  # of a week's weight in the next
-_STIFF, _STIFF_SEASON, _STIFF_ERROR = 60.0, 30.0, 30.0  # the priors' precisions
+_STIFF, _STIFF_SEASON, _STIFF_ERROR = 30.0, 30.0, 30.0  # the priors' precisions
+_FEW_WAVES = 4.0  # times the first is added to it, over the square of the years
 _TOGETHER = 0.1  # the correlation of the groups' errors
+_SAME_WEEK = 0.3  # the share of their variance that a week brings to all alike
 _FEW_YEARS = 5.0  # beyond the first, at which the season's prior is twice as precise
 _STEPS = 4
 
@@ -36,7 +38,8 @@ def weeks_ahead(known: Predictors, lasts: np.ndarray, weeks: int) -> Iterator[We
     now = np.arange(len(lasts)), lasts
     record: dict[str, Array] = {}
     is_known = np.isfinite(known.logs)
-    years = max(is_known.any(axis=0).sum() / 52 - 1, 0.01)
+    years = max(known.years - 1, 0.01)
+    stiff = _STIFF * (1 + _FEW_WAVES / (1 + years) ** 2)
     for ahead in range(1, weeks + 1):
         columns = known.of_horizon(ahead)
         change = moved(known.logs - known.dips, -ahead) - known.level
@@ -50,15 +53,15 @@ def weeks_ahead(known: Predictors, lasts: np.ndarray, weeks: int) -> Iterator[We
         design = np.stack(list(columns.values()), axis=-1)
         prior = priors.of_changes(columns, ahead)
         is_season = np.array([name not in known.always for name in columns])
-        stiffness = np.where(is_season, _STIFF_SEASON * (1 + (_FEW_YEARS / years) ** 2), _STIFF)
-        slopes = _median_slopes(design[used], change[used], weights, prior, stiffness)
+        stiffness = np.where(is_season, _STIFF_SEASON * (1 + (_FEW_YEARS / years) ** 2), stiff)
+        slopes = median_slopes(*_apart(design, change, used), weights, prior, stiffness)
         told = design @ slopes
         misses = np.where(used, np.abs(change - told), np.nan)
-        record = record or _record(known, moved(misses, 1))
-        sizes = record | _of_horizon(known, told, misses)
+        record = record or record_of(known, moved(misses, 1))
+        sizes = record | sizes_of_horizon(known, told, misses)
         logs = np.log(np.stack([np.full(told.shape, np.e), *sizes.values()], axis=-1))
         prior = priors.of_errors(sizes, ahead)
-        powers = _error_powers(logs[used], misses[used], weights, prior)
+        powers = error_powers(logs[used], misses[used], weights, prior)
         dip = known.dips[now[0], lasts + ahead]
         yield WeekAhead(
             known.level[now] + told[now] + dip,
@@ -81,7 +84,19 @@ def _weights(known: Predictors, used: np.ndarray, ahead: int) -> Array:
     return (shares * known.weights * moved(known.weights, -ahead))[used]
 
 
-def _median_slopes(
+def _apart(design: Array, change: Array, used: np.ndarray) -> tuple[Array, Array]:
+    """The rows without most of their week's mean, as for a random effect of the week.
+
+    What all groups did in one wave happened once, however many groups there are.
+    """
+    groups = used.sum(axis=0).clip(1)
+    taken = (1 - np.sqrt((1 - _SAME_WEEK) / (1 + (groups - 1) * _SAME_WEEK))) / groups
+    means = np.einsum("gw,gwk->wk", used * taken, design)
+    change = change - taken * change.sum(axis=0, where=used)
+    return design[used] - means[np.nonzero(used)[1]], change[used]
+
+
+def median_slopes(
     design: Array, change: Array, weights: Array, prior: Array, stiffness: Array
 ) -> Array:
     """Least absolute errors, by reweighted least squares."""
@@ -94,7 +109,7 @@ def _median_slopes(
     return prior + slopes
 
 
-def _record(known: Predictors, misses: Array) -> dict[str, Array]:
+def record_of(known: Predictors, misses: Array) -> dict[str, Array]:
     """What tells how large errors are, from those of one week ahead as they became known."""
     chance, misses = np.sqrt(known.chance), misses.clip(max=1.5)
     usual = np.hypot(0.15, 0.8 * chance)
@@ -109,17 +124,18 @@ def _record(known: Predictors, misses: Array) -> dict[str, Array]:
     }
 
 
-def _of_horizon(known: Predictors, told: Array, misses: Array) -> dict[str, Array]:
+def sizes_of_horizon(known: Predictors, told: Array, misses: Array) -> dict[str, Array]:
     sizes = {"rise": 1 + told.clip(0), "fall": 1 - told.clip(max=0)}
     if known.seasonal:
         relative = misses / (around(misses, np.ones(53)) + 0.01) - 1
         own, years = in_past_years(around(relative.clip(max=3), [1, 2, 3, 2, 1]), known.weights)
-        alike = known.alike + np.eye(len(own))
-        sizes["season"] = 1 + of_others(own, years, alike, 1)
+        sums = np.nan_to_num(own) * years, years
+        total, weight = (known.alike @ each + each for each in sums)
+        sizes["season"] = 1 + total / (weight + 1)
     return sizes
 
 
-def _error_powers(logs: Array, misses: Array, weights: Array, prior: Array) -> Array:
+def error_powers(logs: Array, misses: Array, weights: Array, prior: Array) -> Array:
     """The likeliest for errors that follow Laplace's law, by Fisher's scoring."""
     powers, weighed = prior.copy(), logs.T * weights
     # How large errors are is sooner learnt than what they go with.

@@ -12,6 +12,7 @@ _ALIKE_YEARS = 0.05  # such a distance that is small, however alike the others a
 _LEAST_DIP, _DIP_ERRORS = 0.1, 3.0  # on the log scale, and in standard errors
 _ALIKE, _ALIKE_WEEKS = 0.6, 40  # the usual correlation of two groups, and the weeks it stands for
 _OWN_YEARS = 2.0  # that the other groups' dips stand for
+_BLOCK = 500  # groups that are compared with all at once, to bound the memory
 
 
 def moved(values: Array, weeks: int) -> Array:
@@ -45,14 +46,22 @@ def in_past_years(values: Array, weights: Array) -> tuple[Array, Array]:
     return ratio(*sums), sums[1]
 
 
+def at_turn_of_year(ends: np.ndarray) -> np.ndarray:
+    """Of the weeks that end on these dates, those that do from 23 December to 9 January."""
+    return (ends + 9) - (ends + 9).astype("datetime64[Y]") <= np.timedelta64(17, "D")
+
+
 def likeness(growth: Array) -> Array:
     """By group and other group, how far they rise and fall together. Hemispheres do not."""
     smooth = np.nan_to_num(around(growth, np.ones(5))) * np.isfinite(growth)
     known = np.isfinite(growth) * 1.0
-    sizes, weeks = smooth**2 @ known.T, known @ known.T
-    found = smooth @ smooth.T / (np.sqrt(sizes * sizes.T) + 1e-9)
-    found = (weeks * found + _ALIKE_WEEKS * _ALIKE) / (weeks + _ALIKE_WEEKS)
-    return found.clip(0) ** 3 * (1 - np.eye(len(found)))
+    found, squares = np.empty((len(known), len(known))), smooth**2
+    for rows in np.array_split(np.arange(len(found)), len(found) // _BLOCK + 1):
+        sizes, weeks = (squares[rows] @ known.T) * (known[rows] @ squares.T), known[rows] @ known.T
+        alike = smooth[rows] @ smooth.T / (np.sqrt(sizes) + 1e-9)
+        found[rows] = ((weeks * alike + _ALIKE_WEEKS * _ALIKE) / (weeks + _ALIKE_WEEKS)).clip(0)
+    np.fill_diagonal(found, 0)
+    return np.power(found, 3, out=found)
 
 
 def of_others(values: Array, weights: Array, alike: Array, assumed: float = 0.0) -> Array:

@@ -1,4 +1,4 @@
-"""The groups' first series, as one table of events by week."""
+"""One series of all groups, as one table of events by week."""
 
 from collections.abc import Sequence
 from dataclasses import replace

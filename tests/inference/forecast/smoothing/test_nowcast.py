@@ -92,3 +92,23 @@ def test_days_of_reports_that_came_at_once_are_not_taken_for_delays():
     expected, draws = from_rows(rows, False)
     assert_allclose(expected[-7:].sum(), cells[-7:].sum(), rtol=0.03)
     assert draws[-1].std() < 2 * completed(cells)[1][-1].std()
+
+
+@pytest.mark.parametrize("factor", [3, 0.5])
+def test_a_restatement_of_all_past_weeks_is_no_delay(factor):
+    ends, delays = 7.0 * np.arange(1, 13), np.arange(82)
+    cells, dates = np.zeros((12, 82)), ends[:, None] + delays
+    cells[:, 4], cells[:, 11] = 900, 100
+    cells[:-1] += (dates == ends[-1] + 4)[:-1] * (factor - 1) * 1000
+    cells[-1] *= factor
+    known = np.where(dates <= ends[-1] + 4, cells, np.nan)
+    expected, draws = complete(ends - 7, ends, known, 400, np.random.default_rng(0))
+    assert_allclose(expected, 1000 * factor, rtol=0.03)
+    assert np.quantile(draws[-1], 0.975) < 1300 * factor
+
+
+def test_slow_reports_are_no_restatement():
+    ends, delays = 7.0 * np.arange(1, 21), np.arange(43)
+    cells = np.tile(100.0 * (delays % 7 == 0), (20, 1))
+    known = np.where(ends[:, None] + delays <= ends[-1], cells, np.nan)
+    assert_allclose(complete(ends - 7, ends, known, 2, np.random.default_rng(0))[0], 700, rtol=0.02)
