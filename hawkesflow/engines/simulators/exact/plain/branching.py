@@ -12,29 +12,51 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.compiled import compiled, inlined, inner, signed, unsigned
-from hawkesflow.engines.numerics.curve import time_of_integral
-from hawkesflow.engines.numerics.lookup import values_at
+from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, signed, unsigned
+from hawkesflow.engines.numerics.curve import BEFORE
+from hawkesflow.engines.numerics.lookup import value_at
 from hawkesflow.engines.numerics.streams import Key, Keys, derive, exponential, skip, uniform
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.engines.simulators.exact.plain.compaction import pack, pick
-from hawkesflow.engines.simulators.exact.plain.life_tables import Biography, RunTables
+from hawkesflow.engines.simulators.exact.plain.curves import invert, values_in
+from hawkesflow.engines.simulators.exact.plain.draws import (
+    add_draws,
+    add_exponentials,
+    derive_all,
+    uniforms,
+)
+from hawkesflow.engines.simulators.exact.plain.life_tables import (
+    FEW_PIECES,
+    NO_LAW,
+    Biography,
+    RunTables,
+)
 from hawkesflow.engines.simulators.exact.plain.lives import (
     CLASS,
+    TIMING,
     Scratch,
     Spells,
     Tallies,
-    draw_positions,
     draw_stages,
     draw_tests,
     push_spells,
     tally,
 )
+from hawkesflow.engines.simulators.exact.plain.vectors import (
+    WIDTH,
+    Words,
+    append,
+    counting_from,
+    first_lanes,
+    in_all_lanes,
+    load,
+    multiply_add,
+    store,
+)
 from hawkesflow.model.fields import Array
 
 BATCH = 768
 # A class's queue holds less than a batch, and then one of children and one of immigrants.
-ROOM = 3 * BATCH + 8
+ROOM = 3 * BATCH + WIDTH + 8
 FINISHED, STACK_FULL, TOO_MANY = range(3)
 
 
@@ -61,58 +83,71 @@ class Tree(NamedTuple):
 @inlined
 def _enqueue(life: Biography, count: int, work: Scratch, queues: Queues) -> None:
     """Draw the classes of the new cases in `work.times`, `work.keys` and `work.parents`."""
-    draws, flags = work.numbers[0], work.indices[0]
-    for i in range(unsigned(count if len(life.thresholds) > 2 else 0)):
-        draws[i] = uniform(derive(work.keys[i], CLASS))
-    for kind in range(len(queues.size)):
-        low, high, slot = life.thresholds[kind], life.thresholds[kind + 1], queues.size[kind]
-        for i in range(unsigned(count)):
-            flags[i] = (len(life.thresholds) == 2) | ((low <= draws[i]) & (draws[i] < high))
-        kept = pick(flags, count)
-        pack(flags, count, kept, work.times, queues.time[kind, slot:])
-        pack(flags, count, kept, work.keys, queues.key[kind, slot:])
-        if len(queues.parent):
-            pack(flags, count, kept, work.parents, queues.parent[kind, slot:])
-        queues.size[kind] += kept
+    for at in range(0, count, WIDTH):
+        time, key = load(work.times, at), load(work.keys, at)
+        draw = uniforms(derive_all(key, CLASS) if len(queues.size) > 1 else key)
+        for kind in range(unsigned(len(queues.size))):
+            is_own = (life.thresholds[kind] <= draw) & (draw < life.thresholds[kind + unsigned(1)])
+            is_own, slot = is_own & first_lanes(count - at), queues.size[kind]
+            if len(queues.parent):
+                append(queues.parent[kind], slot, is_own, load(work.parents, at))
+            append(queues.time[kind], slot, is_own, time)
+            queues.size[kind] = append(queues.key[kind], slot, is_own, key)
 
 
 @inlined
 def _try_candidates(
-    life: Biography, world: RunTables, stack: Spells, top: int, work: Scratch
-) -> tuple[int, int]:
-    """Try a candidate of each top spell. Returns the new top, and the births, left in `work`."""
-    base = (max(top - BATCH, 0) + 7) & ~7  # on a cache line
-    height, spacing, bound = stack.height[base:], stack.spacing[base:], stack.bound[base:]
-    begin, length, stop = stack.begin[base:], stack.length[base:], stack.stop[base:]
-    key, owner, count = stack.key[base:], stack.owner[base:], top - base
-    times, nudged, modulations = work.times, work.numbers[1], work.numbers[2]
-    flags = work.indices[0]
-    for i in range(unsigned(count)):
-        work.keys[i] = derive(key[i], 0)
-    draw_positions(life, work.keys[:count], nudged, times)
-    for i in range(unsigned(count)):
-        times[i] = begin[i] + times[i] * length[i]
-        nudged[i] = times[i] + INSTANT
-    pieces = len(world.modulation.curve) - 1
-    values_at(world.modulation, signed(0), pieces, nudged, count, modulations)
-    for i in range(unsigned(count)):
-        flags[i] = (height[i] < modulations[i]) & (times[i] < stop[i])
-    births = pick(flags, count)
-    pack(flags, count, births, times, times)
-    pack(flags, count, births, work.keys, work.keys)
-    if len(stack.owner):
-        pack(flags, count, births, owner, work.parents)
+    life: Biography, world: RunTables, stack: Spells, base: int, top: int, work: Scratch
+) -> int:
+    """Try a candidate of each spell from `base` on. Returns the births, left in `work`."""
+    count, births, curve = top - base, signed(0), world.modulation.curve
+    is_short, modulations = len(curve) <= FEW_PIECES, work.numbers[0]
+    for at in range(0, count, WIDTH):
+        key = derive_all(load(stack.key, base + at), signed(0))
+        store(work.keys, at, key)
+        if life.timing_law == NO_LAW:
+            begin, length = load(stack.begin, base + at), load(stack.length, base + at)
+            store(work.times, at, multiply_add(uniforms(key), length, begin))
+    if life.timing_law != NO_LAW:
+        add_draws(life, life.timing_law, work.keys, count, TIMING, stack.begin[base:], work.times)
+    for i in range(unsigned(0 if is_short else count)):
+        modulations[i] = value_at(world.modulation, work.times[i] + INSTANT)
+    for at in range(0, count, WIDTH):
+        time = load(work.times, at)
+        if is_short:
+            modulation = values_in(curve, 0, len(curve) - 1, time + INSTANT)
+        else:
+            modulation = load(modulations, at)
+        infects = load(stack.height, base + at) < load(stack.weight, base + at) * modulation
+        is_free = time < load(stack.stop, base + at) if world.testing else time < world.end
+        infects = infects & is_free & first_lanes(count - at)
+        if len(stack.owner):
+            append(work.parents, births, infects, load(stack.owner, base + at))
+        append(work.keys, births, infects, load(work.keys, at))
+        births = append(work.times, births, infects, time)
+    return births
 
-    for i in range(unsigned(count)):
-        higher = height[i] + spacing[i] * exponential(derive(key[i], 1))
-        height[i], key[i], flags[i] = higher, skip(key[i], 2), higher < bound[i]
-    kept = pick(flags, count)
-    for column in (height, spacing, bound, begin, length, stop):
-        pack(flags, count, kept, column, column)
-    pack(flags, count, kept, key, key)
-    if len(stack.owner):
-        pack(flags, count, kept, owner, owner)
-    return base + kept, births
+
+@inlined
+def _raise_candidates(life: Biography, world: RunTables, stack: Spells, base: int, top: int) -> int:
+    """Give each spell from `base` on its next candidate, or drop it. Returns the new top."""
+    to, heights = base, stack.height[base:]
+    add_exponentials(stack.key[base:], top - base, signed(1), 1.0, heights, heights)
+    for at in range(base, top, WIDTH):
+        key, height, bound = load(stack.key, at), load(stack.height, at), load(stack.bound, at)
+        is_kept = (height < bound) & first_lanes(top - at)
+        if life.timing_law == NO_LAW:
+            append(stack.length, to, is_kept, load(stack.length, at))
+        if world.testing:
+            append(stack.stop, to, is_kept, load(stack.stop, at))
+        if len(stack.owner):
+            append(stack.owner, to, is_kept, load(stack.owner, at))
+        append(stack.height, to, is_kept, height)
+        append(stack.weight, to, is_kept, load(stack.weight, at))
+        append(stack.bound, to, is_kept, bound)
+        append(stack.begin, to, is_kept, load(stack.begin, at))
+        to = append(stack.key, to, is_kept, key + skip(Key(0), signed(2)))
+    return to
 
 
 @inlined
@@ -141,29 +176,34 @@ def _add_imports(
     world: RunTables, key: Key, done: int, total: float, births: int, work: Scratch
 ) -> tuple[int, float]:
     """Add the next imports, at exponential gaps in ∫σ. Returns how many, and ∫σ at the last."""
-    gap_key, case_key, times = derive(key, 0), derive(key, 1), work.times[births:]
-    keys, parents = work.keys[births:], work.parents[births:]
-    for i in range(BATCH):
-        times[i] = exponential(derive(gap_key, done + i))
-        keys[i], parents[i] = derive(case_key, done + i), 0
-    for i in range(BATCH):
-        total += times[i]
-        times[i] = time_of_integral(world.imports, total)
-        if not times[i] < world.end:
-            return i, np.inf
-    return BATCH, total
+    times, gap_keys, count = work.times[births:], work.keys[births:], signed(0)
+    while count < BATCH and total <= world.imports[-1, BEFORE]:
+        store(gap_keys, 0, _skip_many(derive(key, 0), done + count))
+        add_exponentials(gap_keys, signed(WIDTH), signed(0), 1.0, work.zeros, times[count:])
+        for i in range(unsigned(count), unsigned(count + WIDTH)):
+            total = times[i] = total + times[i]
+        count += WIDTH
+    invert(world.imports, times, count)
+    _give_keys(derive(key, 1), done, count, births, work)
+    while count and not times[count - 1] < world.end:
+        count, total = count - 1, np.inf
+    return count, total if total <= world.imports[-1, BEFORE] else np.inf
+
+
+@inlined
+def _skip_many(key: Key, first: int) -> Words:
+    return counting_from(first) * skip(Key(0), signed(1)) + key
 
 
 @inner
-def _add_burst(
-    world: RunTables, key: Key, first: int, count: int, births: int, work: Scratch
-) -> None:
-    for i in range(count):
-        work.times[births + i], work.keys[births + i] = world.start, derive(key, first + i)
-        work.parents[births + i] = 0
+def _give_keys(key: Key, first: int, count: int, births: int, work: Scratch) -> None:
+    """The keys of immigrants, who come after the `births` in `work`."""
+    for at in range(0, count, WIDTH):
+        store(work.keys, births + at, derive_all(_skip_many(key, first + at), signed(0)))
+        store(work.parents, births + at, 0)
 
 
-@compiled
+@in_place
 def run_replicates(
     life: Biography,
     world: RunTables,
@@ -181,16 +221,20 @@ def run_replicates(
     for replicate, key in enumerate(keys):
         burst, burst_key = _burst_size(world, derive(key, 0)), derive(key, 1)
         top = infections = tried = imported = signed(0)
-        import_total, last, outcome = 0.0, -np.inf, FINISHED
+        import_total, last, outcome = 0.0, in_all_lanes(-np.inf), FINISHED
         for kind in range(len(queues.size)):
             queues.size[kind] = 0
         while (top or burst or import_total < np.inf) and outcome == FINISHED:
             tried += min(top, BATCH)
-            top, births = _try_candidates(life, world, stack, top, work)
+            base = (max(top - BATCH, 0) + 7) & ~7  # on a cache line
+            births = _try_candidates(life, world, stack, base, top, work)
+            top = _raise_candidates(life, world, stack, base, top)
             running_dry = top < BATCH
             if running_dry and burst:
                 count = min(burst, BATCH)
-                _add_burst(world, burst_key, burst - count, count, births, work)
+                _give_keys(burst_key, burst - count, count, births, work)
+                for at in range(births, births + count, WIDTH):
+                    store(work.times, at, world.start)
                 burst, births = burst - count, births + count
             elif running_dry and import_total < np.inf:
                 count, import_total = _add_imports(
@@ -202,18 +246,22 @@ def run_replicates(
                 count = queues.size[kind]
                 if count < (1 if running_dry else BATCH):
                     continue
-                if top + count * len(work.clock) + 8 > len(stack.height):
+                if top + count * len(work.clock) + WIDTH > len(stack.height):
                     outcome = STACK_FULL
                     break
-                times, keys = queues.time[kind, :count], queues.key[kind, :count]
-                draw_stages(life, kind, times, keys, work)
+                times, own = queues.time[kind], queues.key[kind]
+                draw_stages(life, kind, times, own, count, work)
                 ends = work.clock[life.first_stage[kind + 1] - life.first_stage[kind]]
-                draw_tests(world, times, keys, ends, work)
-                last = max(last, tally(world, times, ends, at_end, work, tallies[replicate]))
+                if world.testing:
+                    draw_tests(world, times, own, count, ends, work)
+                last = tally(world, times, count, ends, at_end, work, tallies[replicate], last)
                 _record(tree, infections, queues, kind, ends, work.stop, at_end)
-                top = push_spells(life, world, kind, keys, work, stack, top)
+                top = push_spells(life, world, kind, own, count, work, stack, top)
                 infections, queues.size[kind] = infections + count, 0
             # A towering spike in μ can make nearly all candidates fail, and that must end too.
             if infections > most or tried > 1000 * infections + 1e9:
                 outcome = TOO_MANY
-        latest[replicate], outcomes[replicate] = last if infections else np.nan, outcome
+        store(work.times, 0, last)
+        latest[replicate], outcomes[replicate] = work.times[0] if infections else np.nan, outcome
+        for lane in range(WIDTH if infections else 0):
+            latest[replicate] = max(latest[replicate], work.times[lane])

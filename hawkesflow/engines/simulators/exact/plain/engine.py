@@ -25,7 +25,6 @@ from hawkesflow.engines.simulators.exact.plain.lives import (
     DETECTED,
     INFECTED,
     OVER,
-    SPARE_DAYS,
     Scratch,
     Spells,
     Tallies,
@@ -70,22 +69,23 @@ def run(life: Biography, tables: RunTables, keys: Keys, most: float, tree: Tree)
         parent=np.empty((classes * traced, ROOM), np.uint64),
     )
     rows = _aligned(stages + 9, ROOM)
-    rows[:4] = 0
+    rows[7], rows[3] = 0.0, tables.end
     work = Scratch(
         clock=rows[8:],
-        stop=rows[4],
-        numbers=rows[:4],
-        times=rows[5],
-        keys=rows[6].view(np.uint64),
-        parents=rows[7].view(np.uint64),
-        indices=_aligned(2, ROOM, dtype=np.uint32),
+        stop=rows[3],
+        numbers=rows[:3],
+        zeros=rows[7],
+        times=rows[4],
+        keys=rows[5].view(np.uint64),
+        parents=rows[6].view(np.uint64),
+        indices=_aligned(2 * ROOM, dtype=np.uint64),
     )
     depth = _FIRST_DEPTH
     while True:
         owners = np.empty(depth * traced, np.uint64)
         *columns, spell_keys = _aligned(7, depth)
         stack = Spells._make([*columns, spell_keys.view(np.uint64), owners])
-        tallies = np.zeros((len(keys), 3, len(tables.bins.curve) - 1 + SPARE_DAYS), np.int64)
+        tallies = np.zeros((len(keys), 3, len(tables.bins.curve)), np.int64)
         runs = PlainRuns(tallies, np.empty(len(keys)), np.empty(len(keys), np.int64))
         run_replicates(life, tables, keys, most, stack, queues, work, tree, *runs)
         if not (runs.outcomes == STACK_FULL).any():
@@ -131,6 +131,6 @@ class ExactEngine:
 
 
 def _counts(tallies: Tallies) -> Array:
-    totals = tallies[..., :-SPARE_DAYS].cumsum(axis=-1)
+    totals = tallies[..., :-1].cumsum(axis=-1)
     infected, detected = totals[:, INFECTED], totals[:, DETECTED]
     return np.stack((infected, detected, infected - detected - totals[:, OVER]))

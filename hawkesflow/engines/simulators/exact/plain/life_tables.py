@@ -11,6 +11,7 @@ from hawkesflow.engines.numerics.curve import (
     BEFORE,
     BEGIN,
     END,
+    POWERS,
     cell_maxima,
     fit_curve,
     profile_curves,
@@ -25,6 +26,8 @@ from hawkesflow.model.shapes import Shape
 
 NO_LAW = -1
 TABLE, EXPONENTIAL, TRIANGLE = range(3)
+# Curves with up to this many are read in SIMD.
+FEW_PIECES = 10
 _BOUND_CELLS = 128
 _NO_CURVE = np.array([[0.0, 1, 0, 0, 0, 0, 0, 0], [1, np.inf, 0, 0, 0, 0, 0, 0]])
 
@@ -54,6 +57,7 @@ class RunTables(NamedTuple):
     poisson_burst: bool
     imports: Array  # the curve of σ
     modulation: Lookup
+    never_rises: bool  # μ is a few lines, and highest where a spell begins
     bounds: Array  # bounds[a, b] is at least μ, from cell a to cell b
     bound_cells_per_day: float
     detection: Lookup
@@ -134,6 +138,13 @@ def day_lookup(start: float, days: Array) -> Lookup:
     return with_guide(pieces, max(4096, 8 * len(days)))
 
 
+def _never_rises(curve: Array) -> bool:
+    level, slope = curve[:, POWERS], curve[:-1, POWERS + 1]
+    jumps = np.diff(level) - slope * np.diff(curve[:, BEGIN])
+    is_simple = len(curve) <= FEW_PIECES and not curve[:, POWERS + 2 :].any()
+    return bool(is_simple and (slope <= 0).all() and (jumps <= 1e-14 * level[:-1]).all())
+
+
 def world(model: Model, start: float, days: Array, span: float) -> RunTables:
     """The tables of a run to the last of `days`. Runs with one `span` share their history."""
     end = float(days[-1]) + INSTANT
@@ -150,6 +161,7 @@ def world(model: Model, start: float, days: Array, span: float) -> RunTables:
         poisson_burst=model.immigrants.poisson,
         imports=imports,
         modulation=with_guide(modulation),
+        never_rises=_never_rises(modulation),
         bounds=np.maximum.accumulate(np.triu(np.tile(maxima, (_BOUND_CELLS, 1))), axis=1),
         bound_cells_per_day=1 / cell,
         detection=with_guide(detection),
