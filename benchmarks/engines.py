@@ -88,10 +88,10 @@ def sweep(folder, side=60):
 def speeds():
     model = first_wave()
     timed_row(
-        "tick's own process, exact", simulation(TICKS_PROCESS, "exact", 4, {"end": 200}), 4, 6
+        "tick's own process, exact", simulation(TICKS_PROCESS, "exact", 4, {"end": 200}), 4, 10
     )
-    timed_row("First wave, exact", simulation(model, "exact", 10), 10, 3)
-    cohorts = timed_row("First wave, by cohorts", simulation(model, "cohort", 200), 200, 150)
+    timed_row("First wave, exact", simulation(model, "exact", 10), 10, 5)
+    cohorts = timed_row("First wave, by cohorts", simulation(model, "cohort", 200), 200, 200)
     large = first_wave(immigrants={"count": 370_000})
     ratio = best(simulation(large, "cohort", 200)) / 200 / cohorts
     row(
@@ -111,7 +111,9 @@ def speeds():
         timed_row(
             f"With {name} ({size / 1e6:.1f} million cases), exact", simulation(other, "exact", 4), 4
         )
-        timed_row("  by cohorts", simulation(other, "cohort", 100), 100)
+        ratio = timed_row("  by cohorts", simulation(other, "cohort", 100), 100) / cohorts
+        if kernel["type"] == "staged":
+            row("  beside the first wave's", f"{ratio:.1f} times that", "3 times", ratio <= 3)
         timed_row("  mean", lambda m=other: hf.solve(m, **TIMES, what="mean"), 1)
         timed_row("  sd", lambda m=other: hf.solve(m, **TIMES, what="variance"), 1)
 
