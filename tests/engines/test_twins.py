@@ -13,7 +13,7 @@ from hawkesflow.engines.solvers.backward.complex_lanes import (
     Lanes,
     from_rows,
     passes,
-    to_row,
+    to_rows,
 )
 from hawkesflow.engines.solvers.backward.groups.blocks import GroupPasses
 from hawkesflow.engines.solvers.backward.one_pass import shape_tables, staged_tables
@@ -71,7 +71,7 @@ def test_the_backward_pass_is_its_twin(kernel, afterwards):
     model, horizon, z1, z2 = model_of(kernel), 17, -0.05 + 0.4j, -0.2 - 0.1j
     modulation, hazards, imports = by_cell(model)
     cells = CellProfiles(modulation, -np.expm1(-hazards), imports)
-    rows = (to_row(np.expm1([z])) for z in (z1, z2))
+    rows = (to_rows(np.expm1([z]))[0] for z in (z1, z2))
     lanes = Lanes(1, np.append(horizon, np.full(WIDTH - 1, -1.0)), *rows, afterwards - 1)
     question = (cells, horizon, z1, z2, afterwards)
     if kernel is STAGED:

@@ -42,11 +42,11 @@ class CellProfiles(NamedTuple):
     imports: Array  # ∫σ
 
 
-def to_row(values: Complex) -> Array:
-    """A row that begins with these values."""
-    row = np.zeros(ROW)
-    row[: len(values)], row[WIDTH : WIDTH + len(values)] = values.real, values.imag
-    return row
+def to_rows(values: Complex) -> Array:
+    """The rows that hold these values one after another, and then zeros."""
+    padded = np.zeros(-(-len(values) // WIDTH) * WIDTH, complex)
+    padded[: len(values)] = values
+    return padded.view(float).reshape(-1, WIDTH, 2).transpose(0, 2, 1).reshape(-1, ROW)
 
 
 def empty_rows(count: int) -> Array:
@@ -57,8 +57,8 @@ def empty_rows(count: int) -> Array:
 
 
 def from_rows(rows: Array, count: int) -> Complex:
-    """The first values of each row."""
-    return rows[..., :count] + 1j * rows[..., WIDTH : WIDTH + count]
+    """The first values of each series of rows."""
+    return (rows[..., :WIDTH] + 1j * rows[..., WIDTH:]).reshape(len(rows), -1)[:, :count]
 
 
 @inlined

@@ -16,7 +16,7 @@ from hawkesflow.engines.solvers.backward.complex_lanes import (
     Complex,
     Lanes,
     from_rows,
-    to_row,
+    to_rows,
 )
 from hawkesflow.engines.solvers.backward.shape_pass import Ages, shape_clusters
 from hawkesflow.engines.solvers.backward.staged_pass import StageBuckets, staged_clusters
@@ -32,16 +32,13 @@ def in_lanes(
 ) -> Complex:
     """What a compiled pass gives for each horizon and column (z₁, z₂), `WIDTH` at a time."""
     values, order = np.empty((2, len(horizons)), complex), np.argsort(-horizons, kind="stable")
-    for first in range(0, len(order), WIDTH):
-        chosen = order[first : first + WIDTH]
-        lanes = Lanes(
-            len(chosen),
-            np.append(horizons[chosen], np.full(WIDTH - len(chosen), -1.0)),
-            to_row(special.expm1(z[0, chosen])),
-            to_row(special.expm1(z[1, chosen])),
-            -1.0 if extinct else 0.0,
-        )
-        values[:, chosen] = from_rows(solver(lanes), len(chosen))
+    infected, detected = map(to_rows, special.expm1(z[:, order]))
+    ends, found = np.full((len(infected), WIDTH), -1.0), np.empty((2, *infected.shape))
+    ends.flat[: len(order)] = horizons[order]
+    for call, first in enumerate(range(0, len(order), WIDTH)):
+        used, afterwards = min(len(order) - first, WIDTH), -1.0 if extinct else 0.0
+        found[:, call] = solver(Lanes(used, ends[call], infected[call], detected[call], afterwards))
+    values[:, order] = from_rows(found, len(order))
     return values
 
 

@@ -78,7 +78,7 @@ class Refinement:
                 errors = np.max([errors, self._changes[which] / 4, correction / 2], axis=0)
             errors = np.maximum(errors, function.hidden_errors(self._questions.take(which), level))
         self._finest[:, which], self._levels[which], self.answers[which] = finer, level, better
-        self._changes[which] = np.nan_to_num(change, nan=1.0, posinf=1.0)
+        self._changes[which] = np.where(np.isfinite(change), change, 1.0)
         is_known = function.is_resolved(self._questions.days[which], self._levels[which])
         self.errors[which] = np.where(is_known & ~np.isnan(errors), errors, np.inf)
 
