@@ -114,12 +114,12 @@ def beside_peers():
     shares = f"{mean(italy)() / SIZES.sum():.6f}, {peer():.6f}"
     row("The share infected, here and by MEmilio's ODE", shares)
     for name, work, target in (
-        ("The mean of 16 ages, beside MEmilio", mean(italy), "2 times"),
-        ("  as a Dataset, from hf.solve", lambda: hf.solve(italy, 0, DAYS, "mean"), ""),
+        ("The mean of 16 ages, beside MEmilio", mean(italy), 1),
+        ("  as a Dataset, from hf.solve", lambda: hf.solve(italy, 0, DAYS, "mean"), 2),
     ):
         own, theirs = beside(work, peer, 100)
-        measured = f"{1e3 * own:.2f} ms = {own / theirs:.1f} x {1e3 * theirs:.2f} ms"
-        row(name, measured, target, own <= 2 * theirs if target else None)
+        measured = f"{1e3 * own:.2f} ms = {own / theirs:.2f} x {1e3 * theirs:.2f} ms"
+        row(name, measured, f"{target} x", own <= target * theirs)
     million = runs(model(people=1e6), "exact", 2)
     infections = float(million().infected[:, -1].sum())
     own, tick = beside_tick(million, 5)
@@ -166,6 +166,21 @@ def by_groups():
             megabytes = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
             row(f"  {name}", f"{1e3 * seconds:.1f} ms, {megabytes:.0f} MB for {count}")
+
+
+def fixed_times():
+    """Two years in which half of the people are immune at first."""
+
+    def two_years(waning):
+        people = {"size": 1e6, "immune": 0.5, "waning": waning}
+        kernel = {"type": "gamma", "mean": 5, "sd": 2, "r0": 2.5}
+        of = hf.Model(immigrants={"count": 10}, kernel=kernel, population=people)
+        return lambda: solve(of, 0, np.arange(731), ["mean", "reproduction"])
+
+    for waning in (180, 180.3):
+        own, broad = beside(two_years(waning), two_years({"type": "gamma", "mean": 180, "sd": 60}))
+        measured = f"{1e3 * own:.0f} ms = {own / broad:.1f} x a gamma's"
+        row(f"The mean and R, with a waning of {waning} days", measured, "3 x", own <= 3 * broad)
 
 
 def random_model(seed, people, first):
@@ -217,4 +232,5 @@ if __name__ == "__main__":
     else:
         beside_peers()
         with_rules()
+        fixed_times()
         by_groups()

@@ -153,9 +153,7 @@ def population_mean(case, seed, tolerance):
     if found.error > tolerance:
         return math.nan, accuracy_warning("the mean", found.error, tolerance)
     nodes = np.round(case.days / case.step).astype(int)
-    # A fixed time of waning converges slowly, in the reference too.
-    level = 7 if isinstance(people.get("waning"), float) else 4
-    fine = mean_on_days(tables, 0.0, case.step * np.arange(nodes[-1] + 1), tolerance, level).counts
+    fine = mean_on_days(tables, 0.0, case.step * np.arange(nodes[-1] + 1), tolerance, 4).counts
     truth = {name: each[0, nodes] for name, each in fine.items()}
     floors = {"susceptible": size} | dict.fromkeys(
         ["beds", "beds_current"], 0.1 * truth["infected"]

@@ -35,7 +35,7 @@ def versions_for(experiment: Experiment) -> Versions:
 
 
 def _spared(grid: Grid, family: str) -> frozenset[str]:
-    """The engines whose change, to doses and to a delta kernel's outcomes, reaches no point."""
+    """The engines whose change, to doses, waning or a delta kernel's outcomes, reaches no point."""
     if family not in ("groups", "outcomes"):
         return frozenset()
     cases = (case for axis in grid.axes for case in axis.cases or [dict.fromkeys(axis.paths, 0)])
@@ -44,10 +44,12 @@ def _spared(grid: Grid, family: str) -> frozenset[str]:
     if any("vaccination" in path for path, _ in paths):
         return frozenset()
     has_delta = any("kernel" in path and value == "delta" for path, value in paths)
+    has_waning = any("waning" in path for path, _ in paths)
+    # The plain cohorts changed for every kernel. Those of groups follow the mean of waning.
+    cohort = frozenset({"cohort"} if family == "groups" and not has_waning else ())
     if has_delta and any("outcomes" in path for path, _ in paths):
-        return frozenset({"cohort"} if family == "groups" else ())
-    # The plain cohorts changed for every kernel.
-    return _ENGINES if family == "groups" else frozenset({"exact"})
+        return cohort
+    return cohort | {"exact"}
 
 
 def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[str]:

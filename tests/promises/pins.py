@@ -190,6 +190,9 @@ def cases():
     for engine in ("exact", "cohort"):
         town = BASE | {"population": 400}
         found[f"groups.{engine}"]["a given past"] = partial(branched, engine, town)
+    fixed = BASE | {"population": {"size": 2000, "immune": 0.5, "waning": 12.3}}
+    for item in ("mean", "reproduction"):
+        found[f"groups.{item}"]["a fixed waning"] = partial(solved, item, fixed)
     followed = FOLLOWED["delta"] | {"population": 1000}
     found["groups.exact"]["delta with outcomes"] = partial(simulated, "exact", followed)
     return found | {
