@@ -12,6 +12,8 @@ from multiprocessing import forkserver
 
 # What dask gives a worker that it starts itself. These are read when a library is loaded.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# pandas loads Arrow, which would start a thread, and a process that forks should have none.
+_ONE_THREAD["JE_ARROW_MALLOC_CONF"] = "background_thread:false"
 
 
 def start(module: str) -> None:
