@@ -95,7 +95,7 @@ class RuleWatch(NamedTuple):
     events: Array
 
 
-class _Cells(NamedTuple):
+class _PassPlan(NamedTuple):
     step: float
     number: int
     every: int  # so many make one node of the result
@@ -140,7 +140,7 @@ def march_groups(
     else:
         levels = Levels(step * steady, steady, _NO_DOSES)
     has_flows = bool(tables.wanings) or tables.is_vaccinated
-    grid = _Cells(float(step), int(cells), int(every), totals, has_flows, tables.is_tested)
+    grid = _PassPlan(float(step), int(cells), int(every), totals, has_flows, tables.is_tested)
     return _one_pass(tables, levels, start, grid, watch)
 
 
@@ -176,13 +176,13 @@ def detections_of(tables: GroupTables, start: float, step: float, infections: Ar
     both = (np.hstack([each, columns]) for each in (levels.integrals, levels.factors))
     levels, grid = (
         Levels._make([*both, levels.unvaccinated]),
-        _Cells(step, cells, 1, False, False, tables.is_tested),
+        _PassPlan(step, cells, 1, False, False, tables.is_tested),
     )
     return _one_pass(alone, levels, start, grid, _NO_WATCH)[0].detections
 
 
 def _one_pass(
-    tables: GroupTables, levels: Levels, start: float, cells: _Cells, watch: RuleWatch
+    tables: GroupTables, levels: Levels, start: float, cells: _PassPlan, watch: RuleWatch
 ) -> tuple[Pass, NDArray[np.bool_], Array]:
     given, kernels = lanes_of(tables), kernel_tables(tables, cells.step, cells.number)
     flows, (_, control, scales) = NO_FLOWS, _steady_parts(tables)
@@ -228,7 +228,7 @@ def _march(
     given: GroupLanes,
     levels: Levels,
     kernels: KernelFilters,
-    cells: _Cells,
+    cells: _PassPlan,
     history: FilterMemory,
     flows: Flows,
     control: Control,

@@ -89,7 +89,8 @@ def _exactly(kernel: Kernel, step: float, offspring: Array) -> Array:
         share * course(ExponentialShape(mean=mean), step, len(offspring)).spread_offspring
         for share, mean in zip(*kernel.mixture(), strict=True)
     )
-    return kernel.r0 * sum(np.pad(each, (0, len(offspring)))[: len(offspring)] for each in parts)
+    padded = [np.pad(each, (0, len(offspring)))[: len(offspring)] for each in parts]
+    return kernel.r0 * np.sum(padded, axis=0)
 
 
 def _tail_means(kernel: Kernel) -> list[float]:

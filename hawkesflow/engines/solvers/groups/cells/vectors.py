@@ -36,7 +36,7 @@ _LANE = ir.IntType(32)
 
 
 @register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
+class _EightDoubles(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _DOUBLES)
 
@@ -45,7 +45,7 @@ def aligned_zeros(*shape: int) -> Array:
     """An array that begins on a cache line, so that no vector lies across two."""
     size = math.prod(shape)
     room = np.zeros(size + WIDTH)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(room)) // 8 % WIDTH
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) // 8 % WIDTH
     return room[first : first + size].reshape(shape)
 
 
@@ -71,6 +71,8 @@ def _emitted(
         return context.get_dummy_value() if result == types.void else emitted
 
     class Typing(AbstractTemplate):
+        key: Any
+
         def generic(self, given: Any, _: Any) -> Any:
             if is_operator and _VECTOR not in given:
                 return None
