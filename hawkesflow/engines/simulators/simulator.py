@@ -278,6 +278,8 @@ def _run(
     # Several calls a thread even out replicates of unequal length.
     calls = 4 * threads if threads > 1 else 1
     size = max(min(longest, math.ceil(len(keys) / calls)), 1)
+    if isinstance(runner, CohortEngine):
+        size = max(size, min(runner.together, math.ceil(len(keys) / threads)))
 
     def run_some(first: int) -> None:
         some = slice(first, first + size)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hawkesflow.engines.numerics.age_buckets import BIRTH
 from hawkesflow.engines.numerics.compiled import in_place, inner, unsigned
-from hawkesflow.engines.simulators.cohort.plain.scheme import BORN, Scheme
+from hawkesflow.engines.simulators.cohort.plain.scheme import Scheme
 from hawkesflow.engines.solvers.plain.volterra import ACTIVE, INFECTED, ONSETS, TESTED
 from hawkesflow.model.fields import Array
 
@@ -50,11 +51,11 @@ def _send_on(cases: Array, stages: Any, skip: Array, row: int) -> None:
 @in_place
 def _calibrate(scheme: Scheme, cases: Array, target: Array, totals: Array) -> None:
     stages, last_row, exits = scheme.stages, len(scheme.skip) - 1, scheme.stages[0].exits
-    _send_on(cases, stages, scheme.skip, min(0, last_row))
+    _send_on(cases, stages, scheme.skip, 0)
     for node in range(len(scheme.cells)):
         cell, row = scheme.cells[node], min(node, last_row)
         births = max(target[INFECTED, node + 1] - target[INFECTED, node], cell.imports)
-        cases[BORN] = cell.early_births * births
+        cases[BIRTH] = cell.early_births * births
         _send_on(cases, stages, scheme.skip, row)
         active = pressure = 0.0
         for bucket in range(unsigned(scheme.rate.shape[1])):
@@ -80,7 +81,7 @@ def _calibrate(scheme: Scheme, cases: Array, target: Array, totals: Array) -> No
                 finished, staying = finished + leaving, count - leaving
             cases[stage.last] += staying
             cases[stage.finished] = finished
-        cases[BORN] = (1 - cell.early_births) * births
+        cases[BIRTH] = (1 - cell.early_births) * births
         _send_on(cases, stages, scheme.skip, min(node + 1, last_row))
         for number in range(len(stages)):
             if stages[number].fixed_end <= node + 1:

@@ -72,6 +72,8 @@ class CohortEngine:
         self._curves = profile_curves(model, start, float(self._times[-1]))[::2]
         self.step, self.bias = plan.sizes.step, float(plan.biases.max())
         self.seconds = _seconds(plan)
+        # Runs are several times quicker together. A call then takes about a second at most.
+        self.together = int(min(64, 2 / self.seconds, 2**22 / len(plan.nodes)))
         self.warnings = bias_warning(self.bias, is_right, f"a step of {self.step:.3g} days")
 
     def __call__(self, keys: Keys) -> tuple[Array, Array]:

@@ -6,8 +6,6 @@ processor foresees their branches and overlaps their draws.
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hawkesflow.engines.numerics.compiled import inner, unsigned
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.streams import Keys, derive
@@ -16,7 +14,7 @@ from hawkesflow.engines.simulators.cohort.plain.scheme import ARRIVING, DETECTED
 from hawkesflow.engines.simulators.samplers import factor_share, total_factor
 from hawkesflow.model.fields import Array
 
-NO_DRAW = np.int64(0)
+NO_DRAW = 0
 
 
 class Cohorts(NamedTuple):
@@ -37,6 +35,13 @@ def rekey(source: Keys, ask: int, target: Keys) -> None:
 
 
 @inner
+def _move_all(rows: Array, source: int, target: int) -> None:
+    for lane in range(unsigned(rows.shape[1])):
+        rows[target, lane] += rows[source, lane]
+        rows[source, lane] = 0.0
+
+
+@inner
 def split(
     runs: Cohorts, ask: int, source: int, chance: float, taken: int, rest: int, rate: float
 ) -> bool:
@@ -48,8 +53,17 @@ def split(
     lanes = unsigned(len(runs.keys))
     for lane in range(lanes):
         total += cases[source, lane]
-    if total == 0 or (chance <= 0 and rate == 0 and rest == source):
-        return total > 0
+    if total == 0:
+        return False
+    if chance <= 0:
+        weights = factors if len(factors) else cases
+        for lane in range(lanes if rate > 0 else unsigned(0)):
+            cases[PRESSURE, lane] += rate * weights[source, lane]
+        if rest != source:
+            _move_all(cases, source, rest)
+            if len(factors):
+                _move_all(factors, source, rest)
+        return True
     binomials(runs.normal, runs.keys, ask, cases[source], chance, drawn)
     for lane in range(lanes):
         count, some = cases[source, lane], drawn[0, lane]

@@ -12,9 +12,7 @@ import numpy as np
 from hawkesflow.engines.numerics.age_buckets import BIRTH, BURST, Buckets
 from hawkesflow.model.fields import Array
 
-# As NumPy's integers, or numba would compile a function again for each.
-BORN, BORN_IN_BURST = np.array([BIRTH, BURST])
-INFECTED, DETECTED, ENDED, ARRIVING, LATE, PRESSURE = np.arange(-8, -2)
+INFECTED, DETECTED, ENDED, ARRIVING, LATE, PRESSURE = range(-8, min(BIRTH, BURST))
 
 _STAGE = np.dtype(
     [
@@ -80,7 +78,7 @@ def scheme_of(
     unclaimed = np.ones(count + 2)
     # By stage, then BURST and BIRTH: the chance of finishing it on the node of one's birth.
     passing, entry_rate = np.zeros((count + 2, len(tables.skip))), np.zeros(len(tables.skip))
-    passing[BORN] = 1.0
+    passing[BIRTH] = 1.0
     for stage, (parent, share) in enumerate(zip(tables.parent, tables.share, strict=True)):
         stages["claim"][stage] = share / max(unclaimed[parent], 1e-300) + 1e-12
         unclaimed[parent] -= share

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from hawkesflow.engines.numerics.age_buckets import BIRTH, BURST
 from hawkesflow.engines.numerics.compiled import in_place, inner, signed, unsigned
 from hawkesflow.engines.simulators.cohort.plain.plan import CohortPlan
-from hawkesflow.engines.simulators.cohort.plain.scheme import BORN, BORN_IN_BURST, Scheme
+from hawkesflow.engines.simulators.cohort.plain.scheme import Scheme
 from hawkesflow.model.fields import Array
 
 # The signs of infections, detections and undetected ends in the counts that `variances` returns:
@@ -21,9 +22,9 @@ _SIGNS = np.array([[1.0, 0, 1, 1, 0], [0, 1, -1, 0, 1], [0, 0, -1, 0, 0]])
 _IS_DAILY = np.array([False, False, False, True, True])
 # By event and lane, events between `_LOW` and `_HIGH` cells from the start count with `_SIGN`.
 _SIGN, _LOW, _HIGH = range(3)
-_INFECTION, _DETECTION = np.arange(2)
+_INFECTION, _DETECTION = range(2)
 # These take the places of the scheme's named rows.
-_CHILD, _LATE, _FOUND, _OWN, _OLDEST = np.arange(-7, -2)
+_CHILD, _LATE, _FOUND, _OWN, _OLDEST = range(-7, -2)
 
 
 def variances(plan: CohortPlan, chosen: np.ndarray) -> Array:
@@ -131,7 +132,7 @@ def _send_on(
             _set_event(pairs, lanes, stage.exits + event, counts, _DETECTION + event, when, now)
         onsets, ends = stage.onset_share, stage.end_share
         _mix(pairs, lanes, stage.finished, 0.0, stage.exits, onsets, stage.exits + 1, ends)
-    for row in range(BORN_IN_BURST, BORN + 1):
+    for row in range(BURST, BIRTH + 1):
         _mix(pairs, lanes, row, 0.0, _FOUND, 0.0, _FOUND, 0.0)
     for number in range(len(stages) - 1, -1, -1):
         stage = stages[number]
@@ -147,7 +148,7 @@ def _moments(scheme: Scheme, counts: Array, pairs: Array, imported: Array) -> No
     The burst's row ends as the pair for one of its cases, before its own infection.
     """
     stages, copies = scheme.stages, 1 if scheme.dispersion == np.inf else 2
-    lanes, last_row, in_buckets = unsigned(0), len(scheme.skip) - 1, signed(0)
+    lanes, last_row, in_buckets = unsigned(0), len(scheme.skip) - 1, 0
     # Two more rows for each stage: for finishing it on the cell's end, and entering on its start.
     youngest = len(pairs) + _CHILD - len(stages)
     ended = youngest - len(stages)
@@ -160,10 +161,10 @@ def _moments(scheme: Scheme, counts: Array, pairs: Array, imported: Array) -> No
         skip = scheme.skip[min(node + 1, last_row)]
         onsets, ends = cell.early_onsets, cell.early_ends
         _send_on(pairs, lanes, counts, stages, skip, in_buckets, time, onsets, ends)
-        _mix(pairs, lanes, _LATE, 0.0, BORN, 1.0, BORN, 0.0)
+        _mix(pairs, lanes, _LATE, 0.0, BIRTH, 1.0, BIRTH, 0.0)
         for number in range(len(stages)):
-            _mix(pairs, lanes, ended + number, 0.0, stages[number].finished, 1.0, BORN, 0.0)
-        _mix(pairs, lanes, _CHILD, 0.0, BORN, 0.0, BORN, 0.0)
+            _mix(pairs, lanes, ended + number, 0.0, stages[number].finished, 1.0, BIRTH, 0.0)
+        _mix(pairs, lanes, _CHILD, 0.0, BIRTH, 0.0, BIRTH, 0.0)
         _set_event(pairs, lanes, _FOUND, counts, _DETECTION, time, 1.0)
         _set_event(pairs, lanes, _OWN, counts, _INFECTION, time, 1.0)
 
@@ -185,13 +186,13 @@ def _moments(scheme: Scheme, counts: Array, pairs: Array, imported: Array) -> No
             if moment == 2:
                 break
             _send_on(pairs, lanes, counts, stages, scheme.skip[row], youngest, time, 1.0, 1.0)
-            _mix(pairs, lanes, BORN, share, _LATE, 1 - share, _LATE, 0.0)
+            _mix(pairs, lanes, BIRTH, share, _LATE, 1 - share, _LATE, 0.0)
             for lane in range(0, signed(lanes), copies):
-                own, born, copy = pairs[_OWN, 0, lane], pairs[BORN, 0, lane], lane + copies - 1
+                own, born, copy = pairs[_OWN, 0, lane], pairs[BIRTH, 0, lane], lane + copies - 1
                 if moment == 0:
                     pairs[_CHILD, 0, lane] = pairs[_CHILD, 0, copy] = gain * (born + own)
                 else:
-                    square = pairs[BORN, 1, lane] + pairs[BORN, 1, copy] / scheme.dispersion
+                    square = pairs[BIRTH, 1, lane] + pairs[BIRTH, 1, copy] / scheme.dispersion
                     pairs[_CHILD, 1, lane] = gain * (square + own * (2 * born + 1))
                     imported[lane] += cell.imports * pairs[_CHILD, 1, lane]
     _send_on(pairs, lanes, counts, stages, scheme.skip[0], in_buckets, 0.0, 1.0, 1.0)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.compiled import in_place, inner, unsigned
+from hawkesflow.engines.numerics.age_buckets import BIRTH
+from hawkesflow.engines.numerics.compiled import in_place, inner, signed, unsigned
 from hawkesflow.engines.numerics.streams import Keys, derive, uniform
 from hawkesflow.engines.simulators.cohort.plain.moves import (
     NO_DRAW,
@@ -15,7 +16,6 @@ from hawkesflow.engines.simulators.cohort.plain.moves import (
     split,
 )
 from hawkesflow.engines.simulators.cohort.plain.scheme import (
-    BORN,
     DETECTED,
     INFECTED,
     LATE,
@@ -26,8 +26,8 @@ from hawkesflow.engines.simulators.samplers import burst_size, normal_quantiles,
 from hawkesflow.model.fields import Array
 
 # What a run's key is asked for; cell c takes _CELLS + c. Then, what a cell's key is asked for.
-_BURST, _BURST_ENTRY, _CELLS = np.arange(3)
-_TESTS, _LEAVERS, _ENTRY, _EARLY_ONSETS, _EARLY_ENDS, _LAST, _ROUNDS = np.arange(7)
+_BURST, _BURST_ENTRY, _CELLS = range(3)
+_TESTS, _LEAVERS, _ENTRY, _EARLY_ONSETS, _EARLY_ENDS, _LAST, _ROUNDS = range(7)
 _LANES = 128
 
 
@@ -42,10 +42,11 @@ def run_cohorts(scheme: Scheme, keys: Keys, most: float) -> tuple[Array, Array]:
         some = slice(first, first + _LANES)
         cases = np.zeros((scheme.rows, len(keys[some])))
         factors = np.zeros_like(cases[: 0 if scheme.dispersion == np.inf else None])
-        scratch = keys[some].copy(), np.zeros_like(cases[:4])
+        scratch = keys[some].copy(), np.zeros_like(cases[:3])
         runs = Cohorts(cases, factors, *scratch, normal_quantiles(), scheme.dispersion)
-        room = keys[some].copy(), scheme.stages["first"].copy()
-        _run(scheme, runs, keys[some], *room, most, totals[some], latest[some])
+        is_used = np.zeros(scheme.rate.shape[1], bool)
+        is_used[scheme.stages["first"]] = True
+        _run(scheme, runs, keys[some], keys[some].copy(), is_used, most, totals[some], latest[some])
     np.copyto(totals, np.nan, where=~(totals[:, :1] <= most))
     return totals, latest
 
@@ -63,7 +64,7 @@ def _infect(runs: Cohorts, keys: Keys, ask: int, cell: Any, imports: float, most
         expected = expected if cases[INFECTED, lane] <= most else 0.0
         late = poisson(runs.normal, derive(keys[lane], ask), (1 - cell.early_births) * expected)
         early = poisson(runs.normal, derive(keys[lane], ask + 1), cell.early_births * expected)
-        cases[BORN, lane], cases[PRESSURE, lane] = early, 0.0
+        cases[BIRTH, lane], cases[PRESSURE, lane] = early, 0.0
         cases[LATE, lane] += late
         cases[INFECTED, lane] += early + late
         are_any |= early > 0
@@ -76,12 +77,12 @@ def _run(
     runs: Cohorts,
     roots: Keys,
     keys: Keys,
-    oldest: NDArray[np.int64],
+    is_used: NDArray[np.bool_],
     most: float,
     totals: Array,
     latest: Array,
 ) -> None:
-    """`oldest` is each stage's last bucket that may hold a case, and `keys` are the cell's."""
+    """`is_used` marks the buckets that may hold a case, and `keys` are the cell's."""
     stages, cases, lanes = scheme.stages, runs.cases, unsigned(len(roots))
     exits, last_row = stages[0].exits, len(scheme.skip) - 1
     for lane in range(lanes):
@@ -97,9 +98,10 @@ def _run(
         rekey(keys, _TESTS, runs.keys)
         for lane in range(lanes):
             cases[PRESSURE, lane] = 0.0
-        for number in range(len(stages)):
-            for bucket in range(stages[number].first, oldest[number] + 1):
-                split(runs, bucket, bucket, cell.testing, DETECTED, bucket, rate[bucket])
+        for bucket in range(unsigned(len(is_used))):
+            if is_used[bucket]:
+                own = signed(bucket)
+                split(runs, own, own, cell.testing, DETECTED, own, rate[bucket])
         ask, imports = _ROUNDS, cell.imports
         while _infect(runs, keys, ask, cell, imports, most):
             rekey(keys, ask + 2, runs.keys)
@@ -110,13 +112,14 @@ def _run(
 
         rekey(keys, _LEAVERS, runs.keys)
         for number in range(len(stages)):
-            stage, top = stages[number], oldest[number]
-            oldest[number] = stage.first
-            for bucket in range(top, stage.first - 1, -1):
-                leaving, older = scheme.leaving[row, bucket], min(bucket + 1, stage.last)
-                if split(runs, bucket, bucket, leaving, stage.finished, older, 0.0):
-                    oldest[number] = max(oldest[number], older)
-        split(runs, NO_DRAW, LATE, 1.0, BORN, LATE, 0.0)
+            stage = stages[number]
+            for bucket in range(min(stage.last, stage.first + node), stage.first - 1, -1):
+                if is_used[bucket]:
+                    leaving, older = scheme.leaving[row, bucket], min(bucket + 1, stage.last)
+                    is_used[bucket] = bucket == stage.first
+                    if split(runs, bucket, bucket, leaving, stage.finished, older, 0.0):
+                        is_used[older] = True
+        split(runs, NO_DRAW, LATE, 1.0, BIRTH, LATE, 0.0)
         rekey(keys, _ENTRY, runs.keys)
         send_on(runs, stages, scheme.skip[min(node + 1, last_row)], rate, 0.0)
 
