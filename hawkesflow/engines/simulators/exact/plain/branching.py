@@ -103,7 +103,7 @@ def _try_candidates(
     count, births, curve = top - base, signed(0), world.modulation.curve
     is_short, modulations = len(curve) <= FEW_PIECES, work.numbers[0]
     for at in range(0, count, WIDTH):
-        key = derive_all(load(stack.key, base + at), signed(0))
+        key = derive_all(load(stack.key, base + at), 0)
         store(work.keys, at, key)
         if life.timing_law == NO_LAW:
             begin, length = load(stack.begin, base + at), load(stack.length, base + at)
@@ -132,7 +132,7 @@ def _try_candidates(
 def _raise_candidates(life: Biography, world: RunTables, stack: Spells, base: int, top: int) -> int:
     """Give each spell from `base` on its next candidate, or drop it. Returns the new top."""
     to, heights = base, stack.height[base:]
-    add_exponentials(stack.key[base:], top - base, signed(1), 1.0, heights, heights)
+    add_exponentials(stack.key[base:], top - base, 1, 1.0, heights, heights)
     for at in range(base, top, WIDTH):
         key, height, bound = load(stack.key, at), load(stack.height, at), load(stack.bound, at)
         is_kept = (height < bound) & first_lanes(top - at)
@@ -146,7 +146,7 @@ def _raise_candidates(life: Biography, world: RunTables, stack: Spells, base: in
         append(stack.weight, to, is_kept, load(stack.weight, at))
         append(stack.bound, to, is_kept, bound)
         append(stack.begin, to, is_kept, load(stack.begin, at))
-        to = append(stack.key, to, is_kept, key + skip(Key(0), signed(2)))
+        to = append(stack.key, to, is_kept, key + skip(Key(0), 2))
     return to
 
 
@@ -179,7 +179,7 @@ def _add_imports(
     times, gap_keys, count = work.times[births:], work.keys[births:], signed(0)
     while count < BATCH and total <= world.imports[-1, BEFORE]:
         store(gap_keys, 0, _skip_many(derive(key, 0), done + count))
-        add_exponentials(gap_keys, signed(WIDTH), signed(0), 1.0, work.zeros, times[count:])
+        add_exponentials(gap_keys, WIDTH, 0, 1.0, work.zeros, times[count:])
         for i in range(unsigned(count), unsigned(count + WIDTH)):
             total = times[i] = total + times[i]
         count += WIDTH
@@ -192,14 +192,14 @@ def _add_imports(
 
 @inlined
 def _skip_many(key: Key, first: int) -> Words:
-    return counting_from(first) * skip(Key(0), signed(1)) + key
+    return counting_from(first) * skip(Key(0), 1) + key
 
 
 @inner
 def _give_keys(key: Key, first: int, count: int, births: int, work: Scratch) -> None:
     """The keys of immigrants, who come after the `births` in `work`."""
     for at in range(0, count, WIDTH):
-        store(work.keys, births + at, derive_all(_skip_many(key, first + at), signed(0)))
+        store(work.keys, births + at, derive_all(_skip_many(key, first + at), 0))
         store(work.parents, births + at, 0)
 
 

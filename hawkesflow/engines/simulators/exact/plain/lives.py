@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.compiled import inlined, signed, unsigned
+from hawkesflow.engines.numerics.compiled import inlined, unsigned
 from hawkesflow.engines.numerics.curve import END, integral_in
 from hawkesflow.engines.numerics.lookup import locate
 from hawkesflow.engines.numerics.streams import Key, Keys, skip
@@ -25,7 +25,6 @@ from hawkesflow.engines.simulators.exact.plain.life_tables import (
 from hawkesflow.engines.simulators.exact.plain.vectors import (
     WIDTH,
     Floats,
-    Words,
     append,
     counting_from,
     first_lanes,
@@ -44,7 +43,7 @@ Tallies = NDArray[np.int64]
 
 # What a case's key is asked for. Stage s takes _STAGES + 2s for its length, and the next for the
 # first height of a spell that begins with it. The spell's other draws lie far along that stream.
-CLASS, TIMING, _TEST, _FACTOR, _STAGES = np.arange(5)
+CLASS, TIMING, _TEST, _FACTOR, _STAGES = range(5)
 
 
 class Spells(NamedTuple):
@@ -102,7 +101,7 @@ def draw_tests(
 
     It is the end of the run for a case that no test finds while it lasts.
     """
-    curve, found = world.detection.curve, signed(0)
+    curve, found = world.detection.curve, 0
     is_short, targets, totals = len(curve) <= FEW_PIECES, work.numbers[0], work.numbers[1]
     add_exponentials(keys, count, _TEST, 1.0, work.zeros, targets)
     for i in range(unsigned(0 if is_short else count)):
@@ -153,7 +152,7 @@ def tally(
     for at in range(0, count if is_even else 0, WIDTH):
         stop, row = load(work.stop, at), days * (DETECTED if at_end else OVER)
         exit = where(stop < world.end, stop, load(ends, at))
-        first: Words = whole(where(stop < world.end, days * DETECTED, row))
+        first = whole(where(stop < world.end, days * DETECTED, row))
         is_over = (exit < world.end) & first_lanes(count - at)
         events = append(work.indices, events, is_over, first + whole(_even_days(world, exit)))
     flat = tallies.flat

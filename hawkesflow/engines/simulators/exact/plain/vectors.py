@@ -24,33 +24,38 @@ WIDTH = 32 if PACKED_AT_ONCE == 8 else 16
 # numba lets LLVM reorder and fuse all arithmetic that has no flags of its own.
 _AS_WRITTEN = ("nsz",)
 
-# For annotations: vectors of float64, of uint64 and of booleans.
-Floats = Words = Mask = Any
+# Callers leave out an intrinsic's first argument, which its annotations do not say.
+_intrinsic: Callable[[Any], Any] = intrinsic
+
+# For annotations.
+Floats = Any
+Words = Any  # of uint64
+Mask = Any
 
 
-class Vector(types.Type):
+class WideVector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+        super().__init__(f"WideVector({dtype})")
 
 
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Vector) -> None:
+@register_model(WideVector)
+class _WideVectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: WideVector) -> None:
         item = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(item, WIDTH))
 
 
-_FLOATS, _WORDS, _MASK = (Vector(each) for each in (types.float64, types.uint64, types.boolean))
+_FLOATS, _WORDS, _MASK = (WideVector(each) for each in (types.float64, types.uint64, types.boolean))
 
 
 def _of(item: Any, width: int = WIDTH) -> Any:
     return ir.VectorType(item, width)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: Vector) -> Any:
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: WideVector) -> Any:
     """A single number stands for the same in all lanes."""
-    if isinstance(kind, Vector):
+    if isinstance(kind, WideVector):
         return value
     item = context.cast(builder, value, kind, wanted.dtype)
     first = builder.insert_element(_of(item.type)(ir.Undefined), item, cgutils.int32_t(0))
@@ -68,15 +73,15 @@ def _define(function: Any, instruction: str) -> None:
     """Give vectors an operator. The instruction is a method of LLVM's builder, or a comparison."""
     compares = not instruction.isidentifier()
 
-    class Typing(AbstractTemplate):
+    class _OperatorTyping(AbstractTemplate):
         def generic(self, arguments: Any, _: Any) -> Any:
-            vectors = {each for each in arguments if isinstance(each, Vector)}
+            vectors = {each for each in arguments if isinstance(each, WideVector)}
             if len(vectors) == 1:
                 return (_MASK if compares else vectors.pop())(*arguments)
             return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = next(each for each in signature.args if isinstance(each, Vector))
+        kind = next(each for each in signature.args if isinstance(each, WideVector))
         pairs = zip(values, signature.args, strict=True)
         a, b = (_as_vector(context, builder, *pair, kind) for pair in pairs)
         if compares:
@@ -86,8 +91,8 @@ def _define(function: Any, instruction: str) -> None:
             return getattr(builder, f"f{instruction}")(a, b, flags=_AS_WRITTEN)
         return getattr(builder, instruction)(a, b)
 
-    infer_global(function)(Typing)
-    for kinds in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
+    infer_global(function)(_OperatorTyping)
+    for kinds in (WideVector, WideVector), (WideVector, types.Number), (types.Number, WideVector):
         lower_builtin(function, *kinds)(emit)
 
 
@@ -98,7 +103,7 @@ for _name, _instruction in [
     _define(getattr(operator, _name), _instruction)
 
 
-def _operation(result: Vector, *wanted: Vector) -> Callable[[Callable[..., Any]], Any]:
+def _operation(result: WideVector, *wanted: WideVector) -> Callable[[Callable[..., Any]], Any]:
     """Declare a function of vectors, which is given LLVM's builder and emits its instructions."""
 
     def declare(body: Callable[..., Any]) -> Any:
@@ -110,7 +115,7 @@ def _operation(result: Vector, *wanted: Vector) -> Callable[[Callable[..., Any]]
         def typing(context: Any, *kinds: Any) -> Any:
             return result(types.StarArgTuple.from_types(kinds)), emit
 
-        return intrinsic(typing)
+        return _intrinsic(typing)
 
     return declare
 
@@ -167,8 +172,8 @@ def counting_from(builder: Any, first: Words) -> Words:
     return builder.add(first, first.type(list(range(WIDTH))))
 
 
-@intrinsic
-def _first_lanes(typing: Any, count: Any) -> Any:
+@_intrinsic
+def first_lanes(typing: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         one, most = values[0].type(1), values[0].type(WIDTH)
         lanes = builder.select(builder.icmp_signed("<", values[0], most), values[0], most)
@@ -184,20 +189,21 @@ def _place(context: Any, builder: Any, kind: Any, array: Any, at: Any, held: Any
     return builder.bitcast(first, held.as_pointer())
 
 
-@intrinsic
-def _load(typing: Any, array: Any, at: Any) -> Any:
+@_intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         held = context.get_value_type(signature.return_type)
-        return builder.load(_place(context, builder, array, *values, held), align=8)
+        return builder.load(_place(context, builder, array, values[0], values[1], held), align=8)
 
-    return Vector(array.dtype)(array, types.intp), emit
+    return WideVector(array.dtype)(array, types.intp), emit
 
 
-@intrinsic
-def _store(typing: Any, array: Any, at: Any, items: Any) -> Any:
+@_intrinsic
+def store(typing: Any, array: Any, at: Any, items: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _as_vector(context, builder, values[2], items, Vector(array.dtype))
-        builder.store(vector, _place(context, builder, array, *values[:2], vector.type), align=8)
+        vector = _as_vector(context, builder, values[2], items, WideVector(array.dtype))
+        place = _place(context, builder, array, values[0], values[1], vector.type)
+        builder.store(vector, place, align=8)
 
     return types.void(array, types.intp, items), emit
 
@@ -239,15 +245,11 @@ def appender(lanes: int) -> Any:
                 to = builder.add(to, builder.ctpop(bits))
             return to
 
-        return types.intp(array, types.intp, _MASK, Vector(array.dtype)), emit
+        return types.intp(array, types.intp, _MASK, WideVector(array.dtype)), emit
 
-    return intrinsic(append)
+    return _intrinsic(append)
 
 
-first_lanes: Callable[[int], Mask] = _first_lanes
-# load(array, at) and store(array, at, vector), for contiguous arrays of one dimension.
-load: Callable[[Any, int], Any] = _load
-store: Callable[[Any, int, Any], None] = _store
 # append(array, at, mask, vector) stores only the chosen lanes, and returns where they end. It may
 # overwrite what follows, up to `at + WIDTH`.
 append: Callable[[Any, int, Mask, Any], int] = appender(PACKED_AT_ONCE)
