@@ -80,9 +80,13 @@ def _refine(
 ) -> tuple[Array, float]:
     end = start + grid.step * grid.nodes[-1] + _longest(tables)
     first_step = fitted_step(tables, start, end, grid.step)
-    sudden = np.append(switches(tables), sudden_returns(tables, end - start, first_step))
     is_erratic = has_jump_between_nodes(tables.model, start, end, first_step)
-    is_erratic |= not is_on_node(sudden, first_step).all()
+    is_erratic |= not is_on_node(switches(tables), first_step).all()
+    if not is_erratic:
+        # A step that has a fixed waning on its nodes costs less than doing without extrapolation.
+        returns = sudden_returns(tables, end - start, first_step)
+        fits = [n for n in (1, 2, 4, 5, 8, 10) if is_on_node(returns, first_step / n).all()]
+        first_step, is_erratic = first_step / min(fits, default=1), not fits
     first_nodes = grid.nodes * round(grid.step / first_step)
     first_ages, has_delta = (
         math.ceil(_longest(tables) / first_step) + 1,
