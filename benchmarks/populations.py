@@ -110,7 +110,7 @@ def beside_peers():
     own, theirs = beside(runs(italy, "cohort", 200), epydemix_runs(3))
     own, theirs = own / 200, theirs / 3
     measured = f"{1e3 * own:.2f} ms = {1e3 * theirs:.0f} ms/{theirs / own:.0f}"
-    row("A cohort run of 16 ages, beside epydemix", measured, "1/50", 50 * own <= theirs)
+    row("A cohort run of 16 ages, beside epydemix", measured, "1/100", 100 * own <= theirs)
     shares = f"{mean(italy)() / SIZES.sum():.6f}, {peer():.6f}"
     row("The share infected, here and by MEmilio's ODE", shares)
     for name, work, target in (
@@ -123,10 +123,9 @@ def beside_peers():
     million = runs(model(people=1e6), "exact", 2)
     infections = float(million().infected[:, -1].sum())
     own, tick = beside_tick(million, 5)
-    # 200 ns is 2.6 times what tick took for an event, on the machine where the target was set.
     ratio = own / infections / (tick / 1.2e6)
     measured = f"{1e9 * own / infections:.0f} ns = {ratio:.1f} tick events"
-    row("An exact infection, among a million people", measured, "2.6", ratio <= 2.6)
+    row("An exact infection, among a million people", measured, "1.5", ratio <= 1.5)
 
 
 def with_rules():

@@ -16,9 +16,6 @@ Versions = dict[str, int]
 
 # What the runs depend on, for each value of `simulate.engine`.
 _SIMULATORS = {"exact": ("exact",), "cohort": ("cohort",), "auto": ("auto", "cohort", "exact")}
-# The runs of a branch in a population change with those of `groups.`, and so many times besides.
-_BRANCH_AHEAD = {"exact": 1, "cohort": 1}
-# Their first change since 1.1.0 was only for some models: see `_spared`.
 _ENGINES = frozenset({"exact", "cohort"})
 
 
@@ -29,27 +26,24 @@ def versions_for(experiment: Experiment) -> Versions:
     names = sorted([*work.solve, *simulators])
     found = {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
     if work.family == "groups" and experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
-        found = {name: each + _BRANCH_AHEAD.get(name, 0) for name, each in found.items()}
-    spared = _spared(experiment.grid, work.family)
-    return {name: each - (name in spared) for name, each in found.items()}
+        # A branch's runs changed for every model.
+        return found
+    if "exact" in found and _keeps_exact_runs(experiment.grid, work.family):
+        found["exact"] -= 1
+    return found
 
 
-def _spared(grid: Grid, family: str) -> frozenset[str]:
-    """The engines whose change, to doses, waning or a delta kernel's outcomes, reaches no point."""
+def _keeps_exact_runs(grid: Grid, family: str) -> bool:
+    """Whether the exact engine's last change, which was only for some models, reaches no point."""
     if family not in ("groups", "outcomes"):
-        return frozenset()
+        return False
     cases = (case for axis in grid.axes for case in axis.cases or [dict.fromkeys(axis.paths, 0)])
     found = [leaf for tree in (grid.base, *cases) for leaf in leaves(tree) if leaf[1] is not None]
     paths = [(split(dotted(keys)), value) for keys, value in found]
-    if any("vaccination" in path for path, _ in paths):
-        return frozenset()
-    has_delta = any("kernel" in path and value == "delta" for path, value in paths)
-    has_waning = any("waning" in path for path, _ in paths)
-    # The plain cohorts changed for every kernel. Those of groups follow the mean of waning.
-    cohort = frozenset({"cohort"} if family == "groups" and not has_waning else ())
-    if has_delta and any("outcomes" in path for path, _ in paths):
-        return cohort
-    return cohort | {"exact"}
+    return not any(
+        "vaccination" in path or "waning" in path or ("kernel" in path and value == "delta")
+        for path, value in paths
+    )
 
 
 def changed(stored: int | Mapping[str, int], versions: Versions) -> frozenset[str]:

@@ -180,10 +180,3 @@ def ordered(*names):
 def test_mistakes_are_named(changes, message):
     with pytest.raises(hf.InputError, match=message):
         hf.Model(**CITY | changes)
-
-
-@pytest.mark.parametrize("r0", [1e4, 1e9])
-def test_cases_that_each_meet_everybody_many_times_are_refused(r0):
-    model = {"immigrants": {"count": 1}, "kernel": GAMMA | {"r0": r0}, "population": 5000}
-    with pytest.raises(hf.InputError, match="Check r0"):
-        hf.family_tree(model, end=100)

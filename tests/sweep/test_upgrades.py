@@ -166,22 +166,27 @@ def test_check_names_what_would_differ_and_the_flag_upgrades(
     assert files() == files("fresh")
 
 
+DELTA = {"kernel": {"type": "delta", "mean": 4}}
+
+
 @pytest.mark.parametrize(
-    ("parts", "expected"),
+    ("family", "change"),
     [
-        (FAMILIES["outcomes."], {"exact": 1, "cohort": 0}),
-        (FAMILIES["outcomes."] | FAMILIES["groups."], {"exact": 1, "cohort": 0}),
-        (FAMILIES["groups."], {"exact": 0, "cohort": 0}),
+        ("outcomes.", DELTA),
+        ("groups.", DELTA),
+        ("groups.", {"population": {"size": 100, "waning": 30}}),
+        ("groups.", {"population": {"size": 100, "vaccination": {"doses": 1}}}),
     ],
 )
-def test_only_a_delta_kernel_with_outcomes_has_newer_runs_than_other_kernels(parts, expected):
-    def versions(kernel):
-        model = {"immigrants": {"count": 5}, "kernel": {"type": kernel, "mean": 4}} | parts
+def test_only_some_models_have_newer_exact_runs_and_all_have_newer_cohorts(family, change):
+    def versions(parts):
+        model = {"immigrants": {"count": 5}, "kernel": {"type": "exponential", "mean": 4}} | parts
         asked = {"name": "a", "model": model, "time": {"end": 5}, "simulate": {"replicates": 1}}
-        return versions_for(read_experiment(asked))
+        found = versions_for(read_experiment(asked))
+        return [found[name] - NUMBERS_VERSIONS[family + name] for name in ("exact", "cohort")]
 
-    delta, other = versions("delta"), versions("exponential")
-    assert {name: delta[name] - other[name] for name in expected} == expected
+    assert versions(FAMILIES[family]) == [-1, 0]
+    assert versions(FAMILIES[family] | change) == [0, 0]
 
 
 def test_the_docs_list_every_version():

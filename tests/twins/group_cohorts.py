@@ -150,7 +150,7 @@ def run(model, scheme, first, rng):
     """`COUNTS` by run, count, group and day. `first` has the first cases, by run and group."""
     binomial = (lambda count, p: rng.binomial(count.astype(int), p)) if rng else np.multiply
     poisson = rng.poisson if rng else lambda mean: mean
-    members, step, cells = model.members(), scheme.step, len(scheme.corrections)
+    members, step, cells = model.members(), scheme.loop.step, len(scheme.loop.corrections)
     size = np.array([member.population.size for member in members])
     rules, contacts, is_ruled = Measures(model, size), settings(model, size), False
     undosed = unvaccinated(model, size, step * np.arange(cells + 1))
@@ -195,7 +195,7 @@ def run(model, scheme, first, rng):
             rate = own.immigrants.rate(time) + model.immigrants.rate(time) * size[n] / size.sum()
             cases[n].add(BIRTH, people[n].receive(poisson(np.full(len(first), step * rate))))
         spreading = scale["modulation"] * [own.modulation(time) for own in members] / size
-        catching = np.where(is_ruled, scheme.corrections[cell], scheme.unruled[cell])
+        catching = np.where(is_ruled, scheme.loop.corrections[cell], scheme.loop.unruled[cell])
         catching = catching * [own.population.susceptibility(time) for own in members]
         catching = catching * scale["susceptibility"]
         while (pressure := np.transpose([own.pressure for own in cases])).max() > 1e-13:

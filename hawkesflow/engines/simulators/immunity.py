@@ -1,7 +1,7 @@
 """Who is susceptible in a run: first cases, doses and waning, for both engines.
 
 Doses are counted out among those who have had none. The susceptible and the immune are each
-counted in two columns, without and with a dose. Immunity is counted by its age in cells.
+counted in two pools, without and with a dose. Immunity is counted by its age in cells.
 """
 
 import math
@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import inlined, inner
+from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
 from hawkesflow.engines.numerics.course import cell_survival
-from hawkesflow.engines.numerics.group_tables import FirstCases, GroupTables, Indices, People
+from hawkesflow.engines.numerics.group_tables import GroupTables, Indices
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.streams import Key, derive, uniform
 from hawkesflow.engines.result import INSTANT
+from hawkesflow.engines.simulators.binomials import ROOM_ROWS, draw_parts
 from hawkesflow.engines.simulators.samplers import (
     binomial,
     burst_size,
@@ -48,14 +49,36 @@ class ImmunityFlows(NamedTuple):
 
 
 class Immunity(NamedTuple):
-    """A run's people, by group and column."""
+    """A run's people, by dose and group."""
 
     susceptible: Array
     newly: Array  # immune since this cell
     returning: Array  # no longer immune, but not yet among the susceptible
-    immune: (
-        Array  # by age too: 0 has those immune from the start or for good, and the others follow
-    )
+    immune: Array  # by group, dose and age. Age 0 has those immune from the start or for good.
+    room: Array  # for drawing whose immunity ends: the last row has them, by age
+
+
+class Beginning(NamedTuple):
+    """The model's first cases, which are shared out by size, and what each group starts with."""
+
+    shared: float
+    is_poisson: bool
+    groups: Array
+
+
+_GROUP = np.dtype(
+    [(name, float) for name in ("size", "share", "susceptible", "first")]
+    + [("is_poisson", bool), ("depletes", bool)],
+    align=True,
+)
+
+
+def beginning_of(tables: GroupTables) -> Beginning:
+    people, first, groups = tables.people, tables.first_cases, np.zeros(tables.count, _GROUP)
+    for name in ("size", "share", "susceptible", "depletes"):
+        groups[name] = getattr(people, name)
+    groups["first"], groups["is_poisson"] = first.own, first.own_is_poisson
+    return Beginning(first.shared, first.shared_is_poisson, groups)
 
 
 def hazards_by_age(law: Law, step: float, cells: int) -> tuple[float, Array]:
@@ -97,7 +120,8 @@ def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) 
 
 def new_immunity(flows: ImmunityFlows) -> Immunity:
     groups, ages = len(flows.law), int(np.diff(flows.first).max(initial=0))
-    return Immunity._make([*np.zeros((3, groups, 2)), np.zeros((groups, 2, 1 + ages))])
+    immune, room = np.zeros((groups, 2, 1 + ages)), np.zeros((ROOM_ROWS + 1, ages))
+    return Immunity._make([*np.zeros((3, 2, groups)), immune, room])
 
 
 @inner
@@ -108,13 +132,7 @@ def part_of(normal: Lookup, key: Key, count: float, chance: float, random: bool)
 
 @inner
 def begin(
-    people: People,
-    first: FirstCases,
-    normal: Lookup,
-    state: Immunity,
-    key: Key,
-    burst: Array,
-    random: bool,
+    first: Beginning, normal: Lookup, state: Immunity, key: Key, burst: Array, random: bool
 ) -> None:
     """Draw who is susceptible at the start, and take the first cases out of them into `burst`.
 
@@ -122,31 +140,30 @@ def begin(
     """
     offset, shared = uniform(derive(key, 0)), 0.0
     for group in range(len(burst)):
-        own_key, susceptible = derive(key, 1 + group), people.susceptible[group]
-        count = first.shared * people.share[group]
+        own, own_key = first.groups[group], derive(key, 1 + group)
+        count, susceptible = first.shared * own.share, own.susceptible
         if not random:
-            count += first.own[group]
+            count += own.first
         else:
             before, shared = shared, shared + count if group < len(burst) - 1 else first.shared
-            if first.shared_is_poisson:
-                count = burst_size(normal, derive(own_key, 0), count, first.shared_is_poisson)
+            if first.is_poisson:
+                count = burst_size(normal, derive(own_key, 0), count, first.is_poisson)
             else:
                 count = np.floor(shared + offset) - np.floor(before + offset)
-            is_poisson = first.own_is_poisson[group]
-            count += burst_size(normal, derive(own_key, 1), first.own[group], is_poisson)
-            if people.depletes[group]:
+            count += burst_size(normal, derive(own_key, 1), own.first, own.is_poisson)
+            if own.depletes:
                 susceptible = np.floor(susceptible + uniform(derive(own_key, 2)))
-                susceptible = min(susceptible, np.floor(people.size[group]))
-        if people.depletes[group]:
+                susceptible = min(susceptible, np.floor(own.size))
+        if own.depletes:
             count = min(count, susceptible)
             susceptible -= count
-        for column in range(2):
-            state.susceptible[group, column] = state.newly[group, column] = 0.0
-            state.returning[group, column] = 0.0
+        for dose in range(2):
+            state.susceptible[dose, group] = state.newly[dose, group] = 0.0
+            state.returning[dose, group] = 0.0
             for age in range(state.immune.shape[2]):
-                state.immune[group, column, age] = 0.0
-        burst[group], state.susceptible[group, UNVACCINATED] = count, susceptible
-        everybody = np.floor(people.size[group]) if random else people.size[group]
+                state.immune[group, dose, age] = 0.0
+        burst[group], state.susceptible[UNVACCINATED, group] = count, susceptible
+        everybody = np.floor(own.size) if random else own.size
         state.immune[group, UNVACCINATED, 0] = everybody - susceptible
 
 
@@ -159,10 +176,10 @@ def vaccinate(flows: ImmunityFlows, state: Immunity, root: Key, half: int, rando
             continue
         wanted = np.floor(wanted + uniform(derive(own, 0))) if random else wanted
         key, immune, left = derive(own, 1 + half), state.immune[group], 0.0
-        pools = state.newly[group], state.returning[group], state.susceptible[group]
+        pools = state.newly, state.returning, state.susceptible
         ages = min(immune.shape[1], half // 2 + 2)
         for pool in pools:
-            left += pool[UNVACCINATED]
+            left += pool[UNVACCINATED, group]
         for age in range(ages):
             left += immune[UNVACCINATED, age]
         doses = left - wanted
@@ -170,21 +187,21 @@ def vaccinate(flows: ImmunityFlows, state: Immunity, root: Key, half: int, rando
             if doses <= 0 or left <= 0:
                 break
             age = number - len(pools)
-            some = pools[number][UNVACCINATED] if age < 0 else immune[UNVACCINATED, age]
+            some = pools[number][UNVACCINATED, group] if age < 0 else immune[UNVACCINATED, age]
             dosed = some * min(doses / left, 1.0)
             if random and some > 0:
                 dosed = hypergeometric(flows.normal, derive(key, 1 + number), some, left, doses)
             left, doses = left - some, doses - dosed
             if age < 0:
-                pools[number][UNVACCINATED] -= dosed
-                pools[number][VACCINATED] += dosed
+                pools[number][UNVACCINATED, group] -= dosed
+                pools[number][VACCINATED, group] += dosed
             else:
                 immune[UNVACCINATED, age] -= dosed
                 immune[VACCINATED, age] += dosed
             if age == -1:  # the susceptible
                 works = part_of(flows.normal, derive(key, 0), dosed, flows.efficacy[group], random)
-                state.susceptible[group, VACCINATED] -= works
-                state.newly[group, VACCINATED] += works
+                state.susceptible[VACCINATED, group] -= works
+                state.newly[VACCINATED, group] += works
 
 
 @inner
@@ -193,47 +210,47 @@ def wane(flows: ImmunityFlows, state: Immunity, key: Key, cell: int, random: boo
     for group, law in enumerate(flows.law):
         if law < 0:
             continue
-        last, immune = flows.first[law + 1] - flows.first[law], state.immune[group]
-        for column in range(2):
-            own = derive(key, 2 * group + column)
-            for age in range(min(last, cell), -1, -1):
-                count = immune[column, age]
-                if count == 0:
-                    continue
-                chance = flows.leaving[flows.first[law] + age - 1] if age else 0.0
-                chance = chance if age else flows.oldest_leaving[law, cell]
-                ended = part_of(flows.normal, derive(own, 2 * age + 1), count, chance, random)
-                immune[column, age] = 0.0
-                immune[column, min(age + 1, last) if age else 0] += count - ended
-                state.returning[group, column] += ended
+        last, chances = flows.first[law + 1] - flows.first[law], flows.leaving[flows.first[law] :]
+        ended = state.room[ROOM_ROWS, : min(last, cell)]
+        for dose in range(2 if len(flows.undosed) else 1):
+            own, immune = derive(key, 2 * group + dose), state.immune[group, dose]
+            draw_parts(flows.normal, derive(own, 0), immune[1:], chances, ended, state.room, random)
+            oldest = flows.oldest_leaving[law, cell]
+            back = part_of(flows.normal, derive(own, 1), immune[0], oldest, random)
+            immune[0] -= back
+            for age in range(len(ended), 0, -1):
+                count, immune[unsigned(age)] = immune[unsigned(age)], 0.0
+                immune[unsigned(min(age + 1, last))] += count - ended[unsigned(age - 1)]
+                back += ended[unsigned(age - 1)]
+            state.returning[dose, group] += back
 
 
 @inner
 def rejoin(flows: ImmunityFlows, state: Immunity, key: Key, share: float, random: bool) -> None:
     """Let this share of the returning be susceptible."""
     for group in range(len(flows.law) if len(flows.skip) else 0):
-        for column in range(2):
-            own, waiting = derive(key, 2 * group + column), state.returning[group, column]
+        for dose in range(2):
+            own, waiting = derive(key, 2 * group + dose), state.returning[dose, group]
             back = part_of(flows.normal, own, waiting, share, random)
-            state.returning[group, column] -= back
-            state.susceptible[group, column] += back
+            state.returning[dose, group] -= back
+            state.susceptible[dose, group] += back
 
 
 @inner
 def settle(flows: ImmunityFlows, state: Immunity, key: Key, random: bool) -> None:
     """End a cell: start the clock of those who became immune in it."""
     for group, law in enumerate(flows.law):
-        for column in range(2):
-            newly, state.newly[group, column] = state.newly[group, column], 0.0
+        for dose in range(2):
+            newly, state.newly[dose, group] = state.newly[dose, group], 0.0
             if law >= 0:
-                own = derive(key, 2 * group + column)
+                own = derive(key, 2 * group + dose)
                 back = part_of(flows.normal, own, newly, flows.skip[law], random)
-                state.susceptible[group, column] += back
-                state.immune[group, column, 1] += newly - back
+                state.susceptible[dose, group] += back
+                state.immune[group, dose, 1] += newly - back
             else:
-                state.immune[group, column, 0] += newly
+                state.immune[group, dose, 0] += newly
 
 
 @inlined
 def susceptible_in(state: Immunity, group: int) -> float:
-    return state.susceptible[group, UNVACCINATED] + state.susceptible[group, VACCINATED]
+    return state.susceptible[UNVACCINATED, group] + state.susceptible[VACCINATED, group]

@@ -16,9 +16,9 @@ ENGINES = [
 ]
 
 
-def simulated(engine, people, outcome, period, rate):
+def simulated(engine, people, outcome, period, rate, first=FIRST):
     kernel = {"type": "delta", "mean": period, "r0": R0}
-    model = {"immigrants": {"count": FIRST, "rate": rate}, "kernel": kernel, **people}
+    model = {"immigrants": {"count": first, "rate": rate}, "kernel": kernel, **people}
     return hf.simulate(model | {"outcomes": {"ill": outcome}}, 0, 10, 200, 1, engine, days=DAYS).ill
 
 
@@ -29,6 +29,14 @@ def test_a_delay_runs_from_the_instant_of_each_generation(engine, people, period
     age = np.maximum(DAYS[:, None] - period * np.arange(3), 0)
     over = 1 - np.exp(-age / DELAY)
     assert_mean_is(runs, (FIRST * over + rate * (age - DELAY * over)) @ R0 ** np.arange(3))
+
+
+def test_cohorts_of_groups_spread_the_families_of_imports_over_their_cells():
+    outcome, rate = {"probability": 1, "delay": exponential(DELAY)}, 1e6
+    runs = simulated("cohort", ENGINES[-1][1], outcome, 4, rate, first=0)
+    age = np.maximum(DAYS[:, None] - 4 * np.arange(3), 0)
+    expected = rate * (age - DELAY * (1 - np.exp(-age / DELAY))) @ R0 ** np.arange(3)
+    assert_mean_is(runs, expected, 0.001)
 
 
 @pytest.mark.parametrize(("engine", "people"), ENGINES)

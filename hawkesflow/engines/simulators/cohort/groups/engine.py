@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.activity import report
-from hawkesflow.engines.numerics.group_tables import GroupTables, delta_time, group_tables
+from hawkesflow.engines.numerics.group_tables import GroupTables, Levels, delta_time, group_tables
 from hawkesflow.engines.numerics.mixing import unmodulated
 from hawkesflow.engines.numerics.rule_tables import (
     CONTACTS,
@@ -19,9 +19,16 @@ from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.numerics.time_grid import grids
 from hawkesflow.engines.numerics.time_scale import is_on_node
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
+from hawkesflow.engines.simulators.cohort.groups.lanes import lanes_of
 from hawkesflow.engines.simulators.cohort.groups.moves import new_cases
-from hawkesflow.engines.simulators.cohort.groups.stages import LEAVING, stages_of
-from hawkesflow.engines.simulators.cohort.groups.steps import GroupScheme, run_groups
+from hawkesflow.engines.simulators.cohort.groups.stages import LEAVING, GroupStages, stages_of
+from hawkesflow.engines.simulators.cohort.groups.steps import (
+    IMPORTS,
+    MU,
+    OPENNESS,
+    StepTables,
+    run_groups,
+)
 from hawkesflow.engines.simulators.cohort.plain.engine import STEPS_A_DAY, step_warning
 from hawkesflow.engines.simulators.cohort.plain.spread_check import (
     MOST_ROUNDING,
@@ -38,7 +45,12 @@ from hawkesflow.engines.simulators.consequences import (
 )
 from hawkesflow.engines.simulators.given_past import given_past
 from hawkesflow.engines.simulators.group_runs import Counts, all_counts, divides_a_day, rule_days
-from hawkesflow.engines.simulators.immunity import flows_of, new_immunity
+from hawkesflow.engines.simulators.immunity import (
+    ImmunityFlows,
+    beginning_of,
+    flows_of,
+    new_immunity,
+)
 from hawkesflow.engines.solvers.groups.march import march_groups
 from hawkesflow.engines.solvers.groups.rule_calls import ruled_tables
 from hawkesflow.errors import InputError
@@ -47,7 +59,7 @@ from hawkesflow.model.process import Kernel, Model
 from hawkesflow.model.profiles import Constant
 from hawkesflow.model.shapes import Shape
 
-SECONDS_PER_DRAW = 20e-9
+_SECONDS_A_DRAW, _SECONDS_A_CELL = 7e-9, 300e-9
 # The mean serves only to choose the engine and its step, and for the rules' course along it.
 TRUTH_TOLERANCE = 1e-3
 
@@ -63,6 +75,15 @@ _MOST_VALUES = 2**22
 _ONE_KEY = np.zeros(1, np.uint64)
 
 
+class GroupScheme(NamedTuple):
+    """A model at one step."""
+
+    levels: Levels
+    stages: GroupStages
+    flows: ImmunityFlows
+    loop: StepTables
+
+
 class _GroupPlan(NamedTuple):
     scheme: GroupScheme
     step: float
@@ -71,7 +92,7 @@ class _GroupPlan(NamedTuple):
 
     @property
     def seconds(self) -> float:
-        return self.draws * SECONDS_PER_DRAW
+        return self.draws * _SECONDS_A_DRAW + len(self.scheme.loop.target) * _SECONDS_A_CELL
 
 
 class GroupCohortEngine:
@@ -97,19 +118,23 @@ class GroupCohortEngine:
             plan = _plan(tables, start, days, truth, size)
             if plan.fault is None or plan.draws > _MOST_DRAWS:
                 break
-            if plan.scheme.corrections.size > _MOST_VALUES or plan.seconds >= most_seconds:
+            if plan.scheme.loop.target.size > _MOST_VALUES or plan.seconds >= most_seconds:
                 break
+        loop = plan.scheme.loop._replace(
+            past=given_past(tables, start, float(days[-1]), given_until)
+        )
         if tables.called.any():
             # Until a run's first rule, it is then the same whatever the thresholds are.
-            free, cells = tables.following(tables.called[:0]), len(plan.scheme.target)
-            unruled = _calibrated(free, start, days, plan.step, cells)[0].corrections
-            plan = plan._replace(scheme=plan.scheme._replace(unruled=unruled))
-        past = given_past(tables, start, float(days[-1]), given_until)
-        plan = plan._replace(scheme=plan.scheme._replace(past=past))
+            free, cells = tables.following(tables.called[:0]), len(plan.scheme.loop.target)
+            unruled = _calibrated(free, start, days, plan.step, cells)[0].loop.corrections
+            loop = loop._replace(unruled=unruled)
+        plan = plan._replace(scheme=plan.scheme._replace(loop=loop))
         self._tables, self._plan, self._start, self._days = tables, plan, start, days
         self._model, self._at_ends = model, bool(tables.people.is_delta.all())
         whole = group_tables(model)
-        self._followers = follower_of(whole, start, days, plan.step, self._at_ends)
+        # The families of imports are spread over their cells. Only the first cases' come on nodes.
+        at_ends = self._at_ends and bool(tables.burst.any())
+        self._followers = follower_of(whole, start, days, plan.step, at_ends)
         self._has_means = whole.is_vaccinated and whole.follows_detections
         self.step, self.seconds = plan.step, plan.seconds
         setting = f"a step of {plan.step:.3g} days"
@@ -184,13 +209,21 @@ def _run(
     has_means: bool = False,
 ) -> tuple[Array, Array]:
     """The counts by replicate, count, group and node, and `latest`."""
-    cells, groups = scheme.corrections.shape
-    nodes, latest = np.empty((len(keys), cells + 1, 4, groups)), np.empty((len(keys), 2))
-    means = new_cases(scheme.stages, has_means), new_cases(scheme.stages, has_means)
-    state = new_cases(scheme.stages), means, new_immunity(scheme.flows), follower, control
-    room = unmodulated(scheme.mixing)
-    run_groups(scheme, *state, *room, keys, 8 * MOST_INFECTIONS, random, nodes, latest, followed)
-    return nodes.transpose(0, 2, 3, 1), latest
+    loop, flows = scheme.loop, scheme.flows
+    (cells, groups), lanes = loop.target.shape, loop.lanes
+    nodes, latest = np.empty((len(keys), 4, groups, cells + 1)), np.empty((len(keys), 3))
+    state = new_cases(lanes), new_immunity(flows), follower, control, *unmodulated(loop.mixing)
+    work = loop, *state, keys, 8 * MOST_INFECTIONS, random, nodes, latest, followed
+    is_dispersed = bool(np.isfinite(lanes.dispersion).any())
+    if is_dispersed or flows.is_used:
+        factors = np.zeros((2 * (is_dispersed and random), lanes.ages.shape[1]))
+        means = new_cases(lanes, has_means), new_cases(lanes, has_means)
+        run_groups(*work, factors, flows, means)
+    else:
+        run_groups(*work, None, None, None)
+    for replicate in np.flatnonzero(latest[:, 0]):
+        nodes[replicate, ..., int(latest[replicate, 0]) :] = np.nan
+    return nodes, latest[:, 1:]
 
 
 def _on_days(nodes: Array, keys: Keys, places: Array) -> Array:
@@ -222,22 +255,33 @@ def scheme_of(tables: GroupTables, start: float, step: float, cells: int) -> Gro
         march_groups(tables, start, step / n, n * cells, n)[0].infections[1:] for n in (2, 4)
     )
     target = quarter + (quarter - half) / (1 if people.is_delta.any() else 3)
-    return GroupScheme(
-        people,
-        tables.first_cases,
-        tables.mixing,
-        levels,
+    stages, flows = (
         stages_of(tables, step, cells),
         flows_of(tables, levels.unvaccinated, step, cells),
+    )
+    by_group = np.empty((cells, 3, tables.count))
+    by_group[:, MU] = levels.factors[:, people.modulation]
+    by_group[:, OPENNESS] = levels.factors[:, people.susceptibility]
+    by_group[:, IMPORTS] = levels.integrals[:, people.own_imports]
+    by_group[:, IMPORTS] += levels.integrals[:, people.shared_imports, None] * people.share
+    corrections = np.ones((cells, tables.count))
+    loop = StepTables(
+        beginning_of(tables),
+        flows.normal,
+        tables.mixing,
+        lanes_of(stages),
+        by_group,
+        np.ascontiguousarray(levels.factors[:, people.layer_modulation]),
         testing,
         tables.has_imports,
         step,
-        bool(people.is_delta.any()),
-        np.maximum(np.nan_to_num(target), 0.0),
-        corrections=np.ones((cells, tables.count)),
-        unruled=np.ones((cells, tables.count)),
+        1e-6 if people.is_delta.any() else step,
+        np.ascontiguousarray(np.maximum(np.nan_to_num(target), 0.0)),
+        corrections,
+        corrections,
         past=np.zeros((2, tables.count)),
     )
+    return GroupScheme(levels, stages, flows, loop)
 
 
 def _calibrated(
@@ -247,7 +291,7 @@ def _calibrated(
     scheme = scheme_of(tables, start, step, cells)
     followers = for_one_call(*follower_of(tables, start, days, step, False), 1)
     mean = _run(scheme, *followers, _ONE_KEY, random=False)[0][0]
-    return scheme._replace(unruled=scheme.corrections), mean
+    return scheme, mean
 
 
 def _plan(tables: GroupTables, start: float, days: Array, truth: Array, step: float) -> _GroupPlan:
@@ -259,9 +303,11 @@ def _plan(tables: GroupTables, start: float, days: Array, truth: Array, step: fl
     )
     gaps = np.abs(found - truth) / np.maximum(truth, _FLOOR * truth[0] + 1e-300)
     bias = np.nan_to_num(gaps, nan=np.inf).max(axis=1)
-    weights = scheme.target / np.maximum(mean[0, :, 1:].sum(axis=0), 1e-300)[:, None]
+    # The corrections act on the force, and imports need none.
+    caught = np.maximum(scheme.loop.target - scheme.loop.levels[:, IMPORTS], 0.0)
+    weights = caught / np.maximum(mean[0, :, 1:].sum(axis=0), 1e-300)[:, None]
     weights = np.nan_to_num(weights)
-    correction = abs(((scheme.corrections - 1) * weights).sum()) / max(weights.sum(), 1e-300)
+    correction = abs(((scheme.loop.corrections - 1) * weights).sum()) / max(weights.sum(), 1e-300)
     fault = None
     if (bias > _BIAS).any():
         fault = f"has a bias of {min(bias.max(), 9.99):.1%} in the mean"
@@ -273,22 +319,18 @@ def _plan(tables: GroupTables, start: float, days: Array, truth: Array, step: fl
 
 
 def _draws(scheme: GroupScheme, cells: int) -> float:
-    stages, kernel = scheme.stages, scheme.people.kernel
-    # An age with nothing to draw costs a tenth as much, and the first cases' copy soon empties.
-    drawn = np.append(
-        0.0, np.cumsum(0.1 + (stages.ages[:, LEAVING] > 0) + 2 * bool(len(scheme.testing)))
-    )
-    by_kernel = np.diff(drawn[stages.first_age[stages.first_stage]]) / 2 + 1.5 * np.diff(
-        stages.first_stage
-    )
-    waning = scheme.flows.leaving.size * (scheme.people.waning >= 0).sum()
-    return cells * float(by_kernel[kernel].sum() + waning + scheme.mixing.layers.shape[1] / 20)
+    loop, lanes = scheme.loop, scheme.loop.lanes
+    # An age with nothing to draw costs a third as much, and the first cases' copy soon empties.
+    by_age = (0.3 + (lanes.ages[LEAVING] > 0) + 3 * bool(len(loop.testing))).sum() / 2
+    waning = scheme.flows.leaving.size * (scheme.flows.law >= 0).sum()
+    by_stage = len(lanes.stages) * len(lanes.dispersion)
+    return cells * float(by_age + by_stage + waning + loop.mixing.layers.shape[1] / 20)
 
 
 def _keeps_spread(tables: GroupTables, scheme: GroupScheme, mean: Array, step: float) -> bool:
     """Whether the step is short beside every time scale. Corrections mend only the mean."""
     people, factors = tables.people, scheme.levels.factors
-    active = mean[2, :, :-1].T + scheme.target
+    active = mean[2, :, :-1].T + scheme.loop.target
     matters = active.sum(axis=1) > 1e-3 * np.minimum(mean[0, :, 1:].sum(axis=0), 1.0)
     if not matters.any() or people.is_delta.all():
         return True

@@ -1,15 +1,20 @@
-"""The cohorts of all groups as they age, are found and change stage."""
+"""The cohorts of all groups as they age, are found and change stage.
+
+`factors` has the sum of the gamma factors of each cohort's cases. It has no rows, or is None, if
+there is no dispersion or nothing is drawn.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
-from hawkesflow.engines.numerics.group_tables import Indices, Levels, People
+from hawkesflow.engines.numerics.compiled import inner, signed, unsigned
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.outcome_chain import DETECTED
-from hawkesflow.engines.numerics.rule_tables import DETECTION, MODULATION, SUSCEPTIBILITY
+from hawkesflow.engines.numerics.rule_tables import DETECTION
 from hawkesflow.engines.numerics.streams import Key, derive
+from hawkesflow.engines.simulators.binomials import ROOM_ROWS, draw_parts
+from hawkesflow.engines.simulators.cohort.groups.lanes import GroupLanes
 from hawkesflow.engines.simulators.cohort.groups.stages import (
     ENTRY_WEIGHT,
     FIRST_STAGE,
@@ -20,10 +25,8 @@ from hawkesflow.engines.simulators.cohort.groups.stages import (
     SKIP,
     SKIP_WEIGHT,
     STAY_WEIGHT,
-    GroupStages,
 )
-from hawkesflow.engines.simulators.immunity import part_of
-from hawkesflow.engines.simulators.samplers import binomial, factor_share, poisson, total_factor
+from hawkesflow.engines.simulators.samplers import factor_share, total_factor
 from hawkesflow.engines.solvers.plain.volterra import mean_survival
 from hawkesflow.model.fields import Array
 
@@ -31,11 +34,9 @@ from hawkesflow.model.fields import Array
 (
     ACTIVE,
     PRESSURE,  # the cases' kernels, summed over the cell, that have yet to infect
-    TESTING,  # the chance of being found in this half of the cell
     DEPLETES,
     SPREADING,  # the cell's μ
     CATCHING,  # its susceptibility, times its correction
-    IMPORTS,
     PAST_INTEGRAL,  # what is left of a given past's ∫σ
     OWED,  # and of its imports
     NEWLY_DOSED,  # the cell's new cases that had a dose
@@ -43,200 +44,241 @@ from hawkesflow.model.fields import Array
     SOURCE,
     FORCE,
     LATER_FORCE,
+    CHANCE,
+    DRAWN,
+    _ENTERING,
     _ROWS,
-) = range(DETECTED + 1, DETECTED + 16)
+) = range(DETECTED + 1, DETECTED + 17)
+# And for each age and group: the cases, those who leave their stage, and a test's chance and finds.
+_CASES, _GONE, _TESTING, _FOUND = range(4)
+# And for each place: whether any wait there, and whether any are in its stage.
+WAITING, _PRESENT = range(2)
 
 
 class ActiveCases(NamedTuple):
     """A run's active cases."""
 
-    counts: Array  # by group and age, in one dimension
-    factors: Array  # the same: the sum of their gamma factors, if there is dispersion
-    present: Array  # by group and stage
-    waiting: Array  # by group and place: cases that have yet to be sent on
+    cohorts: Array
+    waiting: Array  # by place and group: cases that have yet to be sent on
+    loads: Array
     rows: Array
-    used: Indices  # by group: its stages, less the first cases' copy once that is empty for good
+    room: Array  # for `draw_parts`
 
 
-def new_cases(stages: GroupStages, is_needed: bool = True) -> ActiveCases:
-    groups, most = len(stages.kernel) * is_needed, int(np.diff(stages.first_stage).max())
-    size = int(stages.offsets[-1] + stages.first_age[stages.first_stage[stages.kernel[-1] + 1]])
-    size *= is_needed
-    shapes = (size,), (size,), (groups, most), (groups, FIRST_STAGE + most), (_ROWS, groups)
-    return ActiveCases._make([*(np.zeros(shape) for shape in shapes), np.zeros(groups, np.int64)])
-
-
-@inner
-def clear_cases(stages: GroupStages, cases: ActiveCases) -> None:
-    for values in (cases.counts, cases.factors):
-        values[:] = 0.0
-    for table in (cases.present, cases.waiting, cases.rows):
-        table[:] = 0.0
-    for group, kernel in enumerate(stages.kernel):
-        cases.used[group] = stages.first_stage[kernel + 1] - stages.first_stage[kernel]
-
-
-@inlined
-def read_profiles(people: People, levels: Levels, scales: Array, rows: Array, cell: int) -> None:
-    factors, integrals = levels.factors[cell], levels.integrals[cell]
-    for group in range(unsigned(rows.shape[1])):
-        modulation = factors[unsigned(people.modulation[group])]
-        rows[SPREADING, group] = modulation * scales[MODULATION, group]
-        catching = factors[unsigned(people.susceptibility[group])]
-        rows[CATCHING, group] = catching * scales[SUSCEPTIBILITY, group]
-        shared = integrals[people.shared_imports] * people.share[group]
-        rows[IMPORTS, group] = shared + integrals[unsigned(people.own_imports[group])]
-
-
-@inlined
-def read_tests(hazards: Array, scales: Array, rows: Array) -> None:
-    for group, hazard in enumerate(hazards):
-        hazard *= scales[DETECTION, group]
-        rows[TESTING, group] = hazard * mean_survival(hazard)
-
-
-@inlined
-def quick_part(normal: Lookup, key: Key, count: float, chance: float, random: bool) -> float:
-    """`part_of`, for the few places where a call would take as long as the draw."""
-    return binomial(normal, key, count, chance) if random else count * min(chance, 1.0)
+def new_cases(lanes: GroupLanes, is_needed: bool = True) -> ActiveCases:
+    groups, size = len(lanes.dispersion) * is_needed, lanes.ages.shape[1] * is_needed
+    places = FIRST_STAGE + len(lanes.stages)
+    shapes = (4, size), (places, groups), (2, places), (_ROWS, groups), (ROOM_ROWS, size + 32)
+    return ActiveCases._make(map(np.zeros, shapes))
 
 
 @inner
-def draw_imports(normal: Lookup, rows: Array, group: int, key: Key) -> float:
-    """The cell's part of a given past's fixed number, and a Poisson number for the rest of it."""
-    left, given = rows[PAST_INTEGRAL, group], 0.0
-    past = min(rows[IMPORTS, group], left)
-    if past > 0:
-        given = binomial(normal, derive(key, 2), rows[OWED, group], past / left)
-        rows[PAST_INTEGRAL, group] -= past
-        rows[OWED, group] -= given
-    return given + poisson(normal, derive(key, 0), rows[IMPORTS, group] - past)
+def empty(table: Array) -> None:
+    for row in range(len(table)):
+        for place in range(unsigned(table.shape[1])):
+            table[row, place] = 0.0
 
 
 @inner
-def _factors_of(
-    normal: Lookup, key: Key, some: float, count: float, factors: float, dispersion: float
-) -> float:
-    return factors * factor_share(normal, key, some, count, dispersion) if some > 0 else 0.0
+def clear_cases(cases: ActiveCases) -> None:
+    for table in (cases.cohorts, cases.waiting, cases.loads, cases.rows):
+        empty(table)
+
+
+@inner
+def _split_factors(
+    lanes: GroupLanes,
+    normal: Lookup,
+    cohorts: Array,
+    row: int,
+    factors: Array,
+    key: Key,
+    ages: tuple[int, int],
+) -> None:
+    """Take the factors of the cases in this row out of their cohorts, into the second row."""
+    for place in range(ages[0], ages[1]):
+        some, count = cohorts[row, place], cohorts[_CASES, place]
+        dispersion, share = lanes.dispersion[place % len(lanes.dispersion)], 0.0
+        if some > 0 and dispersion < np.inf:
+            share = factor_share(normal, derive(key, place - ages[0]), some, count, dispersion)
+        factors[1, place] = share * factors[0, place] if dispersion < np.inf else some
+        factors[0, place] -= factors[1, place]
 
 
 @inner
 def find_by_tests(
-    stages: GroupStages, normal: Lookup, cases: ActiveCases, key: Key, cell: int, random: bool
+    lanes: GroupLanes,
+    normal: Lookup,
+    cases: ActiveCases,
+    factors: Array | None,
+    hazards: Array,
+    scales: Array,
+    key: Key,
+    cell: int,
+    random: bool,
 ) -> None:
-    """Take out the cases that are found, each with its group's chance."""
-    for group, kernel in enumerate(stages.kernel):
-        chance = cases.rows[TESTING, group]
-        if chance == 0:
+    """Take out the cases that are found in half a cell, each with its group's chance."""
+    cohorts, rows, groups = cases.cohorts, cases.rows, len(hazards)
+    for group in range(unsigned(groups)):
+        hazard = hazards[group] * scales[DETECTION, group]
+        rows[CHANCE, group] = hazard * mean_survival(hazard)
+    for number in range(len(lanes.stages)):
+        if cases.loads[_PRESENT, FIRST_STAGE + number] == 0:
             continue
-        own, first = derive(key, group), stages.first_stage[unsigned(kernel)]
-        dispersion = stages.dispersion[kernel] if random else np.inf
-        for stage in range(first, first + cases.used[group]):
-            if cases.present[group, stage - first] == 0:
-                continue
-            low, total = stages.first_age[stage], 0.0
-            for age in range(min(stages.first_age[stage + 1] - low, cell + 2)):
-                place = unsigned(stages.offsets[group] + low + age)
-                count = cases.counts[place]
-                if count == 0:
-                    continue
-                ask = derive(own, ((stage - first) << 32) + age)
-                found = quick_part(normal, ask, count, chance, random)
-                if dispersion < np.inf:
-                    cases.factors[place] -= _factors_of(
-                        normal, ask, found, count, cases.factors[place], dispersion
-                    )
-                cases.counts[place], total = count - found, total + found
-            cases.present[group, stage - first] -= total
-            cases.rows[DETECTED, group] += total
+        low, own = lanes.stages[number].first, derive(key, number)
+        high = min(lanes.stages[number].stop, low + (cell + 2) * groups)
+        for group in range(groups):
+            for place in range(low + group, high, groups):
+                cohorts[_TESTING, unsigned(place)] = rows[CHANCE, group]
+        trials, chances = cohorts[_CASES, low:high], cohorts[_TESTING, low:high]
+        draw_parts(normal, own, trials, chances, cohorts[_FOUND, low:high], cases.room, random)
+        if factors is not None and len(factors):
+            _split_factors(lanes, normal, cohorts, _FOUND, factors, derive(own, -1), (low, high))
+        for group in range(groups):
+            found = 0.0
+            for place in range(low + group, high, groups):
+                cohorts[_CASES, unsigned(place)] -= cohorts[_FOUND, unsigned(place)]
+                found += cohorts[_FOUND, unsigned(place)]
+            rows[DETECTED, group] += found
+            rows[ACTIVE, group] -= found
+
+
+@inner
+def _age_factors(
+    lanes: GroupLanes, factors: Array, rows: Array, low: int, high: int, stop: int
+) -> None:
+    """As `move_on` does with the cases, once the factors of those who leave are set apart."""
+    groups = rows.shape[1]
+    for place in range(high - 1, low - 1, -1):
+        staying, factors[0, place] = factors[0, place], 0.0
+        factors[0, place + groups if place + groups < stop else place] += staying
+        pressure = lanes.ages[STAY_WEIGHT, place] * staying
+        rows[PRESSURE, place % groups] += (
+            pressure + lanes.ages[LEAVE_WEIGHT, place] * factors[1, place]
+        )
 
 
 @inner
 def move_on(
-    stages: GroupStages, normal: Lookup, cases: ActiveCases, key: Key, cell: int, random: bool
+    lanes: GroupLanes,
+    normal: Lookup,
+    cases: ActiveCases,
+    factors: Array | None,
+    key: Key,
+    cell: int,
+    random: bool,
 ) -> None:
     """Make everybody a cell older, less those who finish their stage, and sum their kernels."""
-    for group, kernel in enumerate(stages.kernel):
-        own, first, pressure = derive(key, group), stages.first_stage[unsigned(kernel)], 0.0
-        dispersion, offset = stages.dispersion[kernel] if random else np.inf, stages.offsets[group]
-        for stage in range(first, first + cases.used[group]):
-            if cases.present[group, unsigned(stage - first)] == 0:
-                continue
-            low, last = stages.first_age[stage], stages.first_age[stage + 1] - 1
-            gone = present = 0.0
-            for age in range(min(last, low + cell), low - 1, -1):
-                row, place = unsigned(age), unsigned(offset + age)
-                count = cases.counts[place]
-                if count == 0:
-                    continue
-                older, leaving = unsigned(offset + min(age + 1, last)), 0.0
-                weight, leaving_weight = count, 0.0
-                if dispersion < np.inf:
-                    weight, cases.factors[place] = cases.factors[place], 0.0
-                if stages.ages[row, LEAVING] > 0:
-                    ask = derive(own, ((stage - first) << 32) + age - low)
-                    leaving = quick_part(normal, ask, count, stages.ages[row, LEAVING], random)
-                    leaving_weight = leaving
-                    if dispersion < np.inf:
-                        leaving_weight = _factors_of(
-                            normal, ask, leaving, count, weight, dispersion
-                        )
-                if dispersion < np.inf:
-                    cases.factors[older] += weight - leaving_weight
-                pressure += stages.ages[row, STAY_WEIGHT] * (weight - leaving_weight)
-                pressure += stages.ages[row, LEAVE_WEIGHT] * leaving_weight
-                cases.counts[place] = 0.0
-                cases.counts[older] += count - leaving
-                gone, present = gone + leaving, present + (count - leaving)
-            cases.waiting[group, unsigned(FIRST_STAGE + stage - first)] = gone
-            cases.present[group, unsigned(stage - first)] = present
-        cases.rows[PRESSURE, group] += pressure
+    cohorts, rows, ages, groups = cases.cohorts, cases.rows, lanes.ages, cases.rows.shape[1]
+    for group in range(unsigned(groups)):
+        rows[ACTIVE, group] = 0.0
+    for number in range(len(lanes.stages)):
+        stage, place, own = (
+            lanes.stages[number],
+            unsigned(FIRST_STAGE + number),
+            derive(key, number),
+        )
+        if cases.loads[_PRESENT, place] == 0:
+            continue
+        low, high = stage.first_leaving, min(stage.stop, stage.first + (cell + 1) * groups)
+        trials, chances = cohorts[_CASES, low:high], ages[LEAVING, low:high]
+        draw_parts(normal, own, trials, chances, cohorts[_GONE, low:high], cases.room, random)
+        low, weight, present, gone = stage.first, 1.0, 0.0, 0.0
+        if factors is not None and len(factors):
+            _split_factors(lanes, normal, cohorts, _GONE, factors, derive(own, -1), (low, high))
+            _age_factors(lanes, factors, rows, low, high, stage.stop)
+            weight = 0.0
+        for first in range(low, high, groups):
+            for group in range(unsigned(groups)):
+                at = unsigned(first) + group
+                leaving = cohorts[_GONE, at]
+                staying = cohorts[_CASES, at] = cohorts[_CASES, at] - leaving
+                pressure = ages[STAY_WEIGHT, at] * staying + ages[LEAVE_WEIGHT, at] * leaving
+                rows[PRESSURE, group] += weight * pressure
+                rows[ACTIVE, group] += staying
+                cases.waiting[place, group] += leaving
+                present, gone = present + staying, gone + leaving
+        cases.loads[_PRESENT, place], cases.loads[WAITING, place] = present, gone
+        # The last age keeps its own, and the first is left empty.
+        last = stage.stop - groups
+        for at in range(min(high, last) - 1, low - 1, -1):
+            older = unsigned(at + groups)
+            kept = cohorts[_CASES, older] if at + groups >= last else 0.0
+            cohorts[_CASES, older] = kept + cohorts[_CASES, unsigned(at)]
+        for at in range(unsigned(low), unsigned(min(low + groups, last))):
+            cohorts[_CASES, at] = 0.0
+
+
+@inner
+def _draw_factors(
+    lanes: GroupLanes, normal: Lookup, rows: Array, factors: Array, number: int, key: Key
+) -> None:
+    """Give the cases that enter a stage their factors, and add their kernels to the pressure."""
+    for group, dispersion in enumerate(lanes.dispersion):
+        own, skipping = derive(key, group), rows[DRAWN, group]
+        staying = total_factor(
+            normal, derive(own, 0), rows[_ENTERING, group] - skipping, dispersion
+        )
+        skipping = total_factor(normal, derive(own, 1), skipping, dispersion)
+        factors[0, lanes.stages[number].first + group] += staying
+        rows[PRESSURE, group] += lanes.facts[number, ENTRY_WEIGHT, group] * staying
+        rows[PRESSURE, group] += lanes.facts[number, SKIP_WEIGHT, group] * skipping
 
 
 @inner
 def send_on(
-    stages: GroupStages, normal: Lookup, cases: ActiveCases, key: Key, random: bool
+    lanes: GroupLanes,
+    normal: Lookup,
+    cases: ActiveCases,
+    factors: Array | None,
+    key: Key,
+    random: bool,
 ) -> None:
     """Send the waiting cases to their next stage, or out. Their kernels add to the pressure."""
-    waiting, groups, most = cases.waiting, unsigned(len(cases.used)), 0
-    for count in cases.used:
-        most = max(most, count)
-    # A stage's draw waits for the one before it, but the groups' draws can overlap.
-    for number in range(unsigned(most)):
+    waiting, loads, rows, facts = cases.waiting, cases.loads, cases.rows, lanes.facts
+    entering, drawn, groups = rows[_ENTERING], rows[DRAWN], unsigned(rows.shape[1])
+    for number in range(unsigned(len(lanes.stages))):
+        stage, place, own = (
+            lanes.stages[number],
+            unsigned(FIRST_STAGE) + number,
+            derive(key, number),
+        )
+        parent = unsigned(stage.parent)
+        if loads[WAITING, parent] == 0:
+            continue
+        if stage.has_share:
+            ask, shares = derive(own, -1), facts[number, SHARE]
+            draw_parts(normal, ask, waiting[parent], shares, entering, cases.room, random)
+        else:
+            loads[WAITING, parent] = 0.0
         for group in range(groups):
-            if number >= unsigned(cases.used[group]):
-                continue
-            kernel = unsigned(stages.kernel[group])
-            stage = unsigned(stages.first_stage[kernel]) + number
-            parent = unsigned(stages.parent[stage])
-            entering = waiting[group, parent]
-            if entering == 0:
-                continue
-            ask, dispersion = derive(derive(key, group), number), stages.dispersion[kernel]
-            if stages.facts[stage, SHARE] < 1:
-                share = stages.facts[stage, SHARE]
-                entering = part_of(normal, derive(ask, 0), entering, share, random)
-            waiting[group, parent] -= entering
-            skipping = quick_part(normal, ask, entering, stages.facts[stage, SKIP], random)
-            waiting[group, unsigned(FIRST_STAGE) + number] += skipping
-            staying = weight = entering - skipping
-            place = unsigned(stages.offsets[group] + stages.first_age[stage])
-            if random and dispersion < np.inf:
-                weight = total_factor(normal, derive(ask, 1), staying, dispersion)
-                skipping = total_factor(normal, derive(ask, 2), skipping, dispersion)
-                cases.factors[place] += weight
-            cases.counts[place] += staying
-            cases.present[group, number] += staying
-            pressure = stages.facts[stage, ENTRY_WEIGHT] * weight
-            cases.rows[PRESSURE, group] += pressure + stages.facts[stage, SKIP_WEIGHT] * skipping
-    for group in range(groups if stages.has_onsets else unsigned(0)):
-        first = unsigned(stages.first_stage[unsigned(stages.kernel[group])])
-        for number in range(unsigned(cases.used[group])):
-            ending = waiting[group, unsigned(FIRST_STAGE) + number]
-            share = stages.facts[first + number, ONSET_SHARE]
-            if share > 0 and ending > 0:
-                ask = derive(derive(derive(key, group), number), 3)
-                cases.rows[DETECTED, group] += part_of(normal, ask, ending, share, random)
-    for number in range(unsigned(most)):
+            entering[group] = entering[group] if stage.has_share else waiting[parent, group]
+            waiting[parent, group] -= entering[group]
+        draw_parts(normal, own, entering, facts[number, SKIP], drawn, cases.room, random)
+        weight, present, gone, first = 1.0, 0.0, 0.0, unsigned(stage.first)
+        if factors is not None and len(factors):
+            _draw_factors(lanes, normal, rows, factors, signed(number), derive(own, -2))
+            weight = 0.0
         for group in range(groups):
-            waiting[group, unsigned(FIRST_STAGE) + number] = 0.0
+            skipping, staying = drawn[group], entering[group] - drawn[group]
+            waiting[place, group] += skipping
+            cases.cohorts[_CASES, first + group] += staying
+            rows[ACTIVE, group] += staying
+            pressure = facts[number, ENTRY_WEIGHT, group] * staying
+            rows[PRESSURE, group] += weight * (
+                pressure + facts[number, SKIP_WEIGHT, group] * skipping
+            )
+            present, gone = present + staying, gone + skipping
+        loads[_PRESENT, place] += present
+        loads[WAITING, place] += gone
+    for place in range(len(waiting)):
+        if loads[WAITING, place] == 0:
+            continue
+        number, loads[WAITING, place] = place - FIRST_STAGE, 0.0
+        has_onsets = number >= 0 and lanes.stages[number].has_onsets
+        if has_onsets:
+            ask, shares = derive(derive(key, number), -3), facts[number, ONSET_SHARE]
+            draw_parts(normal, ask, waiting[place], shares, drawn, cases.room, random)
+        for group in range(groups):
+            rows[DETECTED, group] += drawn[group] if has_onsets else 0.0
+            waiting[unsigned(place), group] = 0.0

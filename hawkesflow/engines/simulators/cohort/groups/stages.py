@@ -34,16 +34,13 @@ class GroupStages(NamedTuple):
     """The stages of all kernels, each after the one that leads to it."""
 
     first_stage: Indices  # kernel k has the stages from first_stage[k] to first_stage[k + 1]
-    own_stages: Indices  # by kernel: how many of them come before the first cases' copy
     parent: Indices  # by stage: where its cases wait before it
     facts: Array  # by stage. The shares are of those whom no earlier stage has taken.
     first_age: Indices  # stage s has the ages from first_age[s] to first_age[s + 1]
     ages: Array  # the last age of a stage keeps those who stay
     dispersion: Array  # by kernel; infinite for none
     entry_weight: Array  # by kernel: a case's mean weight in the cell of its infection
-    has_onsets: bool  # some cases are detected as they end
     kernel: Indices  # by group
-    offsets: Indices  # by group: from an age's number to its place in a run's counts
 
 
 @dataclass
@@ -58,9 +55,7 @@ class _StageNode:
 
 
 def stages_of(tables: GroupTables, step: float, cells: int) -> GroupStages:
-    stages, kernel = _of_kernels(tables.kernels, step, cells), tables.people.kernel
-    low, high = (stages.first_age[stages.first_stage[kernel + n]] for n in (0, 1))
-    return stages._replace(kernel=kernel, offsets=np.cumsum(high - low) - high)
+    return _of_kernels(tables.kernels, step, cells)._replace(kernel=tables.people.kernel)
 
 
 @lru_cache(maxsize=32)
@@ -70,15 +65,13 @@ def _of_kernels(kernels: tuple[Kernel, ...], step: float, cells: int) -> GroupSt
     dispersions = [kernel.dispersion if isinstance(kernel, Shape) else None for kernel in kernels]
     return GroupStages(
         np.cumsum([0] + [len(own) for own, _ in each]),
-        np.array([[stage.parent for stage in own].index(BURST) for own, _ in each]),
         np.array([stage.parent for stage in stages]),
         np.array([(s.share, s.onset_share, s.skip, s.entry_weight, s.skip_weight) for s in stages]),
         np.cumsum([0] + [len(stage.ages) for stage in stages]),
         np.concatenate([stage.ages for stage in stages]),
         np.array([dispersion or math.inf for dispersion in dispersions]),
         np.array([weight for _, weight in each]),
-        any(stage.onset_share > 0 for stage in stages),
-        *np.zeros((2, 0), np.int64),
+        np.zeros(0, np.int64),
     )
 
 

@@ -11,17 +11,19 @@ from hawkesflow.engines.numerics.rule_tables import DETECTION
 from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.consequences import follower_of, for_one_call
+from hawkesflow.engines.simulators.exact.ordered.batch import new_batch
 from hawkesflow.engines.simulators.exact.ordered.calendar import WAITING, new_calendar
+from hawkesflow.engines.simulators.exact.ordered.events import NEARLY_ALL_FAIL, TRIES_A_CASE
 from hawkesflow.engines.simulators.exact.ordered.listed_cases import ARRIVAL, ListedCases
-from hawkesflow.engines.simulators.exact.ordered.lives import CASE, JOINED, LifeTables
+from hawkesflow.engines.simulators.exact.ordered.lives import LifeTables
 from hawkesflow.engines.simulators.exact.ordered.loop import (
     PAST_INTEGRAL,
     STREAM,
     Arrivals,
     OrderedRuns,
     run_in_order,
-    run_with_team,
 )
+from hawkesflow.engines.simulators.exact.ordered.record import CASE, JOINED
 from hawkesflow.engines.simulators.exact.ordered.tables import (
     bin_width,
     lives_of,
@@ -33,16 +35,18 @@ from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_
 from hawkesflow.engines.simulators.exact.plain.life_tables import day_lookup
 from hawkesflow.engines.simulators.given_past import given_past
 from hawkesflow.engines.simulators.group_runs import Counts, all_counts, outcome_cells, rule_days
-from hawkesflow.engines.simulators.immunity import flows_of, new_immunity
+from hawkesflow.engines.simulators.immunity import beginning_of, flows_of, new_immunity
 from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
-SECONDS_PER_INFECTION = 150e-9
-# A waiting candidate takes about 30 bytes.
+SECONDS_PER_INFECTION = 90e-9
+# A waiting candidate takes 32 bytes, or 56 with notes.
 _MOST_WAITING = 2**28
-# Over so many in all, and so many for each case, they are refused if most can infect nobody.
-_CROWDED, _CROWDED_A_CASE = 2**20, 1000
+# Most of them can infect nobody if they are over twice the people. They are then refused past the
+# first number if they are also over `TRIES_A_CASE` for each case, and past the second if they are
+# so many for each person.
+_CROWDED, _MOST_IDLE, _IDLE_A_PERSON = 2**20, 2**25, 12
 
 
 class OrderedEngine:
@@ -71,6 +75,9 @@ class OrderedEngine:
             tables, self._team = with_team(tables, start, end, given_until)
         self._tables, self._days, self._most, self._listed = tables, days, most, listed
         self._room, self._width = int(min(size, most)) + 2**14, bin_width(tables, span)
+        self._people = tables.people.size.sum() if tables.people.depletes.all() else math.inf
+        needed = max(_MOST_IDLE, _IDLE_A_PERSON * self._people, 4 * self._room)
+        self._most_room = int(min(needed, _MOST_WAITING))
         self._bins = int((end + INSTANT - start) / self._width) + 1
         step, at_ends = outcome_cells(tables, start, days)
         follower, control = follower_of(tables, start, days, step, at_ends)
@@ -86,7 +93,7 @@ class OrderedEngine:
             [[people.shared_imports, *people.own_imports], np.arange(-1, tables.count)], 1
         )
         totals = profiles.curves[profiles.first_piece[1:] - 1, BEFORE]
-        flows = flows_of(tables, unvaccinated, 2 * self._width, cells)
+        self._flows = flows = flows_of(tables, unvaccinated, 2 * self._width, cells)
         importers, shares = importers[totals[importers[:, 0]] > 0], np.cumsum(people.share)
         self._streams = np.zeros((len(importers), STREAM))
         # With groups, a past is each group's own, and the imports that they share come later.
@@ -94,7 +101,7 @@ class OrderedEngine:
         past = given_past(tables, start, end, given_until).T[importers[:, 1]]
         self._streams[is_own, PAST_INTEGRAL:] = past[is_own]
         nobody = np.zeros((0, 0), ARRIVAL)
-        self._arrivals = Arrivals(people, tables.first_cases, flows, importers, shares, nobody)
+        self._arrivals = Arrivals(beginning_of(tables), flows.normal, importers, shares, nobody)
         self._world = LifeTables(
             lives_of(tables.kernels)[0],
             profiles,
@@ -105,6 +112,7 @@ class OrderedEngine:
             day_lookup(start, days),
             1 / step,
             model.rules is not None,
+            given_until - INSTANT if model.tracing else -math.inf,
         )
 
     def __call__(self, keys: Keys) -> tuple[Counts, Array]:
@@ -143,22 +151,23 @@ class OrderedEngine:
         has_notes = bool(world.has_rules or len(tree) or team or self._listed)
         rules_test = tables.is_tested and bool((tables.rule_factors[:, DETECTION] != 1).any())
         follower, control, followed = for_one_call(*self._followers, len(keys))
-        rows, run = (6, run_with_team) if team else (4, run_in_order)
-        tallies = np.zeros((len(keys), rows, tables.count, len(self._days) + 1))
+        flows = self._flows if team or self._flows.is_used else None
+        tallies = np.zeros((len(keys), 6 if team else 4, tables.count, len(self._days) + 1))
         runs = OrderedRuns(tallies, np.empty(len(keys)), np.full(len(keys), FINISHED), followed)
         scratch = np.zeros(tables.count), self._streams.copy(), np.zeros(3)
-        done = 0
+        deepest = int((world.lives.classes["stop"] - world.lives.classes["first"]).max())
+        done, people, most_room = 0, self._people, self._most_room
         while done < len(keys):
-            room = min(self._room, _MOST_WAITING)
+            room = min(self._room, most_room)
             calendar = new_calendar(world.start, self._width, self._bins, room, has_notes)
-            done = run(
+            done = run_in_order(
                 world,
                 arrivals,
                 calendar,
-                new_immunity(arrivals.flows),
+                new_batch(deepest, room),
+                new_immunity(self._flows),
                 follower,
                 control,
-                team.with_room(room) if team else None,
                 keys,
                 done,
                 self._most,
@@ -166,22 +175,28 @@ class OrderedEngine:
                 np.empty((2, room if rules_test or team else 0), bool),
                 scratch,
                 runs,
+                flows,
+                team.with_room(room) if team else None,
             )
-            if done < len(keys) and runs.outcomes[done] == STACK_FULL:
-                self._refuse_a_crowd(calendar.counters[WAITING], scratch[2][0])
+            outcome = runs.outcomes[done] if done < len(keys) else FINISHED
+            if outcome == NEARLY_ALL_FAIL:
+                raise _in_vain(f"over {TRIES_A_CASE:,} of them fail for each that takes")
+            if outcome == STACK_FULL:
+                waiting = calendar.counters[WAITING]
+                is_crowded = waiting > max(_CROWDED, TRIES_A_CASE * scratch[2][0], 2 * people)
+                if is_crowded or room == most_room < _MOST_WAITING:
+                    raise _in_vain(f"{waiting:,} of them wait for only {people:,.0f} people")
                 if room == _MOST_WAITING:
                     mend = "Lower max_infections" if team else "Use engine: cohort"
                     raise RunError(f"a run has too many infections waiting. {mend}")
                 self._room, tallies[done] = 4 * room, 0.0
         return runs
 
-    def _refuse_a_crowd(self, waiting: int, cases: float) -> None:
-        """Time and memory would follow the contacts, and not the few infections that take."""
-        people = self._tables.people
-        most = people.size.sum() if people.depletes.all() else math.inf
-        if waiting > max(_CROWDED, _CROWDED_A_CASE * cases, 2 * most):
-            raise InputError(
-                f"each case would infect over {_CROWDED_A_CASE:,} people if all were susceptible, "
-                f"and there are only {most:,.0f}. The exact engine draws every one of those "
-                "contacts. Check r0, the modulation and the rules' factors, or use engine: cohort"
-            )
+
+def _in_vain(fault: str) -> InputError:
+    """Time and memory would follow the contacts, and not the few infections that take."""
+    return InputError(
+        "the exact engine draws every contact and import that would infect a susceptible person, "
+        f"and {fault}. Check r0, the modulation, the imports and the rules' factors, or use "
+        "engine: cohort"
+    )

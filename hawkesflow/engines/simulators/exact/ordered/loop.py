@@ -1,48 +1,53 @@
 """The exact simulator with feedback: the loop over replicates and the calendar's bins.
 
-Doses and waning act at the middle of every two bins.
+Doses and waning act at the middle of every two bins. The loop is compiled in three forms, since
+numba leaves out what an argument of None rules out: without `flows`, with them, and with a `team`.
 """
 
 import math
-from types import FunctionType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.compiled import in_place, inner, signed
+from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, signed
 from hawkesflow.engines.numerics.curve import time_of_integral
-from hawkesflow.engines.numerics.group_tables import FirstCases, Indices, People
-from hawkesflow.engines.numerics.lookup import locate
+from hawkesflow.engines.numerics.group_tables import Indices
+from hawkesflow.engines.numerics.lookup import Lookup, locate
 from hawkesflow.engines.numerics.rule_tables import Control
 from hawkesflow.engines.numerics.streams import Key, Keys, derive, exponential, uniform
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.consequences import Followed, Follower, end_day, end_run
+from hawkesflow.engines.simulators.exact.ordered.batch import EventBatch
 from hawkesflow.engines.simulators.exact.ordered.calendar import (
     IS_FULL,
     WAITING,
     EventCalendar,
-    add,
+    add_event,
     clear,
     open_bin,
 )
-from hawkesflow.engines.simulators.exact.ordered.events import DAY_IS_OVER, work_through
+from hawkesflow.engines.simulators.exact.ordered.events import (
+    DAY_IS_OVER,
+    NEARLY_ALL_FAIL,
+    work_through,
+)
 from hawkesflow.engines.simulators.exact.ordered.lives import (
     FIRST_CASE,
     IMPORT,
-    JOINED,
     KINDS,
     LISTED,
     TARGET,
     WHOLE_DAY,
     LifeTables,
-    Record,
 )
+from hawkesflow.engines.simulators.exact.ordered.record import JOINED, Record
 from hawkesflow.engines.simulators.exact.ordered.tables import Profiles
 from hawkesflow.engines.simulators.exact.ordered.team import Team
 from hawkesflow.engines.simulators.exact.ordered.tracing import start_work
 from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_FULL
 from hawkesflow.engines.simulators.immunity import (
+    Beginning,
     Immunity,
     ImmunityFlows,
     begin,
@@ -62,11 +67,10 @@ DRAWN, INTEGRAL, TIME, OWED, PAST_INTEGRAL, PAST_INFECTIONS, STREAM = range(7)
 
 
 class Arrivals(NamedTuple):
-    """Who is there at the start, and who comes and goes without being infected by a case."""
+    """Who is there at the start, and who comes without being infected by a case."""
 
-    people: People
-    first_cases: FirstCases
-    flows: ImmunityFlows
+    beginning: Beginning
+    normal: Lookup
     importers: Indices  # rows of a profile and its group, or −1 for everybody
     shares: Array  # of all people, summed over the groups so far
     listed: Array  # of `ARRIVAL`, by replicate and listed case
@@ -81,9 +85,9 @@ class OrderedRuns(NamedTuple):
     followed: Followed
 
 
-@inner
+@inlined
 def _arrive(calendar: EventCalendar, time: float, key: Key, label: int) -> None:
-    add(calendar, time, key, label, (np.uint64(0), 0.0, signed(0)))
+    add_event(calendar, time, key, label, (np.uint64(0), 0.0, signed(0)))
 
 
 @inner
@@ -142,14 +146,15 @@ def _flow(
         joined[group, day] += susceptible_in(state, group)
 
 
-def _run_in_order(
+@in_place
+def run_in_order(
     world: LifeTables,
     arrivals: Arrivals,
     calendar: EventCalendar,
+    batch: EventBatch,
     state: Immunity,
     follower: Follower,
     control: Control,
-    team: Team | None,
     keys: Keys,
     first: int,
     most: float,
@@ -157,18 +162,15 @@ def _run_in_order(
     flags: NDArray[np.bool_],
     scratch: tuple[Array, Array, Array],
     runs: OrderedRuns,
+    flows: ImmunityFlows | None,
+    team: Team | None,
 ) -> int:
     """Simulate a replicate for each key from the `first`, and return the next that is to be done.
 
     `scratch` has room for the first cases, the streams of `_add_imports` and the record's counts.
     `flags` has a row for each of the record's.
     """
-    people, flows, importers, start = (
-        arrivals.people,
-        arrivals.flows,
-        arrivals.importers,
-        world.start,
-    )
+    beginning, importers, start = arrivals.beginning, arrivals.importers, world.start
     (burst, streams, counts), shares = scratch, arrivals.shares
     infections = 0.0
     for replicate in range(first, len(keys)):
@@ -180,36 +182,42 @@ def _run_in_order(
         if team is not None:
             start_work(team)
         random, joined = replicate >= 0, record.tallies[JOINED]
-        begin(people, arrivals.first_cases, flows.normal, state, derive(root, 0), burst, random)
+        begin(beginning, arrivals.normal, state, derive(root, 0), burst, random)
         for row in range(len(streams)):
             streams[row, DRAWN], streams[row, INTEGRAL], streams[row, TIME] = 0.0, 0.0, -np.inf
             streams[row, OWED] = streams[row, PAST_INFECTIONS] - burst[max(importers[row, 1], 0)]
         for group, count in enumerate(burst):
-            joined[group, 0] = susceptible_in(state, group) + count * people.depletes[group]
+            joined[group, 0] = (
+                susceptible_in(state, group) + count * beginning.groups[group].depletes
+            )
             for number in range(int(count)):
                 key = derive(derive(derive(root, 1), group), number)
                 _arrive(calendar, start, key, FIRST_CASE * KINDS + group)
         for number in range(arrivals.listed.shape[1]):
             case, key = arrivals.listed[replicate, number], derive(derive(root, 4), number)
             note = np.uint64(0), case.mark, case.is_spent
-            add(calendar, case.time, key, signed(LISTED * KINDS), note)
+            add_event(calendar, case.time, key, signed(LISTED * KINDS), note)
         if world.has_rules:
             _arrive(calendar, start + INSTANT / 2, root, signed(WHOLE_DAY * KINDS))
-        for number in range(len(calendar.bin_end)):
-            time = start + number / calendar.bins_per_day
-            if flows.is_used:
+        for number in range(len(calendar.bins)):
+            time, goes_on = start + number / calendar.bins_per_day, False
+            if flows is not None and flows.is_used:
                 _flow(flows, state, joined, root, number, locate(world.days, time))
-            until, goes_on = time + 1 / calendar.bins_per_day, flows.is_used
+                goes_on = True
             if len(streams):
-                key, profiles = derive(root, 3), world.profiles
+                key, until = derive(root, 3), time + 1 / calendar.bins_per_day
+                counts[1] -= calendar.counters[WAITING]
                 goes_on |= _add_imports(
-                    profiles, importers, calendar, streams, shares, key, until, world.end
+                    world.profiles, importers, calendar, streams, shares, key, until, world.end
                 )
-            if calendar.bin_end[number] or calendar.counters[IS_FULL]:
+                counts[1] += calendar.counters[WAITING]
+            if calendar.counters[IS_FULL]:
+                outcome = signed(STACK_FULL)
+            elif calendar.bins[number].count:
                 open_bin(calendar, number)
                 outcome = signed(DAY_IS_OVER)
             while outcome == DAY_IS_OVER:
-                outcome = work_through(world, calendar, state, control, team, record, most)
+                outcome = work_through(world, calendar, batch, state, control, team, record, most)
                 if outcome == DAY_IS_OVER:
                     stop = round(day * world.cells_per_day) + 1
                     end_day(follower, control, root, day, followed_to, stop)
@@ -219,18 +227,15 @@ def _run_in_order(
                         _arrive(
                             calendar, start + day + INSTANT / 2, root, signed(WHOLE_DAY * KINDS)
                         )
-            if outcome != FINISHED or not (goes_on or calendar.counters[WAITING]):
+            goes_on |= calendar.counters[WAITING] > 0
+            if outcome != FINISHED or not goes_on:
                 break
         runs.latest[replicate], runs.outcomes[replicate] = counts[2], outcome
         if len(follower.events):
             end_run(follower, control, root, followed_to, runs.followed, replicate)
         infections += counts[0]
-        if outcome == STACK_FULL or infections > _INFECTIONS_A_CALL:
-            return replicate + (outcome != STACK_FULL)
+        if outcome in (STACK_FULL, NEARLY_ALL_FAIL):
+            return replicate
+        if infections > _INFECTIONS_A_CALL:
+            return replicate + 1
     return len(keys)
-
-
-# A cached function takes one set of types, so the loop with a team is a copy under its own name.
-_with_team = FunctionType(_run_in_order.__code__, globals())
-_with_team.__qualname__ = "_run_with_team"
-run_in_order, run_with_team = in_place(_run_in_order), in_place(_with_team)

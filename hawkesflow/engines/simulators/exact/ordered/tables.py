@@ -22,6 +22,7 @@ from hawkesflow.model.profiles import Constant
 _GUIDE_CELLS = 256
 _BOUND_CELLS = 64
 _MOST_BINS = 2**18
+_GUIDES_A_PAIR = 4
 
 
 class Lives(NamedTuple):
@@ -49,6 +50,7 @@ class Targets(NamedTuple):
 
     groups: Array  # see `targets_of`
     pairs: Array
+    guide: NDArray[np.int32]  # by equal part of a group's uniform draws: the first pair it may give
     bounds: Array  # by μ's profile, 2 rows and cell: the most of all modulations; from then on
     bound_cells_per_day: float
     is_constant: bool  # no modulation or susceptibility changes, and all pairs have the same
@@ -134,12 +136,14 @@ def targets_of(tables: GroupTables, profiles: Profiles, start: float, end: float
         row, target, weights = np.zeros(groups, np.int64), np.arange(groups), people.share
         source = layer = row
     first = np.searchsorted(source, np.arange(row[-1] + 2))
-    totals, thresholds, guide = np.zeros(len(first) - 1), np.ones(len(target)), first[source]
+    totals, thresholds = np.zeros(len(first) - 1), np.ones(len(target))
+    guide = np.empty((len(target), _GUIDES_A_PAIR), np.int32)
     for number in np.flatnonzero(np.diff(first)):
         pairs = slice(first[number], first[number + 1])
         sums = np.cumsum(weights[pairs])
         totals[number], thresholds[pairs] = sums[-1], sums / sums[-1]
-        guide[pairs] += np.searchsorted(thresholds[pairs], np.arange(len(sums)) / len(sums))
+        parts = np.arange(guide[pairs].size).reshape(-1, _GUIDES_A_PAIR) / guide[pairs].size
+        guide[pairs] = first[number] + np.searchsorted(thresholds[pairs], parts)
     # The cells reach a little past the end, where μ is read for an infection on the last instant.
     cell = (end - start + 1e-6) / _BOUND_CELLS
     curves = np.split(profiles.curves, profiles.first_piece[1:-1])
@@ -152,12 +156,13 @@ def targets_of(tables: GroupTables, profiles: Profiles, start: float, end: float
     by_group = _table(
         size=people.size,
         reach=totals[row],  # the people met for a unit of its kernel, before any modulation
+        highest=onward[people.modulation, 0],  # of all its modulations together
         # The highest factor on its contacts that rules can bring.
         most_scale=most[MODULATION] * most[CONTACTS:].max(axis=0) * most[SUSCEPTIBILITY].max(),
         least_testing=least[DETECTION],
         most_testing=most[DETECTION],
-        first_pair=first[row],
-        pairs=np.diff(first)[row],
+        first_guide=_GUIDES_A_PAIR * first[row],
+        guides=_GUIDES_A_PAIR * np.diff(first)[row].astype(float),
         modulation=people.modulation,
         detection=people.detection,
         susceptibility=people.susceptibility,
@@ -168,13 +173,13 @@ def targets_of(tables: GroupTables, profiles: Profiles, start: float, end: float
     )
     by_pair = _table(
         threshold=thresholds,  # it takes the uniform draws below this
-        guide=guide,  # at a group's first pair + u · its pairs: where the search for u begins
         group=target,
         layer=layer,
         modulation=people.layer_modulation[layer],
     )
     is_constant = is_constant and not np.isnan(profiles.constant[people.modulation]).any()
-    return Targets(by_group, by_pair, np.stack([bounds, onward], axis=1), 1 / cell, is_constant)
+    bounds = np.stack([bounds, onward], axis=1)
+    return Targets(by_group, by_pair, guide.ravel(), bounds, 1 / cell, is_constant)
 
 
 def bin_width(tables: GroupTables, span: float) -> float:

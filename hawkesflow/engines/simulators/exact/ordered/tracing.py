@@ -9,17 +9,15 @@ from hawkesflow.engines.numerics.outcome_chain import TRACED, UNTRACED
 from hawkesflow.engines.numerics.rule_tables import Control, scale_at
 from hawkesflow.engines.numerics.streams import Key, derive, uniform
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.engines.simulators.exact.ordered.calendar import NONE, EventCalendar, add
+from hawkesflow.engines.simulators.exact.ordered.calendar import NONE, EventCalendar, add_event
 from hawkesflow.engines.simulators.exact.ordered.lives import (
     FINDING,
     KINDS,
     LifeTables,
-    Record,
-    detect,
     draw_from,
     level_at,
-    tally_event,
 )
+from hawkesflow.engines.simulators.exact.ordered.record import Record, detect, tally_event
 from hawkesflow.engines.simulators.exact.ordered.team import (
     BACKWARD,
     CAPACITY,
@@ -50,7 +48,7 @@ def start_work(team: Team) -> None:
 def _plan_finding(calendar: EventCalendar, end: float, time: float, case: int, route: int) -> None:
     if time < end:
         note = np.uint64(0), 0.0, (case * KINDS + route) * KINDS
-        add(calendar, time, np.uint64(0), signed(FINDING * KINDS), note)
+        add_event(calendar, time, np.uint64(0), signed(FINDING * KINDS), note)
 
 
 @inlined
@@ -122,6 +120,6 @@ def find(
             if is_named and not record.is_found[contact]:
                 delay = team.delay
                 if team.law != NO_LAW:
-                    delay = draw_from(team.laws, team.formulas, team.law, derive(key, 2 * way + 1))
+                    delay = draw_from(team, team.law, derive(key, 2 * way + 1))
                 _plan_finding(calendar, world.end, time + now[DELAY] * delay, contact, way)
             link = signed(files[link].elder if way == _FORWARD else NONE)
