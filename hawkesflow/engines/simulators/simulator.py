@@ -57,7 +57,7 @@ _TOWN_CONTACTS = 1e5
 
 # Compiled code cannot be interrupted, so one call takes about this long at most.
 _SECONDS_A_CALL = 0.25
-_VALUES_A_CALL = 2**18
+_VALUES_A_CALL = 2**19
 
 
 class _Engine(Protocol):

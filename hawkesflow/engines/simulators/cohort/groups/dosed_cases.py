@@ -8,7 +8,7 @@ from hawkesflow.engines.numerics.compiled import inner
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.outcome_chain import DETECTED, DOSED, INFECTED
 from hawkesflow.engines.numerics.streams import Key, derive
-from hawkesflow.engines.simulators.cohort.groups.lanes import GroupLanes
+from hawkesflow.engines.simulators.cohort.groups.lanes import StageLanes
 from hawkesflow.engines.simulators.cohort.groups.moves import (
     NEWLY_DOSED,
     WAITING,
@@ -35,7 +35,7 @@ def count_dosed(rows: Array, newly: Array) -> None:
 
 @inner
 def split_by_dose(
-    lanes: GroupLanes,
+    lanes: StageLanes,
     normal: Lookup,
     testing: Array,
     scales: Array,

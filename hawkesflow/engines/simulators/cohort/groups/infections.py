@@ -8,7 +8,7 @@ from hawkesflow.engines.numerics.mixing import Mixing, spread
 from hawkesflow.engines.numerics.outcome_chain import INFECTED
 from hawkesflow.engines.numerics.streams import Key, derive
 from hawkesflow.engines.simulators.binomials import draw_parts
-from hawkesflow.engines.simulators.cohort.groups.lanes import GroupLanes
+from hawkesflow.engines.simulators.cohort.groups.lanes import StageLanes
 from hawkesflow.engines.simulators.cohort.groups.moves import (
     CATCHING,
     CHANCE,
@@ -137,7 +137,7 @@ def _find_force(mixing: Mixing, entries: Array, cases: ActiveCases, state: Immun
 
 @inlined
 def _anticipate(
-    lanes: GroupLanes, mixing: Mixing, entries: Array, rows: Array, state: Immunity, expected: float
+    lanes: StageLanes, mixing: Mixing, entries: Array, rows: Array, state: Immunity, expected: float
 ) -> bool:
     """Add the force of the cell's own cases before they are drawn, if it is a small part of all.
 
@@ -178,7 +178,7 @@ def _correct(cases: ActiveCases, state: Immunity, target: Array, corrections: Ar
 
 @inner
 def infect_in_rounds(
-    lanes: GroupLanes,
+    lanes: StageLanes,
     normal: Lookup,
     mixing: Mixing,
     entries: Array,

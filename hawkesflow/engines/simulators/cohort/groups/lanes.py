@@ -28,7 +28,7 @@ _STAGE = np.dtype(
 )
 
 
-class GroupLanes(NamedTuple):
+class StageLanes(NamedTuple):
     """`GroupStages`, by group."""
 
     stages: Array
@@ -38,7 +38,7 @@ class GroupLanes(NamedTuple):
     dispersion: Array
 
 
-def lanes_of(stages: GroupStages) -> GroupLanes:
+def lanes_of(stages: GroupStages) -> StageLanes:
     kernel, groups = stages.kernel, len(stages.kernel)
     found = [_paths(stages, number) for number in range(len(stages.dispersion))]
     # In this order a stage follows its parent, and its elder siblings.
@@ -59,7 +59,7 @@ def lanes_of(stages: GroupStages) -> GroupLanes:
         first += len(ages[-1])
     by_age = np.ascontiguousarray(np.concatenate(ages).T)
     by_group = stages.entry_weight[kernel], stages.dispersion[kernel]
-    return GroupLanes(table, np.ascontiguousarray(facts), by_age, *by_group)
+    return StageLanes(table, np.ascontiguousarray(facts), by_age, *by_group)
 
 
 def _paths(stages: GroupStages, kernel: int) -> dict[tuple[int, ...], int]:

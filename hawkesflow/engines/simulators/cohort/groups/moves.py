@@ -14,7 +14,7 @@ from hawkesflow.engines.numerics.outcome_chain import DETECTED
 from hawkesflow.engines.numerics.rule_tables import DETECTION
 from hawkesflow.engines.numerics.streams import Key, derive
 from hawkesflow.engines.simulators.binomials import ROOM_ROWS, draw_parts
-from hawkesflow.engines.simulators.cohort.groups.lanes import GroupLanes
+from hawkesflow.engines.simulators.cohort.groups.lanes import StageLanes
 from hawkesflow.engines.simulators.cohort.groups.stages import (
     ENTRY_WEIGHT,
     FIRST_STAGE,
@@ -65,7 +65,7 @@ class ActiveCases(NamedTuple):
     room: Array  # for `draw_parts`
 
 
-def new_cases(lanes: GroupLanes, is_needed: bool = True) -> ActiveCases:
+def new_cases(lanes: StageLanes, is_needed: bool = True) -> ActiveCases:
     groups, size = len(lanes.dispersion) * is_needed, lanes.ages.shape[1] * is_needed
     places = FIRST_STAGE + len(lanes.stages)
     shapes = (4, size), (places, groups), (2, places), (_ROWS, groups), (ROOM_ROWS, size + 32)
@@ -87,7 +87,7 @@ def clear_cases(cases: ActiveCases) -> None:
 
 @inner
 def _split_factors(
-    lanes: GroupLanes,
+    lanes: StageLanes,
     normal: Lookup,
     cohorts: Array,
     row: int,
@@ -107,7 +107,7 @@ def _split_factors(
 
 @inner
 def find_by_tests(
-    lanes: GroupLanes,
+    lanes: StageLanes,
     normal: Lookup,
     cases: ActiveCases,
     factors: Array | None,
@@ -145,7 +145,7 @@ def find_by_tests(
 
 @inner
 def _age_factors(
-    lanes: GroupLanes, factors: Array, rows: Array, low: int, high: int, stop: int
+    lanes: StageLanes, factors: Array, rows: Array, low: int, high: int, stop: int
 ) -> None:
     """As `move_on` does with the cases, once the factors of those who leave are set apart."""
     groups = rows.shape[1]
@@ -160,7 +160,7 @@ def _age_factors(
 
 @inner
 def move_on(
-    lanes: GroupLanes,
+    lanes: StageLanes,
     normal: Lookup,
     cases: ActiveCases,
     factors: Array | None,
@@ -211,7 +211,7 @@ def move_on(
 
 @inner
 def _draw_factors(
-    lanes: GroupLanes, normal: Lookup, rows: Array, factors: Array, number: int, key: Key
+    lanes: StageLanes, normal: Lookup, rows: Array, factors: Array, number: int, key: Key
 ) -> None:
     """Give the cases that enter a stage their factors, and add their kernels to the pressure."""
     for group, dispersion in enumerate(lanes.dispersion):
@@ -227,7 +227,7 @@ def _draw_factors(
 
 @inner
 def send_on(
-    lanes: GroupLanes,
+    lanes: StageLanes,
     normal: Lookup,
     cases: ActiveCases,
     factors: Array | None,

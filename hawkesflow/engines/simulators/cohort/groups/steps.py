@@ -28,7 +28,7 @@ from hawkesflow.engines.simulators.cohort.groups.dosed_cases import (
     split_by_dose,
 )
 from hawkesflow.engines.simulators.cohort.groups.infections import admit_imports, infect_in_rounds
-from hawkesflow.engines.simulators.cohort.groups.lanes import GroupLanes
+from hawkesflow.engines.simulators.cohort.groups.lanes import StageLanes
 from hawkesflow.engines.simulators.cohort.groups.moves import (
     ACTIVE,
     CATCHING,
@@ -73,7 +73,7 @@ class StepTables(NamedTuple):
     beginning: Beginning
     normal: Lookup
     mixing: Mixing
-    lanes: GroupLanes
+    lanes: StageLanes
     levels: Array  # by cell, level and group
     layers: Array  # by cell and layer of contacts: its modulation
     testing: Array  # by cell, half and group: the hazard of being found; no rows if there is none
