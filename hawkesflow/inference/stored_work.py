@@ -171,8 +171,14 @@ def write_whole(whole: xr.Dataset, store: Folder, entries: list[StackEntry], kin
         whole.update({name: (plain if lazy[name] else large)[name].variable for name in lazy})
 
 
-def packed(result: xr.Dataset) -> bytes:
+class PlainResult(NamedTuple):
     """Arrays and JSON, which unlike a pickle are safe to read from a shared folder."""
+
+    about: str
+    arrays: list[np.ndarray]
+
+
+def made_plain(result: xr.Dataset) -> PlainResult:
     about = {
         "attrs": result.attrs,
         "coordinates": list(result.coords),
@@ -180,20 +186,28 @@ def packed(result: xr.Dataset) -> bytes:
     }
     arrays = [each.values for each in result.variables.values()]
     arrays = [each.astype(str) if each.dtype == object else each for each in arrays]
+    # A view would keep alive all that it was cut from.
+    arrays = [np.require(each, requirements="O") for each in arrays]
+    return PlainResult(json.dumps(about, default=lambda value: value.tolist()), arrays)
+
+
+def restored(result: PlainResult) -> xr.Dataset:
+    about, variables = json.loads(result.about), {}
+    for values, (name, (dims, attrs)) in zip(
+        result.arrays, about["variables"].items(), strict=True
+    ):
+        variables[name] = dims, values.astype(object) if values.dtype.kind == "U" else values, attrs
+    coordinates = {name: variables.pop(name) for name in about["coordinates"]}
+    return xr.Dataset(variables, coordinates, about["attrs"])
+
+
+def packed(result: PlainResult) -> bytes:
     file = io.BytesIO()
-    np.savez(file, *arrays, about=json.dumps(about, default=lambda value: value.tolist()))
+    np.savez(file, *result.arrays, about=result.about)
     return file.getvalue()
 
 
 def unpacked(content: bytes) -> xr.Dataset:
     with np.load(io.BytesIO(content)) as file:
-        about, variables = json.loads(file["about"].item()), {}
-        for number, (name, (dims, attrs)) in enumerate(about["variables"].items()):
-            values = file[f"arr_{number}"]
-            variables[name] = (
-                dims,
-                values.astype(object) if values.dtype.kind == "U" else values,
-                attrs,
-            )
-    coordinates = {name: variables.pop(name) for name in about["coordinates"]}
-    return xr.Dataset(variables, coordinates, about["attrs"])
+        arrays = [file[f"arr_{number}"] for number in range(len(file) - 1)]
+        return restored(PlainResult(file["about"].item(), arrays))

@@ -22,7 +22,7 @@ from hawkesflow.cluster.pool import Pool
 from hawkesflow.compiling import telling_of_compiling
 from hawkesflow.errors import HawkesflowError, InputError, RunError, held_warnings, warn_of
 from hawkesflow.inference import stored_work
-from hawkesflow.inference.stored_work import StackPlan, packed, unpacked
+from hawkesflow.inference.stored_work import PlainResult, StackPlan, packed, unpacked
 from hawkesflow.progress import Progress
 from hawkesflow.store import stacks
 from hawkesflow.store.folder import Folder
@@ -93,15 +93,15 @@ def run_tasks(plan: StackPlan, options: StudyOptions) -> xr.Dataset:
         progress.begin("tasks", len(entries), len(entries) - len(waiting))
         is_light = plan.seconds * len(waiting) <= _WORTH_WORKERS
         try:
-            with Pool(options.where, None, _perform) as pool:
+            with Pool(options.where, store is not None, _perform) as pool:
                 ended = pool.feed(waiting, lambda n: ("result", computes[n]()), is_light)
                 for number, outcome in chain.from_iterable(ended):
                     if isinstance(outcome, bytes):
-                        if store is not None:
-                            saved_results(store).write(
-                                f"{entries[number].fingerprint}.npz", outcome
-                            )
+                        assert store is not None
+                        saved_results(store).write(f"{entries[number].fingerprint}.npz", outcome)
                         outcome = shelf.result(unpacked(outcome))
+                    elif isinstance(outcome, PlainResult):
+                        outcome = shelf.result(stored_work.restored(outcome))
                     entries[number] = entries[number]._replace(outcome=outcome)
                     progress.advance()
         except KeyboardInterrupt:
@@ -122,11 +122,14 @@ def run_tasks(plan: StackPlan, options: StudyOptions) -> xr.Dataset:
     return whole
 
 
-def _perform(_: None, compute: Callable[[], xr.Dataset]) -> bytes | HawkesflowError:
+def _perform(
+    is_saved: bool, compute: Callable[[], xr.Dataset]
+) -> bytes | PlainResult | HawkesflowError:
     try:
         # A result carries its warnings, which are given once for all groups.
         with held_warnings():
-            return packed(compute())
+            result = stored_work.made_plain(compute())
+        return packed(result) if is_saved else result
     except HawkesflowError as error:
         return error
     except Exception as error:  # One group's odd data must not cost the others their results.

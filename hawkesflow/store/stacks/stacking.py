@@ -103,7 +103,9 @@ def _places(result: ShelvedResult, indexes: dict[Any, pd.Index]) -> dict[Any, An
     return {dim: _short(indexes[dim].get_indexer(_index(result, dim))) for dim in result.sizes}
 
 
-def _window(places: list[Any]) -> tuple[np.ndarray, ...]:
+def _window(places: list[Any]) -> tuple[Any, ...]:
+    if not any(isinstance(p, list) for p in places):
+        return tuple(slice(p["first"], p["first"] + p["size"]) for p in places)
     return np.ix_(
         *(p if isinstance(p, list) else np.arange(p["size"]) + p["first"] for p in places)
     )

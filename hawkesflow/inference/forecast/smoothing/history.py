@@ -106,9 +106,10 @@ def draw_history(
 def opposite_pairs(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     """Standard normals, in pairs of opposite sign along the last axis: that steadies medians."""
     half = rng.standard_normal((*shape[:-1], (shape[-1] + 1) // 2))
-    return np.stack([half, -half], axis=-1).reshape(*shape[:-1], 2 * half.shape[-1])[
-        ..., : shape[-1]
-    ]
+    found = np.empty(shape)
+    found[..., ::2] = half
+    np.negative(half[..., : shape[-1] // 2], out=found[..., 1::2])
+    return found
 
 
 def _with_dips(
