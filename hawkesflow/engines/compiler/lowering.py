@@ -16,6 +16,7 @@ from numba.core import analysis, cgutils, ir, lowering, types, typing
 Typed = tuple[Any, Any]
 
 _COMPARISONS: dict[Any, Any] = {min: operator.lt, max: operator.gt}
+_SCALARS = (types.Integer, types.Float, types.Boolean)
 _PURE = (llvm.InsertValue, llvm.ExtractValue)
 
 
@@ -50,6 +51,7 @@ class BriefLowering(lowering.Lower):
     def init(self) -> None:
         super().init()
         self.dominators = analysis.compute_cfg_from_blocks(self.func_ir.blocks).dominators()
+        self.operations: dict[Any, Any] = {}
         self.labels = {id(block): label for label, block in self.func_ir.blocks.items()}
         models, is_counting = self.context.data_model_manager, self.context.enable_nrt
         self._singly_assigned_vars |= {
@@ -124,6 +126,18 @@ class BriefLowering(lowering.Lower):
             return self.context.cast(self.builder, *found, resty)
         return super().lower_expr(resty, expr)
 
+    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
+        signature = self.fndesc.calltypes[expr]
+        if op is operator.pow or not all(isinstance(each, _SCALARS) for each in signature.args):
+            return super().lower_binop(resty, expr, op)
+        if (op, signature) not in self.operations:
+            function = self.context.typing_context.resolve_value_type(op)
+            exact = function.get_call_type(self.context.typing_context, signature.args, {})
+            self.operations[op, signature] = self.context.get_function(function, exact)
+        operands = tuple(map(self._cast_var, (expr.lhs, expr.rhs), signature.args))
+        result = self.operations[op, signature](self.builder, operands)
+        return self.context.cast(self.builder, result, signature.return_type, resty)
+
     def _on_getitem(self, expr: Any) -> Typed | None:
         return self._item(expr.value, expr.index)
 
@@ -146,6 +160,9 @@ class BriefLowering(lowering.Lower):
         )
         if is_extreme(function, kinds):
             return self._extreme(_COMPARISONS[called], expr.args, kind), kind
+        is_cast = called is bool or isinstance(function, types.NumberClass)
+        if is_cast and len(kinds) == 1 and isinstance(kinds[0], _SCALARS):
+            return self._cast_var(expr.args[0], kind), kind
         if called is len and isinstance(kinds[0], types.Array):
             return self._sizes(expr.args[0], "shape")[0], kind
         if called is range and len(kinds) < 3:

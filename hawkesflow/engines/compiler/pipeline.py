@@ -3,8 +3,9 @@
 import inspect
 from typing import Any, ClassVar
 
-from numba.core import compiler, typed_passes, types, typing
+from numba.core import compiler, ssa, typed_passes, types, typing, untyped_passes
 from numba.core.compiler_machinery import register_pass
+from numba.core.ir_utils import build_definitions
 from numba.core.targetconfig import ConfigStack
 
 from hawkesflow.engines.compiler.linking import Part, Whole
@@ -12,6 +13,7 @@ from hawkesflow.engines.compiler.lowering import BriefLowering, is_extreme
 
 # These serve `with`, closures, array expressions, `literally` and the counting of references.
 _NEEDLESS = {
+    "ir_processing",
     "with_lifting",
     "inline_closure_likes",
     "make_function_op_code_to_jit_function",
@@ -51,6 +53,27 @@ class _Lowering(typed_passes.NativeLowering):
     lowering_class = BriefLowering
 
 
+# numba follows each of these two with a search for live variables, which nothing then reads.
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _IntoSsa(untyped_passes.ReconstructSSA):
+    _name = "hawkesflow_into_ssa"
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = ssa.reconstruct_ssa(state.func_ir)
+        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
+        return True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _OutOfSsa(typed_passes.PreLowerStripPhis):
+    _name = "hawkesflow_out_of_ssa"
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = self._strip_phi_nodes(state.func_ir)
+        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
+        return True
+
+
 class ShortPipeline(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
         state, flags = self.state, self.state.flags
@@ -63,8 +86,10 @@ class ShortPipeline(compiler.Compiler):
         state.library.counts_references = flags.nrt
         (manager,) = super().define_pipelines()
         is_plain = not flags.nrt and not any(map(inspect.iscode, state.func_id.code.co_consts))
+        ours = (_Lowering, _IntoSsa, _OutOfSsa) if is_plain else (_Lowering,)
+        instead = {step.__base__: step for step in ours}
         manager.passes = [
-            (_Lowering if step is typed_passes.NativeLowering else step, description)
+            (instead.get(step, step), description)
             for step, description in manager.passes
             if not (is_plain and step.name() in _NEEDLESS)
         ]

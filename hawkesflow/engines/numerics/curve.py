@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import compiled, inlined, inner
+from hawkesflow.engines.numerics.compiled import compiled, in_place, inlined, inner
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 from hawkesflow.model.profiles import BaseProfile
@@ -35,20 +35,31 @@ def fit_curve(
     done = []
     while len(begins):
         samples = function((begins[:, None] + (ends - begins)[:, None] * _NODES).ravel())
-        rows, begins, ends = _fit_pieces(begins.copy(), ends.copy(), samples, tolerance, small)
+        rows, halves = np.zeros((len(begins), 8)), np.empty((2, 2 * len(begins)))
+        kept, split = _fit_pieces(
+            begins.copy(), ends.copy(), samples, tolerance, small, rows, halves
+        )
+        rows, begins, ends = rows[:kept], halves[0, :split], halves[1, :split]
         done.append(rows)
     if len(done) > 1:
         rows = np.concatenate(done)
         rows = rows[np.argsort(rows[:, BEGIN])]
-    return _join(rows)
+    curve = np.zeros((len(rows) + 1, 8))
+    _join(rows, curve)
+    return curve
 
 
-@compiled
+@in_place
 def _fit_pieces(
-    begins: Array, ends: Array, samples: Array, tolerance: float, small: float
-) -> tuple[Array, Array, Array]:
-    """The rows of the pieces that fit, and the halves of those that do not."""
-    rows, halves = np.zeros((len(begins), 8)), np.empty((2, 2 * len(begins)))
+    begins: Array,
+    ends: Array,
+    samples: Array,
+    tolerance: float,
+    small: float,
+    rows: Array,
+    halves: Array,
+) -> tuple[int, int]:
+    """Write and count the rows of the pieces that fit, and the halves of those that do not."""
     kept = split = 0
     for piece in range(len(begins)):
         begin, end = begins[piece], ends[piece]
@@ -73,12 +84,11 @@ def _fit_pieces(
             for power in range(1, 4):
                 row[POWERS + power] /= max(end - begin, 1e-30) ** power
             kept += 1
-    return rows[:kept], halves[0, :split], halves[1, :split]
+    return kept, split
 
 
-@compiled
-def _join(rows: Array) -> Array:
-    curve = np.zeros((len(rows) + 1, 8))
+@in_place
+def _join(rows: Array, curve: Array) -> None:
     for piece in range(len(rows)):
         for column in range(8):
             if column != BEFORE:
@@ -87,7 +97,6 @@ def _join(rows: Array) -> Array:
         curve[piece + 1, BEFORE] = curve[piece, BEFORE] + max(_area(curve, piece, width), 0.0)
     curve[-1, BEGIN], curve[-1, END] = curve[-2, END], np.inf
     curve[-1, POWERS] = max(_cubic(curve, len(rows) - 1, curve[-2, END] - curve[-2, BEGIN]), 0.0)
-    return curve
 
 
 @lru_cache(maxsize=2048)
@@ -162,11 +171,15 @@ def cell_integrals(curve: Array, step: float, cells: int) -> Array:
     return integrals
 
 
-@compiled
 def cell_maxima(curve: Array, step: float, cells: int) -> Array:
     """An upper bound of the curve on each of `cells` steps from its beginning."""
-    maxima = np.zeros(cells)
-    first = curve[0, BEGIN]
+    _find_maxima(curve, step, maxima := np.zeros(cells))
+    return maxima
+
+
+@in_place
+def _find_maxima(curve: Array, step: float, maxima: Array) -> None:
+    first, cells = curve[0, BEGIN], len(maxima)
     for piece in range(len(curve)):
         begin, end = curve[piece, BEGIN] - first, min(curve[piece, END] - first, cells * step)
         for cell in range(int(begin / step), min(math.ceil(end / step), cells)):
@@ -175,7 +188,6 @@ def cell_maxima(curve: Array, step: float, cells: int) -> Array:
             bend = 2 * abs(curve[piece, POWERS + 2]) + 6 * high * abs(curve[piece, POWERS + 3])
             top = max(_cubic(curve, piece, low), _cubic(curve, piece, high))
             maxima[cell] = max(maxima[cell], top + bend * (high - low) ** 2 / 8)
-    return maxima
 
 
 @inlined

@@ -5,11 +5,12 @@ seed and n. Any output can therefore serve as the key of further draws.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkesflow.engines.numerics.compiled import compiled, inlined
+from hawkesflow.engines.numerics.compiled import inlined
 
 Key = np.uint64
 Keys = NDArray[np.uint64]
@@ -58,10 +59,7 @@ def replicate_keys(seed: int, salt: int, replicates: range) -> Keys:
     return derive_each(root.astype(np.uint64), np.array(replicates, dtype=np.int64))
 
 
-@compiled
 def derive_each(root: Keys, indices: NDArray[np.int64]) -> Keys:
-    """`derive` from one key, for each index."""
-    keys = np.empty(len(indices), np.uint64)
-    for i, index in enumerate(indices):
-        keys[i] = derive(root[0], index)
-    return keys
+    """`derive` from one key, for each index. Its source serves for arrays too."""
+    source: Any = getattr(derive, "py_func", derive)
+    return source(root, indices)
