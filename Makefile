@@ -42,6 +42,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 # Each part is a process of its own, so that none inherits another's caches. The pages need .test.
 bench: $(VENV)/.test $(VENV)/.bench
 	@$(BIN)/python benchmarks/engines.py
+	@$(BIN)/python benchmarks/compiling.py
 	@$(BIN)/python benchmarks/populations.py
 	@$(BIN)/python benchmarks/tracing.py
 	@$(BIN)/python benchmarks/forecast_accuracy.py speed

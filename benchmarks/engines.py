@@ -1,17 +1,14 @@
-"""The engines' speed on one core, their memory, and the time to start and to compile.
+"""The engines' speed on one core, their memory, and the time to start.
 
 python benchmarks/engines.py               # the first part of `make bench`
 python benchmarks/engines.py --accuracy    # cohorts against the solvers
 """
 
 import argparse
-import io
 import os
 import subprocess
 import sys
 import tempfile
-import zipfile
-from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
 
@@ -21,7 +18,6 @@ from timing import FIRST_WAVE, TIMES, beside_tick, best, first_wave, row
 import hawkesflow as hf
 from hawkesflow.spec.examples import example_paths
 
-RELEASE, ROOT = "52db51c", Path(__file__).parents[1]
 DEMO = example_paths()["italy_first_wave"]
 TICKS_PROCESS = hf.Model(
     immigrants={"rate": 1000}, kernel={"type": "exponential", "mean": 10, "r0": 0.9}
@@ -196,45 +192,6 @@ print(sum(compiling), demo())"""
     row("The demo with warm caches: loading compiled code", measured, "less", loading < computing)
 
 
-COLD_DEMO = """
-import time, hawkesflow as hf
-from numba.core import event
-class Clock(event.Listener):
-    depth = seconds = 0
-    def on_start(self, _):
-        self.seconds -= 0 if self.depth else time.process_time()
-        self.depth += 1
-    def on_end(self, _):
-        self.depth -= 1
-        self.seconds += 0 if self.depth else time.process_time()
-run = hf.run
-with event.install_listener("numba:compiler_lock", clock := Clock()):
-    run("experiments/italy_first_wave.yaml", {out!r}, workers=0, progress=False)
-print(clock.seconds)"""
-
-
-def compiling_seconds(tree):
-    """The processor time that the demo of this source tree spends in numba, with no cache."""
-    with tempfile.TemporaryDirectory() as out:
-        code = COLD_DEMO.format(out=out)
-        return float(python(code, tree, PYTHONPATH=str(tree), NUMBA_CACHE_DIR=f"{out}/numba"))
-
-
-def compiling():
-    work = f"Compiling for the demo, beside {RELEASE}"
-    try:
-        command = ["git", "archive", "--format=zip", RELEASE]
-        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        row(f"{work}, which git lacks", f"{compiling_seconds(ROOT):.1f} s")
-        return
-    # Both at once, so that they meet the same noise.
-    with tempfile.TemporaryDirectory() as released, ThreadPoolExecutor(2) as pool:
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(released)
-        now, then = pool.map(compiling_seconds, (ROOT, released))
-    row(work, f"{now:.1f} s = {now / then:.2f} x {then:.1f} s", "1 time", now <= then)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--accuracy", action="store_true")
@@ -249,4 +206,3 @@ if __name__ == "__main__":
         memory("exact")
         memory("cohort")
         start_up()
-        compiling()
