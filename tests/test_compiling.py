@@ -17,7 +17,7 @@ from hawkesflow.engines.numerics.compiled import in_place
 from hawkesflow.engines.solvers import solver
 
 MODEL = {"immigrants": {"count": 10}, "kernel": {"type": "exponential", "mean": 5}}
-MEANS = "Compiling the solver of means and R, for this and later runs.\n"
+MEANS = "Compiling the solver of means, for this and later runs.\n"
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def test_each_engine_is_named_once_and_loading_from_the_cache_is_not(engine, cap
     with telling_of_compiling():
         engine()()
         with telling_of_compiling():
-            engine("solvers.plain.reproduction")()
+            engine("solvers.plain.volterra")()
             engine("simulators.exact.plain.engine")()
             engine("numerics.streams")()
     exact = "Compiling the exact engine, for this and later runs.\n"
@@ -58,11 +58,17 @@ def test_with_no_cache_the_notice_does_not_promise_one(engine, capsys):
     assert "To keep it for later runs, set NUMBA_CACHE_DIR" in capsys.readouterr().err
 
 
+def test_a_loop_that_is_compiled_apart_for_tracing_says_so():
+    module = "hawkesflow.engines.simulators.exact.ordered.loop"
+    assert subject_of(module, ["tables", "team"]) == "the exact engine for tracing"
+    assert "tracing" not in subject_of(module, ["tables"])
+
+
 def test_every_engine_has_a_name():
     folder = Path(hf.__file__).parent / "engines"
     for path in folder.rglob("*.py"):
         module = ".".join(path.relative_to(folder).parts)
-        if re.search(r"^@(compiled|in_place)", path.read_text("utf-8"), re.MULTILINE):
+        if re.search(r"@compiled|@in_place|in_place\(", path.read_text("utf-8")):
             assert subject_of(module) or module.startswith("numerics."), module
 
 

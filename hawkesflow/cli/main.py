@@ -43,6 +43,7 @@ COMMANDS = [
     "explore",
     "catalog",
     "export",
+    "compile",
     "schema",
 ]
 

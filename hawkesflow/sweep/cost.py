@@ -67,6 +67,14 @@ def predict_cost(experiment: Experiment, layout: Layout) -> Cost:
     return Cost(size, files + layout.task_files(), seconds, tuple(dict.fromkeys(errors)))
 
 
+def try_points(experiment: Experiment, layout: Layout, kind: str) -> list[str]:
+    """Compute a little at the first, the last and some other points. Returns their errors."""
+    grid = experiment.grid
+    points = {(0,) * len(grid.shape), tuple(n - 1 for n in grid.shape), *grid.spread(_SAMPLES)}
+    tried = [_sample(experiment, layout, kind, point, share=0)[0] for point in sorted(points)]
+    return [message for results in tried for message in results.errors]
+
+
 def refuse_if_too_large(
     experiment: Experiment, layout: Layout, folder: Folder, share: float = 1.0
 ) -> None:

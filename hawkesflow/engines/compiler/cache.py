@@ -73,21 +73,21 @@ class CodeCache(caching.NullCache):
         name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
         return f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.nbc"
 
-    def read(self, sig: Any, codegen: Any) -> bytes | None:
-        """Damaged machine code would load and then crash, so a checksum follows it."""
+    def find(self, sig: Any, codegen: Any) -> tuple[Path, bytes] | None:
+        """A sound file and its bytes. Damaged code would load and crash, so a checksum ends it."""
         name = self._name(sig, codegen)
         for folder in self._folders():
             with suppress(OSError):
                 data = (folder / name).read_bytes()
                 if len(data) > 4 and zlib.crc32(data[:-4]).to_bytes(4) == data[-4:]:
-                    return data
+                    return folder / name, data
         return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (data := self.read(sig, target_context.codegen())) is not None:
+        if found := self.find(sig, target_context.codegen()):
             target_context.refresh()
             with suppress(Exception):
-                return compiler.CompileResult._rebuild(target_context, *pickle.loads(data))
+                return compiler.CompileResult._rebuild(target_context, *pickle.loads(found[1]))
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -118,9 +118,9 @@ class CodeCache(caching.NullCache):
                 if self.cache_path is not None:
                     path = Path(self.cache_path, self._name(sig, codegen)).with_suffix(".lock")
                     lock = FileLock(path)
+                    stack.callback(_remove, path)
                     try:
                         stack.enter_context(lock.acquire(blocking=False))
-                        stack.callback(_remove, path)
                     except Timeout:
                         lock.acquire(timeout=_LONGEST_WAIT)
                         lock.release()

@@ -3,7 +3,9 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import numba
 from numba.core import event, registry, types
@@ -29,6 +31,12 @@ def _pipeline() -> dict[str, Any]:
 
 
 PIPELINE = _pipeline()
+ENTRIES: WeakSet["Entry"] = WeakSet()
+
+
+def processor() -> str:
+    """The name of the processor that code is compiled for."""
+    return str(registry.cpu_target.target_context.codegen().magic_tuple()[1])
 
 
 def part(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -40,6 +48,7 @@ def entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     if dispatcher is not function:
         dispatcher._cache = CodeCache(function, is_short=bool(PIPELINE))
         dispatcher.as_part = part(function, options)
+        ENTRIES.add(dispatcher)
     return dispatcher
 
 
@@ -68,12 +77,24 @@ class Entry(registry.CPUDispatcher):
         """Compiled callers need neither its machine code nor its door to Python."""
         return self.as_part._numba_type_
 
+    def file_of(self, sig: Any) -> Path | None:
+        """Where the cache has this function's code for these types."""
+        found = self._cache.find(sig, self.targetctx.codegen())
+        return found[0] if found else None
+
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock:
-            codegen = self.targetctx.codegen()
-            if sig in self.overloads or self._cache.read(sig, codegen) is not None:
+            if sig in self.overloads or self.file_of(sig):
                 return super().compile(sig)
-            facts = {"module": self.py_func.__module__, "folder": self._cache.cache_path}
+            codegen = self.targetctx.codegen()
+            names = self.py_func.__code__.co_varnames
+            facts = {
+                "module": self.py_func.__module__,
+                "given": [
+                    name for name, kind in zip(names, sig, strict=False) if kind != types.none
+                ],
+                "folder": self._cache.cache_path,
+            }
             with (
                 event.trigger_event(EVENT, facts),
                 self._cache.turn(sig, codegen),
