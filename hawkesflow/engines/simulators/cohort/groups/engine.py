@@ -19,6 +19,7 @@ from hawkesflow.engines.numerics.streams import Keys
 from hawkesflow.engines.numerics.time_grid import grids
 from hawkesflow.engines.numerics.time_scale import is_on_node
 from hawkesflow.engines.result import INSTANT, MOST_INFECTIONS
+from hawkesflow.engines.simulators.cohort.groups.first_families import family_shares, with_copy
 from hawkesflow.engines.simulators.cohort.groups.lanes import lanes_of
 from hawkesflow.engines.simulators.cohort.groups.moves import new_cases
 from hawkesflow.engines.simulators.cohort.groups.stages import LEAVING, GroupStages, stages_of
@@ -128,13 +129,17 @@ class GroupCohortEngine:
             free, cells = tables.following(tables.called[:0]), len(plan.scheme.loop.target)
             unruled = _calibrated(free, start, days, plan.step, cells)[0].loop.corrections
             loop = loop._replace(unruled=unruled)
-        plan = plan._replace(scheme=plan.scheme._replace(loop=loop))
-        self._tables, self._plan, self._start, self._days = tables, plan, start, days
+        self._tables, self._start, self._days = tables, start, days
         self._model, self._at_ends = model, bool(tables.people.is_delta.all())
         whole = group_tables(model)
-        # The families of imports are spread over their cells. Only the first cases' come on nodes.
-        at_ends = self._at_ends and bool(tables.burst.any())
+        at_ends = self._at_ends and not tables.has_imports
         self._followers = follower_of(whole, start, days, plan.step, at_ends)
+        if self._at_ends and tables.has_imports and tables.burst.any() and model.outcomes:
+            chain = follower_of(whole, start, days, plan.step, True)[0].chain
+            self._followers = with_copy(*self._followers, chain)
+            shares = family_shares(tables, plan.step, loop.target, loop.levels[:, IMPORTS])
+            loop = loop._replace(families=shares)
+        self._plan = plan._replace(scheme=plan.scheme._replace(loop=loop))
         self._has_means = whole.is_vaccinated and whole.follows_detections
         self.step, self.seconds = plan.step, plan.seconds
         setting = f"a step of {plan.step:.3g} days"
@@ -280,6 +285,7 @@ def scheme_of(tables: GroupTables, start: float, step: float, cells: int) -> Gro
         corrections,
         corrections,
         past=np.zeros((2, tables.count)),
+        families=np.zeros((0, tables.count)),
     )
     return GroupScheme(levels, stages, flows, loop)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import inner, signed, unsigned
+from hawkesflow.engines.numerics.compiled import inlined, inner, signed, unsigned
 from hawkesflow.engines.numerics.lookup import Lookup
 from hawkesflow.engines.numerics.outcome_chain import DETECTED
 from hawkesflow.engines.numerics.rule_tables import DETECTION
@@ -53,6 +53,7 @@ from hawkesflow.model.fields import Array
 _CASES, _GONE, _TESTING, _FOUND = range(4)
 # And for each place: whether any wait there, and whether any are in its stage.
 WAITING, _PRESENT = range(2)
+_FEW_AGES = 16
 
 
 class ActiveCases(NamedTuple):
@@ -158,6 +159,16 @@ def _age_factors(
         )
 
 
+@inlined
+def _occupied(counts: Array, low: int, high: int, groups: int) -> tuple[int, int]:
+    """Leave out the empty ages at either end. The first cases, say, all have the same age."""
+    while low < high - 1 and counts[unsigned(low)] == 0:
+        low += 1
+    while high - 1 > low and counts[unsigned(high - 1)] == 0:
+        high -= 1
+    return low // groups * groups, (high + groups - 1) // groups * groups
+
+
 @inner
 def move_on(
     lanes: StageLanes,
@@ -188,6 +199,8 @@ def move_on(
             _split_factors(lanes, normal, cohorts, _GONE, factors, derive(own, -1), (low, high))
             _age_factors(lanes, factors, rows, low, high, stage.stop)
             weight = 0.0
+        if high - low > _FEW_AGES * groups:
+            low, high = _occupied(cohorts[_CASES], low, high, groups)
         for first in range(low, high, groups):
             for group in range(unsigned(groups)):
                 at = unsigned(first) + group

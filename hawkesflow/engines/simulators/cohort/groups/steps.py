@@ -27,6 +27,7 @@ from hawkesflow.engines.simulators.cohort.groups.dosed_cases import (
     count_dosed,
     split_by_dose,
 )
+from hawkesflow.engines.simulators.cohort.groups.first_families import split_by_family
 from hawkesflow.engines.simulators.cohort.groups.infections import admit_imports, infect_in_rounds
 from hawkesflow.engines.simulators.cohort.groups.lanes import StageLanes
 from hawkesflow.engines.simulators.cohort.groups.moves import (
@@ -62,7 +63,7 @@ from hawkesflow.model.fields import Array
 
 # What a step's key is asked for.
 _TESTS, _BY_DOSE, _REJOIN = 0, 2, 4
-_MOVES, _ENTRIES, _WANING, _SETTLING, _IMPORTS, _LAST, _ROUNDS = range(6, 13)
+_MOVES, _ENTRIES, _WANING, _SETTLING, _IMPORTS, _LAST, _ROUNDS, _BY_FAMILY = range(6, 14)
 # A cell's levels: μ, the susceptibility, and the mean number of imports.
 MU, OPENNESS, IMPORTS = range(3)
 
@@ -84,6 +85,7 @@ class StepTables(NamedTuple):
     corrections: Array  # by cell and group: the factor on the force that gives them
     unruled: Array  # the same if no rule is ever called, for runs in which none has been
     past: Array  # as `given_past` has it
+    families: Array  # as `family_shares` has them; no rows if no outcome needs them
 
 
 @inner
@@ -132,10 +134,8 @@ def run_groups(
     has_rules, a_day = len(control.facts) > 0, round(1 / tables.step)
     is_split, is_open = False, tables.has_imports
     if flows is not None:
-        is_split, is_open = (
-            random and len(events) > 0 and len(flows.undosed) > 0,
-            is_open or flows.is_used,
-        )
+        is_split = random and len(events) > 0 and len(flows.undosed) > 0
+        is_open = is_open or flows.is_used
     for replicate, root in enumerate(keys):
         clear_cases(cases)
         if factors is not None:
@@ -174,10 +174,8 @@ def run_groups(
                 layers[layer] = tables.layers[cell, layer]
             if has_changed:
                 modulate(tables.mixing, layers, scales[CONTACTS:], entries)
-            levels, corrections = (
-                tables.levels[cell],
-                (tables.corrections if is_ruled else tables.unruled)[cell],
-            )
+            path = tables.corrections if is_ruled else tables.unruled
+            levels, corrections = tables.levels[cell], path[cell]
             for group in range(groups):
                 rows[SPREADING, group] = levels[MU, group] * scales[MODULATION, group]
                 catching = levels[OPENNESS, group] * scales[SUSCEPTIBILITY, group]
@@ -230,6 +228,9 @@ def run_groups(
             if means is not None and is_split:
                 ask = derive(key, _BY_DOSE)
                 split_by_dose(lanes, normal, testing, scales, rows, means, events, ask, cell + 1)
+            if len(tables.families):
+                ask = derive(key, _BY_FAMILY)
+                split_by_family(normal, tables.families[cell], events, ask, cell + 1, is_split)
         if len(events) and random:
             end_run(follower, control, root, followed_to, followed, replicate)
         # The latest of n times that are uniform in the cell's force.
