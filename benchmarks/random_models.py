@@ -13,6 +13,7 @@ import resource
 import signal
 import sys
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -91,25 +92,14 @@ def within(limit, work):
         child.join()
 
 
-def load_the_engines(calls):
-    """Compile or load everything here, so that no child spends its time on that."""
-    base = {"immigrants": {"count": 5, "rate": 1}, "detection": 0.1}
-    base["outcomes"] = {"beds": {"delay": {"type": "weibull", "mean": 2, "sd": 1}, "stay": 2}}
-    groups = {"groups": {name: {"population": 1e3} for name in "ab"}, "contacts": [[1, 2], [3, 1]]}
-    rules = {"rules": {"stop": {"watch": "beds", "above": 3, "scale": {"modulation": 0.5}}}}
-    table = {"type": "table", "points": [[0, 0], [2, 1], [5, 0]]}
-    early, tracing = {"population": {"depletion": False}}, {"tracing": {"probability": 0.5}}
-    for kernel in ({"type": "delta", "mean": 3}, table, {"type": "covid19"}):
-        for parts in ({}, groups | rules, groups | early, groups | tracing):
-            model = Model(**base, kernel=kernel, **parts)
-            for call in calls_for(model, calls):
-                (solve if call in SOLVERS else simulate)(model, 0, [4, 8], **arguments(call))
-
-
-def arguments(call):
-    if call in SOLVERS:
-        return {"what": [call], "tolerance": 1e-2}
-    return {"replicates": range(1), "seed": 1, "engine": call}
+def load(call, model):
+    """Compile or load here all that the call needs, so that no child spends its time on that."""
+    with suppress(InputError):
+        if call in SOLVERS:
+            solve(model, 0, [1, 2], [call], tolerance=1e-2)
+        else:
+            step = 1 if call == "cohort" else None
+            simulate(model, 0, [1, 2], replicates=range(1), seed=1, engine=call, step=step)
 
 
 def calls_for(model, calls):
@@ -129,6 +119,7 @@ def search(seeds, calls, limit):
         size = max(len(model.members()) / 4, 1) * max(days[-1] / 180, 1)
         for call in calls_for(model, calls):
             if call != "exact" or infections <= MOST_EXACT:
+                load(call, model)
                 found = within(limit, partial(measured, call, model, days))
                 infections = found.get("infections", infections)
                 about = {"seed": seed, "call": call, "size": size}
@@ -197,7 +188,6 @@ def main():
     parser.add_argument("--out", help="a file for every measurement, as JSON")
     options = parser.parse_args()
     calls = [call for call in (*SOLVERS, *ENGINES) if call in options.calls.split(",")]
-    load_the_engines(calls)
     rows = list(search(range(options.first, options.first + options.models), calls, options.limit))
     if options.out:
         Path(options.out).write_text(json.dumps(rows))
