@@ -31,7 +31,16 @@ from hawkesflow.model.process import Model
 ENGINES = ("cohort", "exact", "auto")
 RUNS = 100
 # With more infections the exact engine is not tried, since it would only meet the limit.
-MOST_EXACT = 1e7
+MOST_EXACT = 1e6
+TOWN = {
+    "population": 50_000,
+    "immigrants": {"count": 10, "rate": 0.2},
+    "kernel": {"type": "gamma", "mean": 5, "sd": 2, "r0": 1.6},
+    "outcomes": {
+        "cases": {"probability": 0.4, "delay": 6},
+        "admissions": {"probability": 0.03, "delay": 11, "stay": 9},
+    },
+}
 # While a timer is set, Linux counts the time of the whole process only in ticks.
 cpu = partial(seconds, clock=time.thread_time)
 
@@ -50,7 +59,9 @@ def simulated(engine, model, days):
     found = {"one": one, "engine": result.engine, "warnings": result.warnings, "seconds": one}
     if engine == "auto":
         return found
-    count = int(np.clip(0.5 / one, 3, RUNS))
+    # Cohorts make several runs at once, so one tells little of the next.
+    more = max(cpu(lambda: runs(4)) - one, one / 10) / 3
+    count = int(np.clip(0.25 / more, 8, RUNS))
     began = time.thread_time()
     infected = runs(count).values["infected"]
     each = max(time.thread_time() - began - one, 0) / (count - 1)
@@ -176,6 +187,27 @@ def report(table, worst):
     if len(ratios := auto_ratios(table)):
         found = f"{ratios.max():.1f} (seed {ratios.idxmax()}), {(ratios > 3).sum()} over 3"
         row(f"auto over the quicker engine, worst of {len(ratios)}", found, "3", ratios.max() <= 3)
+        asked = (table.call == "auto").sum()
+        row(
+            "  the median; models that met the limit",
+            f"{ratios.median():.2f}; {asked - len(ratios)}",
+        )
+
+
+def town():
+    """The README's, where `auto` takes the exact engine so as to compile no solver."""
+    ratios, days = [], np.arange(201.0)
+    for threshold in (50, 100, 200, 400):
+        rule = {"watch": "cases", "above": threshold, "below": 20, "scale": {"modulation": 0.45}}
+        model = Model(**TOWN, rules={"lockdown": rule})
+        runs = partial(simulate, model, 0, days, replicates=range(RUNS), seed=1)
+        auto, cohort = (
+            min(cpu(partial(runs, engine=engine)) for _ in range(3))
+            for engine in ("auto", "cohort")
+        )
+        ratios.append(auto / cohort)
+    found = f"{min(ratios):.1f} to {max(ratios):.1f}"
+    row("auto over cohorts, in the README's town", found, "3", max(ratios) <= 3)
 
 
 def main():
@@ -192,6 +224,8 @@ def main():
     if options.out:
         Path(options.out).write_text(json.dumps(rows))
     report(pd.DataFrame(rows), options.worst)
+    if "auto" in calls:
+        town()
 
 
 if __name__ == "__main__":

@@ -114,7 +114,7 @@ def _unit_seconds(experiment: Experiment) -> dict[str, float]:
 
 def _typical_size(experiment: Experiment) -> float:
     """The mean number of infections at a few points, to the nearest power of 2."""
-    from hawkesflow.engines.simulators.size_bounds import most_infections
+    from hawkesflow.engines.simulators.costs import most_infections
     from hawkesflow.engines.solvers.solver import solve
 
     work, sizes = experiment.work, []

@@ -22,8 +22,15 @@ from hawkesflow.engines.numerics.streams import Keys, replicate_keys
 from hawkesflow.engines.result import MOST_INFECTIONS, Result
 from hawkesflow.engines.simulators.cohort.plain.delta_engine import LatticeCohortEngine
 from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
-from hawkesflow.engines.simulators.exact.plain.engine import SECONDS_PER_INFECTION, ExactEngine
-from hawkesflow.engines.simulators.size_bounds import most_contacts, most_infections
+from hawkesflow.engines.simulators.costs import (
+    cohort_share,
+    idle_seconds,
+    most_contacts,
+    most_infections,
+    ordered_seconds,
+    plain_seconds,
+)
+from hawkesflow.engines.simulators.exact.plain.engine import ExactEngine
 from hawkesflow.engines.solvers.plain.mean import solve_mean
 from hawkesflow.errors import InputError
 from hawkesflow.model.fields import Array
@@ -49,8 +56,8 @@ _UNSOLVED_ROOM, _UNSOLVED_SIZE = 2**21, 4e4
 # Up to so many people, their number will do as the size of an exact run.
 _MOST_UNSOLVED = 2**18
 
-# Below this many expected infections, planning cohorts costs more than it could save.
-_ALWAYS_EXACT = 2000
+# If an exact run is this quick, planning cohorts costs about what it could save in a hundred runs.
+_QUICK_PLAIN, _QUICK_ORDERED = 1.3e-4, 3e-4
 # A town with rules runs exactly, in a few ms at most, up to so many contacts. It then compiles no
 # solver, and its scenarios share their history, whatever size the rules leave them.
 _TOWN_CONTACTS = 1e5
@@ -183,8 +190,9 @@ def simulate(
 
 def _is_small(model: Model, start: float, end: float, people: float) -> bool:
     """Whether the exact engine will do even if all the people are infected."""
-    contacts = people * max(most_contacts(model, start, end), 1.0)
-    return contacts <= (_TOWN_CONTACTS if model.rules else _ALWAYS_EXACT)
+    if model.rules and people * max(most_contacts(model, start, end), 1.0) <= _TOWN_CONTACTS:
+        return True
+    return ordered_seconds(model, start, end, people) <= _QUICK_ORDERED
 
 
 def _first_cases(model: Model, days: Array) -> Array:
@@ -229,13 +237,14 @@ def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, floa
         followed = WithOutcomes(plain, model, start, days)
         return followed, seconds + followed.seconds
     size = float(truth[0, -1]) + (0 if listed is None else len(listed.days))
-    seconds = size * ordered_engine.SECONDS_PER_INFECTION
-    if engine == "cohort" or (engine == "auto" and size > _ALWAYS_EXACT):
+    seconds = ordered_seconds(model, start, float(days[-1]), size)
+    # Without doses or waning, cohorts pay more than exact runs do for each day and group.
+    is_quick = seconds <= _QUICK_ORDERED + 2 * idle_seconds(model, float(days[-1]) - start)
+    if engine == "cohort" or (engine == "auto" and not is_quick):
         has_rival = engine == "auto" and size <= MOST_ORDERED_INFECTIONS
-        cohort = GroupCohortEngine(
-            model, start, days, truth, step, seconds if has_rival else math.inf, given_until
-        )
-        is_better = cohort.seconds < seconds and (step is not None or not cohort.warnings)
+        rival = seconds / cohort_share(model) if has_rival else math.inf
+        cohort = GroupCohortEngine(model, start, days, truth, step, rival, given_until)
+        is_better = cohort.seconds < rival and (step is not None or not cohort.warnings)
         if is_better or not has_rival:
             return cohort, cohort.seconds
     most = _OVERSHOOT * max(limit if engine == "exact" else 0, MOST_ORDERED_INFECTIONS)
@@ -251,18 +260,17 @@ def _choose(
     """The engine that was asked for, or the cheaper, and about how long it takes a replicate."""
     model, start, days, truth, engine, step, span, *_ = job
     size = float(truth[0, -1])
-    seconds = size * SECONDS_PER_INFECTION
-    if engine == "cohort" or (engine == "auto" and size > _ALWAYS_EXACT):
+    seconds = plain_seconds(model, float(days[-1]) - start, size)
+    if engine == "cohort" or (engine == "auto" and seconds > _QUICK_PLAIN):
+        has_rival = engine == "auto" and size <= MOST_EXACT_INFECTIONS
+        rival = seconds / cohort_share(model) if has_rival else math.inf
         cohort: CohortEngine | LatticeCohortEngine
         if is_lattice(model):
             cohort = LatticeCohortEngine(model, start, days, truth)
         else:
-            has_rival = engine == "auto" and size <= MOST_EXACT_INFECTIONS
-            cohort = CohortEngine(
-                model, start, days, truth, step, seconds if has_rival else math.inf
-            )
-        is_better = cohort.seconds < seconds and (step is not None or not cohort.warnings)
-        if engine == "cohort" or is_better or size > MOST_EXACT_INFECTIONS:
+            cohort = CohortEngine(model, start, days, truth, step, rival)
+        is_better = cohort.seconds < rival and (step is not None or not cohort.warnings)
+        if is_better or not has_rival:
             return cohort, cohort.seconds
     most = _OVERSHOOT * max(limit if engine == "exact" else 0, MOST_EXACT_INFECTIONS)
     return ExactEngine(model, start, days, span, float(most)), seconds

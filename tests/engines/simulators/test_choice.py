@@ -5,7 +5,7 @@ import pytest
 
 import hawkesflow as hf
 from hawkesflow.engines.simulators import simulator
-from hawkesflow.engines.simulators.size_bounds import most_contacts, most_infections
+from hawkesflow.engines.simulators.costs import most_contacts, most_infections
 
 KERNEL = {"type": "gamma", "mean": 5, "sd": 2, "r0": 1.6}
 RULES = {"lockdown": {"watch": "infected", "above": 400, "scale": {"modulation": 0.45}}}
@@ -60,3 +60,22 @@ def test_contacts_are_counted_at_the_highest_modulation_of_the_run():
     people = {"size": 100, "susceptibility": 0.5}
     model = hf.Model(**TOWN | {"modulation": peak, "population": people})
     assert most_contacts(model, 0, 20) == pytest.approx(1.6 * 3 * 0.5)
+
+
+def test_a_small_outbreak_takes_cohorts_if_waning_and_doses_are_most_of_its_cost():
+    waning = {"type": "gamma", "mean": 200, "sd": 100}
+    people = {"size": 1e6, "vaccination": {"doses": 2000}}
+    small = {"kernel": KERNEL | {"r0": 0.5}, "immigrants": {"count": 100}, "rules": None}
+    assert run(small | {"population": people["size"]}).engine == "exact"
+    assert run(small | {"population": people | {"waning": waning}}).engine == "cohort"
+
+
+def test_a_quick_exact_run_plans_no_cohorts(monkeypatch):
+    def refuse(*arguments):
+        pytest.fail("cohorts were planned, and so compiled")
+
+    monkeypatch.setattr("hawkesflow.engines.simulators.cohort.groups.engine._plan", refuse)
+    monkeypatch.setattr("hawkesflow.engines.simulators.cohort.plain.engine.planner", refuse)
+    small = {"kernel": KERNEL | {"r0": 0.5}, "rules": None}
+    for people, count in (None, 4000), (1e7, 1200):
+        assert run(small | {"population": people, "immigrants": {"count": count}}).engine == "exact"
