@@ -194,7 +194,8 @@ def cases():
     for item in ("mean", "reproduction"):
         found[f"groups.{item}"]["a fixed waning"] = partial(solved, item, fixed)
     followed = FOLLOWED["delta"] | {"population": 1000}
-    found["groups.exact"]["delta with outcomes"] = partial(simulated, "exact", followed)
+    for engine in ("exact", "cohort"):
+        found[f"groups.{engine}"]["delta with outcomes"] = partial(simulated, engine, followed)
     return found | {
         "auto": {"gamma": partial(chosen, BASE)},
         "groups.auto": {"one population": partial(chosen, BASE | {"population": 1e6})},
