@@ -44,6 +44,8 @@ bench: $(VENV)/.test $(VENV)/.bench
 	@$(BIN)/python benchmarks/engines.py
 	@$(BIN)/python benchmarks/compiling.py
 	@$(BIN)/python benchmarks/populations.py
+	@$(BIN)/python benchmarks/random_models.py --first 200 --models 30 --limit 1.5 \
+		--calls cohort,exact,auto --worst 0
 	@$(BIN)/python benchmarks/tracing.py
 	@$(BIN)/python benchmarks/forecast_accuracy.py speed
 	@$(BIN)/python benchmarks/reading.py
