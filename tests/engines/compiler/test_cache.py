@@ -1,6 +1,8 @@
 """The cache of compiled code never stops a run, and processes that share it compile once."""
 
 import errno
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -113,3 +115,19 @@ def test_no_lock_keeps_a_process_from_compiling(entry, monkeypatch, trouble):
         monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
     assert [was_cached(), was_cached()] == [False, True]
     lock.release()
+
+
+HOLD = "import filelock, sys; (lock := filelock.FileLock(sys.argv[1])).acquire(); print(); input()"
+
+
+@pytest.mark.slow
+def test_the_wait_ends_when_the_process_that_compiles_is_killed(entry, monkeypatch):
+    entry.unlink()
+    monkeypatch.setattr(cache, "_LONGEST_WAIT", -1)  # for ever
+    command = [sys.executable, "-u", "-c", HOLD, entry.with_suffix(".lock")]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        threading.Timer(1, holder.kill).start()
+        assert not was_cached()
+        assert holder.poll() is not None
+    assert was_cached()

@@ -1,6 +1,7 @@
 """The short pipeline computes what Python does."""
 
 import itertools
+import subprocess
 import sys
 from typing import NamedTuple
 
@@ -117,3 +118,21 @@ def test_a_part_is_compiled_once_for_all_constants_and_its_errors_reach_python(a
     assert len(scaled.signatures) == 1
     with pytest.raises(ValueError, match="below zero"):
         run(-1.0)
+
+
+TOWN = """
+import hawkesflow as hf
+kernel = {"type": "gamma", "mean": 5, "sd": 2, "r0": 1.6}
+model = {"population": 2000, "immigrants": {"count": 10}, "kernel": kernel, "detection": 0.02}
+runs = hf.simulate(model, 0, 60, 5, engine="exact", progress=False).infected.values.tolist()
+"""
+UNTRIED = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))"
+
+
+@pytest.mark.slow
+def test_numbas_own_pipeline_gives_the_same_runs():
+    exec(TOWN, here := {})
+    code = f"{UNTRIED}{TOWN}\nfrom {dispatch.__name__} import PIPELINE\nprint(PIPELINE, runs)"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], text=True) == f"{{}} {here['runs']}\n"
+    )
