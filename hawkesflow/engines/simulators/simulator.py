@@ -140,7 +140,8 @@ def simulate(
         engine, max_infections = "exact", max_infections or MOST_TRACED_INFECTIONS
     people = most_infections(model)
     is_bounded = people <= min(max_infections or math.inf, _MOST_UNSOLVED)
-    if engine == "auto" and is_bounded and _is_small(model, start, float(times[-1]), people):
+    is_free = engine == "auto" and step is None
+    if is_free and is_bounded and _is_small(model, start, float(times[-1]), people):
         engine = "exact"
     if is_unsolved := model.tracing is not None or (engine == "exact" and is_bounded):
         truth = _first_cases(model, times)

@@ -45,6 +45,10 @@ def test_a_larger_or_unchecked_epidemic_takes_cohorts(parts):
     assert run({"immigrants": {"count": 5000}} | parts).engine == "cohort"
 
 
+def test_a_step_is_not_ignored_in_a_town():
+    assert run({"immigrants": {"count": 5000}}, step=1).engine == "cohort"
+
+
 def test_only_people_who_stay_immune_bound_the_infections():
     def bound(**people):
         groups = {"a": {"population": 100}, "b": {"population": {"size": 200} | people}}

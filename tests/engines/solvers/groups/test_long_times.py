@@ -31,6 +31,7 @@ def sirs(days, mean, doses):
 
 
 @pytest.mark.parametrize(("mean", "groups", "doses"), [(60, 1, 0), (200, 3, 900), (200, 9, 0)])
+@pytest.mark.filterwarnings("ignore:.*nobody gets a dose")
 def test_a_broad_waning_follows_its_ode(mean, groups, doses):
     people = {"size": 1e6 / groups, "immune": 0.2, "vaccination": {"doses": doses, "efficacy": 0.7}}
     people["waning"] = {"type": "gamma", "shape": 3, "scale": mean / 3}
@@ -75,6 +76,7 @@ def test_a_wide_delay_is_as_accurate_by_transforms_from_the_first_case_to_the_ca
         assert not (np.abs(found[name] - wanted[name]) > 1e-10 * wanted["infected"]).any()
 
 
+@pytest.mark.slow
 def test_a_rule_that_is_called_for_years_needs_few_accurate_means(monkeypatch):
     rule = {"watch": "infected", "above": 5700, "below": 1400, "scale": {"modulation": 0.33}}
     kernel = {"type": "exponential", "mean": 3, "r0": 2.3}
