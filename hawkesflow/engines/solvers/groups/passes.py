@@ -66,6 +66,11 @@ def _refine(
     tables: GroupTables, start: float, grid: TimeGrid, tolerance: float, held: int | None
 ) -> tuple[Array, GroupMean]:
     """The limit's counts, and the rest of what is known of it."""
+    if (grid.nodes[1:] == grid.nodes[:-1]).any():
+        # Days such as 0.3 and 0.1 + 0.2 share a node, and what follows needs each node once.
+        nodes, which = np.unique(grid.nodes, return_inverse=True)
+        values, rest = _refine(tables, start, grid._replace(nodes=nodes), tolerance, held)
+        return values[np.append(which, [0] * SPARE)], rest
     model, end = tables.model, start + grid.step * grid.nodes[-1]
     first_step = step_for_outcomes(tables, start, end, grid.step)
     first_nodes = grid.nodes * round(grid.step / first_step)
