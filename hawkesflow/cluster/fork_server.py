@@ -24,6 +24,9 @@ def start(module: str) -> None:
     # On macOS, system libraries are not safe after a fork. With -E, no path could be passed on.
     if sys.platform != "linux" or sys.flags.ignore_environment:
         return
+    # Python 3.11.0 gives the server a socket that every user can write to (CVE-2022-42919).
+    if sys.version_info < (3, 11, 1):
+        return
     # Left to itself, the server would look for modules in the working folder.
     path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     os.environ.update(_ONE_THREAD | dict(os.environ) | path)
