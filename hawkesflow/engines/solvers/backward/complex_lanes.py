@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
-from hawkesflow.engines.solvers.backward.packs import PACK, Pack, Reals, Row, over_lanes
+from hawkesflow.engines.numerics.vectors.operations import Floats, magnitude, multiply_add, where
+from hawkesflow.engines.solvers.backward.packs import PACK, Pack, PackRow, over_lanes
 from hawkesflow.engines.solvers.backward.packs import WIDTH as WIDTH
 from hawkesflow.model.fields import Array
 
@@ -47,13 +48,6 @@ def to_rows(values: Complex) -> Array:
     padded = np.zeros(-(-len(values) // WIDTH) * WIDTH, complex)
     padded[: len(values)] = values
     return padded.view(float).reshape(-1, WIDTH, 2).transpose(0, 2, 1).reshape(-1, ROW)
-
-
-def empty_rows(count: int) -> Array:
-    """Rows of zeros in which no pack lies across two cache lines."""
-    room = np.zeros(count * ROW + PACK)
-    first = -room.ctypes.data // room.itemsize % PACK
-    return room[first : first + count * ROW].reshape(count, ROW)
 
 
 def from_rows(rows: Array, count: int) -> Complex:
@@ -95,42 +89,42 @@ def scaled(factor: float, a: complex) -> complex:
 
 
 @over_lanes
-def _largest(row: Row) -> Reals:
+def _largest(row: PackRow) -> Floats:
     """|real| + |imag|, but for the values that have diverged."""
     x = row.get()
-    size = abs(x.real) + abs(x.imag)
-    return (-size).if_above(-1e140, size, 0.0)
+    size = magnitude(x.real) + magnitude(x.imag)
+    return where(size < 1e140, size, 0.0)
 
 
 @over_lanes
-def _short_series(row: Row) -> None:
+def _short_series(row: PackRow) -> None:
     x = row.get()
-    row.put(Pack(x.real.plus_product((x * x).real, 0.5), x.imag.plus_product(x.real, x.imag)))
+    row.put(Pack(multiply_add((x * x).real, 0.5, x.real), multiply_add(x.real, x.imag, x.imag)))
 
 
 @over_lanes
-def _bound(row: Row) -> None:
+def _bound(row: PackRow) -> None:
     """Below −50 the exponential is as good as 0, and from 300 on it has diverged."""
     x = row.get()
-    low, imag = -x.real, (-x.real).if_above(-300.0, x.imag, 0.0)
-    real = low.if_above(50.0, -50.0, low.if_above(-300.0, x.real, math.nan))
-    row.put(Pack(real, low.if_above(50.0, 0.0, imag)))
+    is_gone, is_finite = x.real < -50.0, x.real < 300.0
+    real = where(is_gone, -50.0, where(is_finite, x.real, math.nan))
+    row.put(Pack(real, where(is_gone, 0.0, where(is_finite, x.imag, 0.0))))
 
 
 @over_lanes
-def _long_series(row: Row, shrink: Reals, eighth: Reals, ninth: Reals) -> None:
+def _long_series(row: PackRow, shrink: Floats, eighth: Floats, ninth: Floats) -> None:
     x = row.get().scaled(shrink)
-    series = x * Pack(eighth.plus_product(ninth, x.real), ninth * x.imag)
+    series = x * Pack(multiply_add(ninth, x.real, eighth), ninth * x.imag)
     for order in range(7, 2, -1):
         series = series.plus(1 / math.factorial(order)) * x
     series, square = series.plus(0.5), x * x
     # x + series · square. Another order of the roundings would change the released numbers.
-    real = x.real.plus_product(-series.imag, square.imag).plus_product(series.real, square.real)
+    real = multiply_add(series.real, square.real, multiply_add(-series.imag, square.imag, x.real))
     row.put(Pack(real, x.plus_product(series, square).imag))
 
 
 @over_lanes
-def _square(row: Row) -> None:
+def _square(row: PackRow) -> None:
     row.put(row.get().squared())
 
 

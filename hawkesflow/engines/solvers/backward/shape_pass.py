@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, unsigned
+from hawkesflow.engines.numerics.vectors.operations import aligned_zeros
 from hawkesflow.engines.solvers.backward.complex_lanes import (
+    ROW,
     CellProfiles,
     Lanes,
-    empty_rows,
     expm1_lanes,
     get,
     lanes_from,
@@ -129,7 +130,7 @@ def _mend_first_cell(
 
 def shape_clusters(ages: Ages, cells: CellProfiles, lanes: Lanes) -> Array:
     """The rows of G − 1 for a case of the burst, and of ∫σ(G − 1)."""
-    rows = empty_rows(len(cells.found) + 5)
+    rows = aligned_zeros(len(cells.found) + 5, ROW)
     _solve_nodes(ages, cells, lanes, rows[4:], rows[:3], rows[3])
     return rows[[4, 3]]
 

@@ -14,15 +14,16 @@ import numpy as np
 
 from hawkesflow.engines.numerics.age_buckets import BIRTH, Buckets, Indices
 from hawkesflow.engines.numerics.compiled import in_place, inlined, signed
+from hawkesflow.engines.numerics.vectors.operations import Floats, aligned_zeros, where
 from hawkesflow.engines.solvers.backward.complex_lanes import (
+    ROW,
     CellProfiles,
     Lanes,
-    empty_rows,
     expm1_lanes,
     lanes_from,
     passes,
 )
-from hawkesflow.engines.solvers.backward.packs import Index, Pack, Reals, Row, over_lanes
+from hawkesflow.engines.solvers.backward.packs import Index, Pack, PackRow, over_lanes
 from hawkesflow.model.fields import Array
 
 
@@ -50,14 +51,14 @@ class Values(NamedTuple):
 
 @over_lanes
 def _age(
-    within: Row,
-    leaving: Row,
+    within: PackRow,
+    leaving: PackRow,
     low: Index,
     stop: Index,
     last: Index,
-    gain: Row,
-    carry: Row,
-    exits: Row,
+    gain: PackRow,
+    carry: PackRow,
+    exits: PackRow,
 ) -> None:
     own, factor, finishing = gain.get(), carry.get(), exits.get()
     for bucket in low.until(stop):
@@ -80,18 +81,26 @@ def step_back(stages: StageBuckets, values: Values, oldest: int, count: int) -> 
 
 @over_lanes
 def _expose(
-    gain: Row, born: Row, later: Row, weight: Reals, horizon: Row, cell: Reals, afterwards: Reals
+    gain: PackRow,
+    born: PackRow,
+    later: PackRow,
+    weight: Floats,
+    horizon: PackRow,
+    cell: Floats,
+    afterwards: Floats,
 ) -> None:
     average, end = (born.get() + later.get()).scaled(0.5), horizon.reals()
-    real, imag = end.if_above(cell, average.real, afterwards), end.if_above(cell, average.imag, 0.0)
+    real, imag = where(end > cell, average.real, afterwards), where(end > cell, average.imag, 0.0)
     gain.put(Pack(real, imag).scaled(weight))
 
 
 @over_lanes
-def _test(gain: Row, carry: Row, found: Reals, detected: Row, horizon: Row, cell: Reals) -> None:
+def _test(
+    gain: PackRow, carry: PackRow, found: Floats, detected: PackRow, horizon: PackRow, cell: Floats
+) -> None:
     half, missed = gain.get(), -found + 1.0
     whole = half.squared().scaled(missed)
-    reward = detected.get().scaled(horizon.reals().if_above(cell, 1.0, 0.0))
+    reward = detected.get().scaled(where(horizon.reals() > cell, 1.0, 0.0))
     carry.put(whole.plus(missed))
     gain.put(whole.plus_scaled(found, half.times(reward)))
 
@@ -109,28 +118,34 @@ def gain_and_carry(
 
 
 @over_lanes
-def _end(exits: Row, share: Reals, detected: Row, horizon: Row, first: Reals, last: Reals) -> None:
-    counted = horizon.reals().if_above(
-        last, share, horizon.reals().if_above(first, share * 0.5, 0.0)
-    )
+def _end(
+    exits: PackRow, share: Floats, detected: PackRow, horizon: PackRow, first: Floats, last: Floats
+) -> None:
+    counted = where(horizon.reals() > last, share, where(horizon.reals() > first, share * 0.5, 0.0))
     exits.put(detected.get().scaled(counted))
 
 
 @over_lanes
-def _fill(row: Row, real: Reals, imag: Reals) -> None:
+def _fill(row: PackRow, real: Floats, imag: Floats) -> None:
     row.put(Pack(real, imag))
 
 
 @over_lanes
 def _enter(
-    into: Row, youngest: Row, gain: Row, carry: Row, staying: Reals, exits: Row, skipping: Reals
+    into: PackRow,
+    youngest: PackRow,
+    gain: PackRow,
+    carry: PackRow,
+    staying: Floats,
+    exits: PackRow,
+    skipping: Floats,
 ) -> None:
     value = gain.get().plus_product(carry.get(), youngest.get())
     into.put(into.get().plus_scaled(staying, value).plus_scaled(skipping, exits.get()))
 
 
 @over_lanes
-def _count_itself(born: Row, infected: Row) -> None:
+def _count_itself(born: PackRow, infected: PackRow) -> None:
     born.put(born.get().times(infected.get()))
 
 
@@ -163,14 +178,16 @@ def node_values(
 
 
 @over_lanes
-def _copy(into: Row, row: Row) -> None:
+def _copy(into: PackRow, row: PackRow) -> None:
     into.put(row.get())
 
 
 @over_lanes
-def _import(imported: Row, born: Row, later: Row, weight: Reals, horizon: Row, cell: Reals) -> None:
+def _import(
+    imported: PackRow, born: PackRow, later: PackRow, weight: Floats, horizon: PackRow, cell: Floats
+) -> None:
     part, end = (born.get() + later.get()).scaled(weight), horizon.reals()
-    counted = Pack(end.if_above(cell, part.real, 0.0), end.if_above(cell, part.imag, 0.0))
+    counted = Pack(where(end > cell, part.real, 0.0), where(end > cell, part.imag, 0.0))
     imported.put(imported.get() + counted)
 
 
@@ -181,7 +198,7 @@ def staged_clusters(stages: StageBuckets, cells: CellProfiles, lanes: Lanes, mar
     """
     buckets, rates = stages.buckets, len(stages.rates)
     sizes = len(buckets.rate), len(buckets.parent), rates, rates, 1 + (buckets.burst_entry != BIRTH)
-    rows, ends = empty_rows(sum(sizes) + 2), [0, *accumulate(sizes)]
+    rows, ends = aligned_zeros(sum(sizes) + 2, ROW), [0, *accumulate(sizes)]
     within, exits, gain, carry, births = (rows[first:stop] for first, stop in pairwise(ends))
     values = Values(within, exits, gain, carry, births, later=rows[-1])
     _solve_cells(stages, cells, lanes, margin, values, rows[-2], np.arange(len(exits)))

@@ -9,6 +9,7 @@ from hawkesflow.engines.numerics.compiled import in_place, inlined
 from hawkesflow.engines.numerics.group_tables import GroupTables
 from hawkesflow.engines.numerics.jumps import burst_errors, fixed_lengths, near_miss
 from hawkesflow.engines.numerics.time_scale import is_on_node, sharp_ages
+from hawkesflow.engines.numerics.vectors.operations import greater, lesser, total, where
 from hawkesflow.engines.result import MOST_INFECTIONS, SMALL_SHARE
 from hawkesflow.engines.solvers.groups.cells.lanes import (
     BLOCK,
@@ -18,17 +19,11 @@ from hawkesflow.engines.solvers.groups.cells.lanes import (
     SHARE,
     SIZE,
     SUSCEPTIBLE,
-    lanes_of,
-)
-from hawkesflow.engines.solvers.groups.cells.vectors import (
     WIDTH,
-    at_least,
-    at_most,
     filled,
+    lanes_of,
     load,
     store,
-    total,
-    where_above,
 )
 from hawkesflow.engines.solvers.groups.jumps import is_narrow, meeting_times, sudden_times, switches
 from hawkesflow.engines.solvers.groups.march import SPARE
@@ -144,7 +139,7 @@ def _of_all_groups(counts: Array, first: int, lanes: Array) -> float:
     sums = filled(0.0)
     for block in range(len(lanes)):
         own = load(counts, first + block * WIDTH)
-        sums = sums + where_above(load(lanes, block * BLOCK + IS_GROUP), 0.0, own, 0.0)
+        sums = sums + where(load(lanes, block * BLOCK + IS_GROUP) > 0.0, own, 0.0)
     return total(sums)
 
 
@@ -165,10 +160,10 @@ def _tidy(counts: Array, lanes: Array, is_total: Array) -> int:
                 most = load(counts, cases) if row else load(lanes, lane + MOST_INFECTED)
                 if row == _SUSCEPTIBLE:
                     depletes, fixed = load(lanes, lane + DEPLETES), load(lanes, lane + SUSCEPTIBLE)
-                    least = where_above(depletes, 0.0, least, fixed)
-                    most = where_above(depletes, 0.0, load(lanes, lane + SIZE), fixed)
-                value = at_most(at_least(given, least), most)
-                store(counts, at, where_above(load(lanes, lane + IS_GROUP), 0.0, value, given))
+                    least = where(depletes > 0.0, least, fixed)
+                    most = where(depletes > 0.0, load(lanes, lane + SIZE), fixed)
+                value = lesser(most, greater(least, given))
+                store(counts, at, where(load(lanes, lane + IS_GROUP) > 0.0, value, given))
     return len(counts) - SPARE
 
 
@@ -212,17 +207,17 @@ def _extrapolate(
                     root = (2.0 * new + old) / (new + 2.0 * old)
                     cube = old * root * root * root
                     value = new * (root * (2.0 * new + cube) / (new + 2.0 * cube))
-                    value = where_above(root, 2 / 3, where_above(1.5, root, value, new), new)
+                    value = where(root > 2 / 3, where(root < 1.5, value, new), new)
                 store(counts, at, value)
                 gap, gain = value - load(before, at), value - new
-                gap, gain = at_least(gap, 0.0 - gap), at_least(gain, 0.0 - gain)
+                gap, gain = greater(0.0 - gap, gap), greater(0.0 - gain, gain)
                 # Where extrapolation gains little, a jump lies off the grid, and its error is
                 # erratic enough for two results to agree by chance.
-                gap = where_above(gap, 0.1 * gain, 3.0 * gap, gap)
-                gap = gap / at_least(value, small * load(lanes, lane + of) + 1e-300)
-                gap = where_above(np.inf, gap, gap, np.inf)
-                gap = where_above(load(lanes, lane + IS_GROUP), 0.0, gap, 0.0)
-                largest = at_least(largest, gap)
+                gap = where(gap > 0.1 * gain, 3.0 * gap, gap)
+                gap = gap / greater(small * load(lanes, lane + of) + 1e-300, value)
+                gap = where(gap < np.inf, gap, np.inf)
+                gap = where(load(lanes, lane + IS_GROUP) > 0.0, gap, 0.0)
+                largest = greater(gap, largest)
         day += 1
     store(gaps, 0, largest)
     return day

@@ -11,6 +11,7 @@ from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, signe
 from hawkesflow.engines.numerics.group_tables import GroupTables, Indices, Levels
 from hawkesflow.engines.numerics.outcome_chain import ACTIVE, DETECTED, DOSED, INFECTED, Chain
 from hawkesflow.engines.numerics.rule_tables import Control, control_of, observe, rescale
+from hawkesflow.engines.numerics.vectors.operations import aligned_zeros, any_lane
 from hawkesflow.engines.result import MOST_INFECTIONS
 from hawkesflow.engines.solvers.groups.cells.cases import (
     find_source,
@@ -43,14 +44,10 @@ from hawkesflow.engines.solvers.groups.cells.lanes import (
     DEPLETES,
     GUESS,
     SUSCEPTIBLE,
-    GroupLanes,
-    lanes_of,
-)
-from hawkesflow.engines.solvers.groups.cells.vectors import (
     WIDTH,
-    aligned_zeros,
-    any_above,
+    GroupLanes,
     filled,
+    lanes_of,
     load,
     store,
 )
@@ -270,7 +267,7 @@ def _march(
                 own = find_source(kernels, history, now, kinds, lanes, cell, block, turn > 0)
                 sources = sources + own
             infected = before + infect(mixing, entries, sources, lanes, flat)
-        if any_above(infected, 1e6 * MOST_INFECTIONS):
+        if any_lane(infected > 1e6 * MOST_INFECTIONS):
             return node
         is_seen = cells.is_tested or kernels.has_onsets or cell + 1 == node * cells.every
         for block in range(len(lanes)):

@@ -16,6 +16,7 @@ from hawkesflow.engines.numerics.compiled import in_place, inlined, inner, signe
 from hawkesflow.engines.numerics.curve import BEFORE
 from hawkesflow.engines.numerics.lookup import value_at
 from hawkesflow.engines.numerics.streams import Key, Keys, derive, exponential, skip, uniform
+from hawkesflow.engines.numerics.vectors.operations import Words, multiply_add
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.exact.plain.curves import invert, values_in
 from hawkesflow.engines.simulators.exact.plain.draws import (
@@ -23,6 +24,15 @@ from hawkesflow.engines.simulators.exact.plain.draws import (
     add_exponentials,
     derive_all,
     uniforms,
+)
+from hawkesflow.engines.simulators.exact.plain.lanes import (
+    WIDTH,
+    append,
+    counting_from,
+    filled,
+    first_lanes,
+    load,
+    store,
 )
 from hawkesflow.engines.simulators.exact.plain.life_tables import (
     FEW_PIECES,
@@ -40,17 +50,6 @@ from hawkesflow.engines.simulators.exact.plain.lives import (
     draw_tests,
     push_spells,
     tally,
-)
-from hawkesflow.engines.simulators.exact.plain.vectors import (
-    WIDTH,
-    Words,
-    append,
-    counting_from,
-    first_lanes,
-    in_all_lanes,
-    load,
-    multiply_add,
-    store,
 )
 from hawkesflow.model.fields import Array
 
@@ -221,7 +220,7 @@ def run_replicates(
     for replicate, key in enumerate(keys):
         burst, burst_key = _burst_size(world, derive(key, 0)), derive(key, 1)
         top = infections = tried = imported = signed(0)
-        import_total, last, outcome = 0.0, in_all_lanes(-np.inf), FINISHED
+        import_total, last, outcome = 0.0, filled(-np.inf), FINISHED
         for kind in range(len(queues.size)):
             queues.size[kind] = 0
         while (top or burst or import_total < np.inf) and outcome == FINISHED:

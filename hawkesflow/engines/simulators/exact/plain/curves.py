@@ -5,17 +5,15 @@ With few pieces, trying each on all times beats finding each time's own.
 
 from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
 from hawkesflow.engines.numerics.curve import BEFORE, BEGIN, POWERS, time_of_integral
-from hawkesflow.engines.simulators.exact.plain.life_tables import FEW_PIECES
-from hawkesflow.engines.simulators.exact.plain.vectors import (
-    WIDTH,
+from hawkesflow.engines.numerics.vectors.operations import (
     Floats,
     greater,
-    load,
     multiply_add,
     root,
-    store,
     where,
 )
+from hawkesflow.engines.simulators.exact.plain.lanes import WIDTH, load, store
+from hawkesflow.engines.simulators.exact.plain.life_tables import FEW_PIECES
 from hawkesflow.model.fields import Array
 
 

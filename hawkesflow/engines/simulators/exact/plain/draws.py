@@ -7,25 +7,23 @@ import numpy as np
 from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
 from hawkesflow.engines.numerics.lookup import value_at
 from hawkesflow.engines.numerics.streams import Key, Keys, skip
+from hawkesflow.engines.numerics.vectors.operations import (
+    Floats,
+    Words,
+    from_bits,
+    greater,
+    multiply_add,
+    root,
+    to_bits,
+    where,
+)
 from hawkesflow.engines.simulators.exact.plain.curves import values_in
+from hawkesflow.engines.simulators.exact.plain.lanes import WIDTH, load, store
 from hawkesflow.engines.simulators.exact.plain.life_tables import (
     EXPONENTIAL,
     FEW_PIECES,
     TRIANGLE,
     Biography,
-)
-from hawkesflow.engines.simulators.exact.plain.vectors import (
-    WIDTH,
-    Floats,
-    Words,
-    from_bits,
-    greater,
-    load,
-    multiply_add,
-    root,
-    store,
-    to_bits,
-    where,
 )
 from hawkesflow.model.fields import Array
 

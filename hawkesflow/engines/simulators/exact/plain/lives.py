@@ -13,27 +13,23 @@ from hawkesflow.engines.numerics.compiled import inlined, unsigned
 from hawkesflow.engines.numerics.curve import END, integral_in
 from hawkesflow.engines.numerics.lookup import locate
 from hawkesflow.engines.numerics.streams import Key, Keys, skip
+from hawkesflow.engines.numerics.vectors.operations import Floats, greater, lesser, where, whole
 from hawkesflow.engines.result import INSTANT
 from hawkesflow.engines.simulators.exact.plain.curves import integrals_in, invert, values_in
 from hawkesflow.engines.simulators.exact.plain.draws import add_draws, add_exponentials
+from hawkesflow.engines.simulators.exact.plain.lanes import (
+    WIDTH,
+    append,
+    counting_from,
+    first_lanes,
+    load,
+    store,
+)
 from hawkesflow.engines.simulators.exact.plain.life_tables import (
     FEW_PIECES,
     NO_LAW,
     Biography,
     RunTables,
-)
-from hawkesflow.engines.simulators.exact.plain.vectors import (
-    WIDTH,
-    Floats,
-    append,
-    counting_from,
-    first_lanes,
-    greater,
-    lesser,
-    load,
-    store,
-    where,
-    whole,
 )
 from hawkesflow.model.fields import Array
 

@@ -5,6 +5,14 @@ import numpy as np
 from hawkesflow.engines.numerics.compiled import inlined, inner, unsigned
 from hawkesflow.engines.numerics.group_tables import Indices, Levels
 from hawkesflow.engines.numerics.rule_tables import CONTACTS, DETECTION, MODULATION, SUSCEPTIBILITY
+from hawkesflow.engines.numerics.vectors.operations import (
+    Floats,
+    any_lane,
+    folded,
+    greater,
+    lesser,
+    where,
+)
 from hawkesflow.engines.solvers.groups.cells.filters import (
     FilterMemory,
     convolve,
@@ -48,20 +56,12 @@ from hawkesflow.engines.solvers.groups.cells.lanes import (
     SOURCE,
     SPREADING,
     SUSCEPTIBLE,
-    BlockMixing,
-)
-from hawkesflow.engines.solvers.groups.cells.vectors import (
     WIDTH,
-    Vector,
-    any_above,
-    at_least,
-    at_most,
+    BlockMixing,
     filled,
-    folded,
     gathered,
     load,
     store,
-    where_above,
 )
 from hawkesflow.model.fields import Array
 
@@ -72,11 +72,11 @@ _FAINT = 1e-50
 
 
 @inlined
-def _decay(x: Vector) -> tuple[Vector, Vector]:
+def _decay(x: Floats) -> tuple[Floats, Floats]:
     """1 − exp(−x) and exp(−x)."""
     halvings = 0
-    while any_above(x, _GENTLE):
-        x, halvings = at_most(x, 800.0) * 0.5, halvings + 1
+    while any_lane(x > _GENTLE):
+        x, halvings = lesser(800.0, x) * 0.5, halvings + 1
     square = x * x
     near = 1.0 - x * (1 / 2) + square * (1 / 6 - x * (1 / 24))
     far = 1 / 120 - x * (1 / 720) + square * (1 / 5040 - x * (1 / 40320) + square * (1 / 362880))
@@ -106,11 +106,11 @@ def read_profiles(
         hazard = gathered(integrals, row, kinds, own + OF_DETECTION) * is_group
         hazard = hazard * load(scales, DETECTION * groups + group)
         found, missed = _decay(hazard)
-        missed = where_above(found, 0.5, missed, 1.0 - found)
-        kept = where_above(hazard, 1e-100, found / hazard, 1.0)
-        kept = where_above(load(lanes, at + IS_DELTA), 0.0, missed, kept)
+        missed = where(found > 0.5, missed, 1.0 - found)
+        kept = where(hazard > 1e-100, found / hazard, 1.0)
+        kept = where(load(lanes, at + IS_DELTA) > 0.0, missed, kept)
         store(lanes, at + KEPT, kept)
-        store(lanes, at + PER_KEPT, 1.0 / at_least(kept, 1e-200))
+        store(lanes, at + PER_KEPT, 1.0 / greater(1e-200, kept))
         store(lanes, at + FOUND, found)
         store(lanes, at + MISSED, missed)
 
@@ -130,7 +130,7 @@ def modulate(mixing: BlockMixing, factors: Array, cell: int, scales: Array, entr
 
 
 @inlined
-def _of_first_cases(burst: Array, kinds: Indices, cell: int, block: int, table: int) -> Vector:
+def _of_first_cases(burst: Array, kinds: Indices, cell: int, block: int, table: int) -> Floats:
     age = cell if cell < len(burst) else len(burst) - 1
     if burst.shape[2] == 1:
         return filled(burst[unsigned(age), unsigned(table), 0])
@@ -147,19 +147,19 @@ def find_source(
     cell: int,
     block: int,
     has_guess: bool,
-) -> Vector:
+) -> Floats:
     """μ times the summed kernels over the cell. The first guess is from the last two cells."""
     at, tables = block * BLOCK, kernels.spread
     pressure, guess = load(lanes, at + PRESSURE), load(lanes, at + GUESS)
     if not has_guess:
         first = _of_first_cases(kernels.burst, kinds, cell, block, OFFSPRING)
-        earlier = at_least(convolve(tables, history, now, block, OFFSPRING), 0.0)
+        earlier = greater(0.0, convolve(tables, history, now, block, OFFSPRING))
         pressure = load(lanes, at + SCALE) * earlier + load(lanes, at + FIRST) * first
         store(lanes, at + PRESSURE, pressure)
         change = guess - load(lanes, at + BEFORE)
         store(lanes, at + BEFORE, guess)
         if cell > 1:
-            guess = at_least(guess + change, 0.0)
+            guess = greater(0.0, guess + change)
     own = load(tables.newest, (3 * block + OFFSPRING) * WIDTH) * guess
     source = load(lanes, at + SPREADING) * (load(lanes, at + KEPT) * pressure + own)
     store(lanes, at + SOURCE, source)
@@ -168,8 +168,8 @@ def find_source(
 
 @inlined
 def infect(
-    mixing: BlockMixing, entries: Array, sources: Vector, lanes: Array, flat: Array
-) -> Vector:
+    mixing: BlockMixing, entries: Array, sources: Floats, lanes: Array, flat: Array
+) -> Floats:
     """Replace each guess by S·(1 − exp(−force)), with half of the imports on either side.
 
     `flat` is `lanes` in one dimension. `sources` and the result are sums over the blocks.
@@ -188,11 +188,11 @@ def infect(
             d = d + load(entries, entry + 3 * WIDTH) * flat[unsigned(place[unsigned(column + 3)])]
             column += 4
         force, depletes = (a + b + (c + d)) * load(lanes, at + CATCHING), load(lanes, at + DEPLETES)
-        chance = where_above(depletes, 0.0, _decay(force * depletes)[0], force)
+        chance = where(depletes > 0.0, _decay(force * depletes)[0], force)
         susceptible, imports = load(lanes, at + SUSCEPTIBLE), load(lanes, at + IMPORTS)
-        exposed = at_least(susceptible - depletes * imports * 0.5, 0.0)
-        most = where_above(depletes, 0.0, susceptible, np.inf)
-        infected = at_most(imports + exposed * chance, most)
+        exposed = greater(0.0, susceptible - depletes * imports * 0.5)
+        most = where(depletes > 0.0, susceptible, np.inf)
+        infected = lesser(most, imports + exposed * chance)
         store(lanes, at + GUESS, infected)
         everybody = everybody + infected
     return everybody
@@ -224,12 +224,12 @@ def follow_cases(
     scale, first, later = load(lanes, at + SCALE), load(lanes, at + FIRST), load(lanes, at + LATER)
     kept, missed = load(lanes, at + KEPT), load(lanes, at + MISSED)
     born = infected * load(lanes, at + PER_KEPT)
-    older = scale * at_least(convolve(tables, history, now, block, ONGOING), 0.0) + endless * later
+    older = scale * greater(0.0, convolve(tables, history, now, block, ONGOING)) + endless * later
     newborn = born * (load(tables.newest, (3 * block + ONGOING) * WIDTH) + endless)
     # The delta kernel's cases begin and end on the cell's last instant.
-    present = where_above(load(lanes, at + IS_DELTA), 0.0, later, (later + older) * 0.5)
+    present = where(load(lanes, at + IS_DELTA) > 0.0, later, (later + older) * 0.5)
     present = present + first * (_of_first_cases(burst, kinds, cell, block, ONGOING) + endless)
-    onsets = scale * at_least(convolve(tables, history, now, block, ONSETS), 0.0)
+    onsets = scale * greater(0.0, convolve(tables, history, now, block, ONSETS))
     onsets = onsets + born * load(tables.newest, (3 * block + ONSETS) * WIDTH)
     onsets = onsets + first * _of_first_cases(burst, kinds, cell, block, ONSETS)
     detected = load(lanes, at + FOUND) * present + newborn * (kept - missed) + kept * onsets
@@ -241,7 +241,7 @@ def follow_cases(
     store(lanes, at + FIRST, first)
     feed(tables, history, now, block, born / scale)
     scale = scale * missed
-    if any_above(_FAINT, scale):
+    if any_lane(scale < _FAINT):
         factor = folded(scale * load(lanes, at + IS_GROUP), tables.pace)
         rescale_history(history, now, block, factor)
         scale = filled(1.0)

@@ -12,16 +12,8 @@ import numpy as np
 
 from hawkesflow.engines.numerics.compiled import in_place, inlined, unsigned
 from hawkesflow.engines.numerics.group_tables import Indices
-from hawkesflow.engines.solvers.groups.cells.vectors import (
-    WIDTH,
-    Vector,
-    aligned_zeros,
-    filled,
-    folded,
-    load,
-    store,
-    where_above,
-)
+from hawkesflow.engines.numerics.vectors.operations import Floats, aligned_zeros, folded, where
+from hawkesflow.engines.solvers.groups.cells.lanes import WIDTH, filled, load, store
 from hawkesflow.model.fields import Array
 
 # The share of a table's sum that may be lost in shortening it.
@@ -136,7 +128,7 @@ def new_history(tables: Filter, cells: int) -> FilterMemory:
 
 
 @inlined
-def convolve(tables: Filter, history: FilterMemory, now: int, block: int, table: int) -> Vector:
+def convolve(tables: Filter, history: FilterMemory, now: int, block: int, table: int) -> Floats:
     """Σ table[k] · events[cell − k], as if the open cell had no events."""
     taps, values, spans, span = tables.taps, history.values, tables.spans, 9 * block + 3 * table
     tap, stop, a = spans[unsigned(span)], spans[unsigned(span + 1)], filled(0.0)
@@ -159,7 +151,7 @@ def convolve(tables: Filter, history: FilterMemory, now: int, block: int, table:
 
 
 @inlined
-def feed(tables: Filter, history: FilterMemory, now: int, block: int, events: Vector) -> None:
+def feed(tables: Filter, history: FilterMemory, now: int, block: int, events: Floats) -> None:
     """Add the events of the open cell, and carry the running sums into the next."""
     at, size = block * history.values.shape[1] + now, WIDTH * tables.ratios.shape[1]
     store(history.values, at, load(history.values, at) + events)
@@ -185,13 +177,13 @@ def next_cell(history: FilterMemory, place: int) -> int:
 
 
 @inlined
-def rescale_history(history: FilterMemory, now: int, block: int, factor: Vector) -> None:
+def rescale_history(history: FilterMemory, now: int, block: int, factor: Floats) -> None:
     """Multiply all that a block has been fed. `factor` repeats with the filter's pace."""
     values, sums = history.values, history.sums
     at = block * values.shape[1]
     while at <= block * values.shape[1] + now + WIDTH:
         value = load(values, at) * factor
-        store(values, at, where_above(value, 1e-200, value, 0.0))
+        store(values, at, where(value > 1e-200, value, 0.0))
         at += WIDTH
     at = block * sums.shape[1] * WIDTH
     while at < (block + 1) * sums.shape[1] * WIDTH:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hawkesflow.engines.numerics.compiled import inlined, inner, signed
 from hawkesflow.engines.numerics.group_tables import GroupTables, Indices
+from hawkesflow.engines.numerics.vectors.operations import Floats, aligned_zeros, greater, where
 from hawkesflow.engines.solvers.groups.cells.filters import (
     FilterMemory,
     convolve,
@@ -31,16 +32,10 @@ from hawkesflow.engines.solvers.groups.cells.lanes import (
     RETURNING_UNDOSED,
     SUSCEPTIBLE,
     UNVACCINATED,
-)
-from hawkesflow.engines.solvers.groups.cells.vectors import (
     WIDTH,
-    Vector,
-    aligned_zeros,
-    at_least,
     gathered,
     load,
     store,
-    where_above,
 )
 from hawkesflow.model.fields import Array
 
@@ -81,20 +76,20 @@ def flows_of(tables: GroupTables, unvaccinated: Array, step: float, cells: int) 
 
 
 @inlined
-def _from_the_start(at_start: Array, kinds: Indices, cell: int, end: int, block: int) -> Vector:
+def _from_the_start(at_start: Array, kinds: Indices, cell: int, end: int, block: int) -> Floats:
     """The share of `IMMUNE_AT_START` that returns at the cell's first end, or at its second."""
     age = cell if cell < len(at_start) else len(at_start) - 1
     return gathered(at_start, (2 * age + end) * at_start.shape[2], kinds, block * KINDS + LAW)
 
 
 @inlined
-def _returning(flows: Flows, now: int, block: int) -> Vector:
+def _returning(flows: Flows, now: int, block: int) -> Floats:
     near = convolve(flows.waning.spread, flows.history, now, block, signed(0))
-    return at_least(near + load(flows.in_span, 2 * block * WIDTH), 0.0)
+    return greater(0.0, near + load(flows.in_span, 2 * block * WIDTH))
 
 
 @inlined
-def _make_immune(flows: Flows, now: int, block: int, people: Vector) -> None:
+def _make_immune(flows: Flows, now: int, block: int, people: Floats) -> None:
     feed(flows.waning.spread, flows.history, now, block, people)
     at = (2 * block + 1) * WIDTH
     store(flows.in_span, at, load(flows.in_span, at) + people)
@@ -121,9 +116,9 @@ def open_flows(flows: Flows, now: int, kinds: Indices, lanes: Array, cell: int, 
     oldest = _from_the_start(flows.waning.at_start, kinds, cell, signed(0), block)
     oldest = oldest * load(lanes, at + IMMUNE_AT_START)
     unvaccinated = load(lanes, at + UNVACCINATED) + oldest * before
-    dosed = where_above(before, 0.0, unvaccinated * (before - middle) / before, 0.0)
+    dosed = where(before > 0.0, unvaccinated * (before - middle) / before, 0.0)
     protected = load(lanes, at + EFFICACY) * dosed
-    susceptible = at_least(load(lanes, at + SUSCEPTIBLE) + oldest - protected, 0.0)
+    susceptible = greater(0.0, load(lanes, at + SUSCEPTIBLE) + oldest - protected)
     back = _returning(flows, now, block) * 0.5
     undosed = _returning(flows, now, block + len(lanes)) * middle * 0.5
     store(lanes, at + SUSCEPTIBLE, susceptible + back)
@@ -143,21 +138,21 @@ def close_flows(
     middle = (load(flows.undosed, node) + after) * 0.5
     infected = load(lanes, at + GUESS) * load(lanes, at + DEPLETES)
     susceptible, unvaccinated = load(lanes, at + SUSCEPTIBLE), load(lanes, at + UNVACCINATED)
-    undosed = unvaccinated * infected / at_least(susceptible, 1e-300)
+    undosed = unvaccinated * infected / greater(1e-300, susceptible)
     if len(flows.dosed):
-        store(flows.dosed, node + flows.stride, at_least(infected - undosed, 0.0))
+        store(flows.dosed, node + flows.stride, greater(0.0, infected - undosed))
     at_once = load(waning.newest, block * WIDTH)
     back = load(lanes, at + RETURNING) + at_once * infected
-    susceptible = at_least(susceptible - infected, 0.0) + back
+    susceptible = greater(0.0, susceptible - infected) + back
     unvaccinated = unvaccinated + load(lanes, at + RETURNING_UNDOSED) - (1.0 - at_once) * undosed
-    dosed = where_above(middle, 0.0, unvaccinated * (middle - after) / middle, 0.0)
+    dosed = where(middle > 0.0, unvaccinated * (middle - after) / middle, 0.0)
     protected = load(lanes, at + EFFICACY) * dosed
-    susceptible = at_least(susceptible - protected, 0.0)
+    susceptible = greater(0.0, susceptible - protected)
     protected = protected + load(lanes, at + PROTECTED)
     oldest = _from_the_start(flows.waning.at_start, kinds, cell, signed(1), block)
     oldest = oldest * load(lanes, at + IMMUNE_AT_START)
     store(lanes, at + SUSCEPTIBLE, susceptible + at_once * protected + oldest)
     store(lanes, at + UNVACCINATED, unvaccinated - dosed + oldest * after)
     _make_immune(flows, now, block, protected + infected)
-    undosed = where_above(middle, 0.0, undosed / middle, 0.0)
+    undosed = where(middle > 0.0, undosed / middle, 0.0)
     _make_immune(flows, now, block + len(lanes), undosed)

@@ -7,8 +7,12 @@ import numpy as np
 
 from hawkesflow.engines.numerics.group_tables import GroupTables, Indices
 from hawkesflow.engines.numerics.mixing import Mixing
-from hawkesflow.engines.solvers.groups.cells.vectors import WIDTH, aligned_zeros
+from hawkesflow.engines.numerics.vectors.operations import aligned_zeros, vectors_of
 from hawkesflow.model.fields import Array
+
+WIDTH = 8
+_GROUPS = vectors_of(WIDTH, as_written=False)
+filled, load, store, gathered = _GROUPS.filled, _GROUPS.load, _GROUPS.store, _GROUPS.gathered
 
 # All that is kept for a block lies together, in vectors that begin here.
 (
