@@ -31,7 +31,7 @@ def _pipeline() -> dict[str, Any]:
 
 
 PIPELINE = _pipeline()
-ENTRIES: WeakSet["Entry"] = WeakSet()
+ENTRIES: WeakSet["EntryDispatcher"] = WeakSet()
 
 
 def processor() -> str:
@@ -40,11 +40,11 @@ def processor() -> str:
 
 
 def part(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return _declared(function, options | {"no_cpython_wrapper": True}, _Part)
+    return _declared(function, options | {"no_cpython_wrapper": True}, _PartDispatcher)
 
 
 def entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    dispatcher = _declared(function, options, Entry)
+    dispatcher = _declared(function, options, EntryDispatcher)
     if dispatcher is not function:
         dispatcher._cache = CodeCache(function, is_short=bool(PIPELINE))
         dispatcher.as_part = part(function, options)
@@ -59,7 +59,7 @@ def _declared(function: Callable[..., Any], options: dict[str, Any], kind: type)
     return dispatcher
 
 
-class _Part(registry.CPUDispatcher):
+class _PartDispatcher(registry.CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """numba would compile a function again for each constant that it is given."""
         constants = types.IntegerLiteral | types.BooleanLiteral
@@ -67,7 +67,7 @@ class _Part(registry.CPUDispatcher):
         return super().get_call_template(args, kws)
 
 
-class Entry(registry.CPUDispatcher):
+class EntryDispatcher(registry.CPUDispatcher):
     as_part: Any
     targetctx: Any
     _cache: CodeCache

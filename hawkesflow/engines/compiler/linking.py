@@ -27,31 +27,31 @@ class _Unfinished(codegen.JITCodeLibrary):
                 passes, builder = self._codegen._function_pass_manager()
                 passes.run(function, builder)
 
-    def _gather(self, module: Any) -> list["Part"]:
+    def _gather(self, module: Any) -> list["PartLibrary"]:
         """Link into a module all that this function calls, and return the parts among it."""
         found = list(dict.fromkeys(self._linking_libraries))
         for library in found:
-            if isinstance(library, Part):
+            if isinstance(library, PartLibrary):
                 found += [
                     new for new in dict.fromkeys(library._linking_libraries) if new not in found
                 ]
-        parts = [library for library in found if isinstance(library, Part)]
+        parts = [library for library in found if isinstance(library, PartLibrary)]
         for part in parts:
             module.link_in(part._final_module, preserve=True)
         # These come last, since only what is called by then is taken from them.
         for library in found:
-            if not isinstance(library, Part):
+            if not isinstance(library, PartLibrary):
                 module.link_in(library._get_module_for_linking(), preserve=True)
         return parts
 
 
-def _copies(module: Any, parts: list["Part"]) -> list[Any]:
+def _copies(module: Any, parts: list["PartLibrary"]) -> list[Any]:
     """The functions of a module that came from these parts."""
     names = {function.name for part in parts for function in _defined(part._final_module)}
     return [function for function in _defined(module) if function.name in names]
 
 
-class Part(_Unfinished):
+class PartLibrary(_Unfinished):
     """A function that only compiled code calls. It has no machine code of its own."""
 
     @property
@@ -76,7 +76,7 @@ class Part(_Unfinished):
         return module
 
 
-class Whole(_Unfinished):
+class WholeLibrary(_Unfinished):
     """A function that Python calls."""
 
     def add_ir_module(self, ir_module: Any) -> None:
@@ -97,7 +97,7 @@ class Whole(_Unfinished):
             if self._codegen._engine.is_symbol_defined(name):
                 self._codegen.set_env(name, environment)
 
-    def _optimize(self, module: Any, parts: list[Part]) -> None:
+    def _optimize(self, module: Any, parts: list[PartLibrary]) -> None:
         # The loader takes functions of one name to be the same, and these are about to change.
         mark = zlib.crc32(_defined(module)[0].name.encode())
         for function in _copies(module, parts):

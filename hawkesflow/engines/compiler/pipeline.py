@@ -8,7 +8,7 @@ from numba.core.compiler_machinery import register_pass
 from numba.core.ir_utils import build_definitions
 from numba.core.targetconfig import ConfigStack
 
-from hawkesflow.engines.compiler.linking import Part, Whole
+from hawkesflow.engines.compiler.linking import PartLibrary, WholeLibrary
 from hawkesflow.engines.compiler.lowering import BriefLowering, is_extreme
 
 # These serve `with`, closures, array expressions, `literally` and the counting of references.
@@ -80,7 +80,7 @@ class ShortPipeline(compiler.Compiler):
         if not flags.no_cpython_wrapper:
             _RememberingTypes.known.clear()
         state.typingctx = _RememberingTypes(state.typingctx)
-        library = Part if flags.no_cpython_wrapper else Whole
+        library = PartLibrary if flags.no_cpython_wrapper else WholeLibrary
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         state.library.counts_references = flags.nrt
