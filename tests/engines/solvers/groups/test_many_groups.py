@@ -10,6 +10,7 @@ from scipy import stats
 import hawkesflow as hf
 from fixtures.populations import EVERYTHING, GAMMA
 from hawkesflow.engines.solvers.groups import routes
+from hawkesflow.engines.solvers.groups.cells.filters import filter_of, new_history
 from hawkesflow.engines.solvers.solver import solve
 
 BRAKE = {"watch": "infected", "above": 30, "each_group": True, "scale": {"modulation": 0.4}}
@@ -39,6 +40,11 @@ def test_equal_parts_of_a_population_add_up_to_the_whole(count):
     )
     for name in ("infected", "detected", "active", "susceptible"):
         assert_allclose(found[f"{name}_mean"], expected[f"{name}_mean"], rtol=1e-9)
+
+
+def test_a_history_has_one_row_for_each_block_of_groups():
+    three_blocks = filter_of([([np.ones(40)], [])], np.zeros((3, 8), np.int64), 8)
+    assert len(new_history(three_blocks, 1000).values) == 3
 
 
 def test_r_under_each_groups_own_rule_is_that_of_the_days_matrix(monkeypatch):

@@ -123,7 +123,7 @@ def new_history(tables: Filter, cells: int) -> FilterMemory:
     kept = -(-tables.reach // WIDTH)
     room = 3 * kept + 64
     vectors = min(kept + room, (FIRST_CELL + cells * tables.pace) // WIDTH + 1) + 2
-    values = aligned_zeros(len(tables.spans), WIDTH * vectors)
+    values = aligned_zeros(len(tables.newest), WIDTH * vectors)
     return FilterMemory(values, aligned_zeros(*tables.ratios.shape), WIDTH * room)
 
 
