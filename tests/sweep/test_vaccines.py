@@ -71,14 +71,14 @@ def test_keys_that_can_do_nothing_are_named(tmp_path, people, message):
     assert any(message in str(each.message) for each in caught)
 
 
-def test_only_stores_with_vaccination_or_waning_have_newer_runs_than_release_1_1_0(tmp_path):
+def test_only_stores_with_vaccination_or_waning_have_newer_exact_runs_than_1_1_0(tmp_path):
     cases = {"none": {}, "some": {"groups.old.population": {"size": 4e4, "vaccination": PLAN}}}
     asked = {"model": MODEL, "time": {"end": 1}, "solve": [], "simulate": {"replicates": 1}}
     plain = json.loads(run(tmp_path, **asked).numbers_versions)
     swept = json.loads(
         run(tmp_path, **asked, name="b", sweep={"a": {"cases": cases}}).numbers_versions
     )
-    assert plain["exact"] < swept["exact"] and plain["cohort"] < swept["cohort"]
+    assert plain["exact"] < swept["exact"] and plain["cohort"] == swept["cohort"]
     asked["model"] = MODEL | {"population": {"waning": 90}}
     waning = json.loads(run(tmp_path, **asked, name="c").numbers_versions)
-    assert (waning["exact"], waning["cohort"]) == (plain["exact"], swept["cohort"])
+    assert (waning["exact"], waning["cohort"]) == (swept["exact"], swept["cohort"])

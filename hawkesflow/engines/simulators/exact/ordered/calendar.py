@@ -85,7 +85,7 @@ def _hint(typing: Any, array: Any, place: Any) -> Any:
     return types.void(array, place), generate
 
 
-_prefetch: Any = _hint
+prefetch: Any = _hint
 
 
 @inner
@@ -190,7 +190,7 @@ def open_bin(calendar: EventCalendar, number: int) -> None:
         begins[slot] = 0
     for each in range(count - 1, -1, -1):
         place = calendar.places[unsigned(each)] = chunk * _CHUNK + each % _CHUNK
-        _prefetch(calendar.candidates, place)
+        prefetch(calendar.candidates, place)
         if each % _CHUNK == 0:
             chunk = signed(calendar.chunk_before[unsigned(chunk)])
     for each in range(count):
@@ -231,8 +231,8 @@ def take(calendar: EventCalendar) -> int:
         counters[_NEXT] += 1
         if counters[_NEXT] + _AHEAD < counters[_SORTED]:
             ahead = place_of(calendar, calendar.ranks[unsigned(counters[_NEXT] + _AHEAD)])
-            _prefetch(calendar.candidates, signed(ahead))
-            _prefetch(calendar.notes, signed(ahead) if len(calendar.notes) else 0)
+            prefetch(calendar.candidates, signed(ahead))
+            prefetch(calendar.notes, signed(ahead) if len(calendar.notes) else 0)
     return rank
 
 

@@ -26,6 +26,7 @@ from hawkesflow.engines.simulators.exact.ordered.calendar import (
     EventCalendar,
     is_overtaken,
     place_of,
+    prefetch,
     put_back,
     take,
 )
@@ -248,6 +249,9 @@ def work_through(
             return NEARLY_ALL_FAIL
         if count == 0:
             return FINISHED
+        if team is not None:
+            for number in range(count):
+                prefetch(team.files, batch.events[number].origin // KINDS**2)
         spells = draw_lives(world, batch, count)
         stop = draw_contacts(batch, spells)
         if stop < 0:
