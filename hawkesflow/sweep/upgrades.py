@@ -9,6 +9,7 @@ from hawkesflow.spec.experiment import Experiment
 from hawkesflow.spec.grid import Grid
 from hawkesflow.spec.messages import dotted
 from hawkesflow.spec.paths import split
+from hawkesflow.spec.work import Work
 from hawkesflow.store.layout import Layout
 from hawkesflow.store.variables.names import stored_form
 
@@ -25,17 +26,17 @@ def versions_for(experiment: Experiment) -> Versions:
     simulators = _SIMULATORS[work.simulate.engine] if work.simulate else ()
     names = sorted([*work.solve, *simulators])
     found = {n: NUMBERS_VERSIONS.get(f"{work.family}.{n}", NUMBERS_VERSIONS[n]) for n in names}
-    if work.family == "groups" and experiment.grid.branch and SUSCEPTIBLE.name in work.counts:
-        # A branch's runs changed for every model.
-        return found
-    if "exact" in found and _keeps_exact_runs(experiment.grid, work.family):
+    if "exact" in found and _keeps_exact_runs(experiment.grid, work):
+        # One less, and not 1, so that the engine's next change reaches these stores too.
         found["exact"] -= 1
     return found
 
 
-def _keeps_exact_runs(grid: Grid, family: str) -> bool:
-    """Whether the exact engine's last change, which was only for some models, reaches no point."""
-    if family not in ("groups", "outcomes"):
+def _keeps_exact_runs(grid: Grid, work: Work) -> bool:
+    """Whether version 2 of the exact runs, which changed only some models, reaches no point."""
+    if work.family not in ("groups", "outcomes"):
+        return False
+    if grid.branch and SUSCEPTIBLE.name in work.counts:
         return False
     cases = (case for axis in grid.axes for case in axis.cases or [dict.fromkeys(axis.paths, 0)])
     found = [leaf for tree in (grid.base, *cases) for leaf in leaves(tree) if leaf[1] is not None]
