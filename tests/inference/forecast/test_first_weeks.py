@@ -209,7 +209,8 @@ def test_a_sweep_goes_on_with_the_imports_and_the_dispersion(cases, dispersion, 
         warnings.simplefilter("ignore")
         swept = hf.run(spec | {"sweep": {"draw": {"draws": 100}}}, out=tmp_path, workers=0)
     week = swept["cases_mean"].sel(day=[80, 87]).diff("day").compute().median()
-    assert float(week) == pytest.approx(7 * cases, rel=0.1 + 0.2 / cases)
+    forecast = result["cases_weekly_unchanged"].sel(quantile=0.5, horizon=4)
+    assert float(week) == pytest.approx(float(forecast), rel=0.1)
     assert json.loads(result.attrs["model"])["kernel"].get("dispersion") == dispersion
 
 
