@@ -1,6 +1,6 @@
 """Simulators and solvers: models and arrays in, arrays out."""
 
-# Raise a number with any change, even in the last bits, to what that solver or engine gives for a
+# Raise a number with any change, other than rounding, to what that solver or engine gives for a
 # model and a seed. `auto` is the rule that chooses between the two engines. `groups.` is for models
 # with people or rules, and `outcomes.` for plain ones with outcomes: raise those with the plain.
 # `tracing.exact` builds on `groups.exact`, and so does `listed.exact`, for runs after a line list.
