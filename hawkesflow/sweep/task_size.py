@@ -31,6 +31,8 @@ _SOLVE_SECONDS = {
 _KERNEL_SECONDS = 3e-3
 _SET_UP_SECONDS = 2e-3
 _COHORT_SECONDS = 1e-3
+# The plain model's cohorts draw many runs at once, which takes longer to set up.
+_PLAIN_SET_UP_SECONDS, _PLAIN_COHORT_SECONDS = 6e-3, 3e-4
 _INFECTION_SECONDS = 3e-8
 _ORDERED_INFECTION_SECONDS = 1.5e-7
 _POPULATION_SECONDS, _LANE_SECONDS = 2e-3, 2e-4
@@ -101,13 +103,14 @@ def _unit_seconds(experiment: Experiment) -> dict[str, float]:
         costs["solve"] += length * len(work.solve) * (_POPULATION_SECONDS + _LANE_SECONDS * lanes)
         costs["solve"] += _SET_UP_SECONDS
     if work.simulate is not None:
-        replicate = _COHORT_SECONDS * length * math.ceil(lanes / 4)
+        is_quick = work.family == "plain" and work.simulate.engine != "exact"
+        scale = length * math.ceil(lanes / 4)
+        set_up = scale * (_PLAIN_SET_UP_SECONDS if is_quick else _SET_UP_SECONDS)
+        replicate = scale * (_PLAIN_COHORT_SECONDS if is_quick else _COHORT_SECONDS)
         if work.simulate.engine == "exact":
             each = _ORDERED_INFECTION_SECONDS if feedback else _INFECTION_SECONDS
             replicate = 2e-5 + each * _typical_size(experiment)
-        costs["summary"] = (
-            _SET_UP_SECONDS * length * math.ceil(lanes / 4) + replicate * work.simulate.replicates
-        )
+        costs["summary"] = set_up + replicate * work.simulate.replicates
         costs["simulate"] = costs["summary"] / work.simulate.replicates
     return {kind: costs[kind] for kind in work.variables()}
 
