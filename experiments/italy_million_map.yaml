@@ -1,4 +1,4 @@
-# About a minute on a laptop. `hawkesflow check` predicts the time and the size.
+# Half a minute on two cores. `hawkesflow check` predicts the time and the size.
 extends: italy_model.yaml
 name: italy-million-map
 description: A million scenarios of the lockdown's date and strength, and of testing.
