@@ -165,6 +165,32 @@ def add_event(calendar: EventCalendar, time: float, key: Key, label: int, note: 
 
 
 @inlined
+def list_places(calendar: EventCalendar, number: int, places: Links) -> int:
+    """Where the candidates of a later bin are, in the order in which they came. Counts them."""
+    chain = calendar.bins[unsigned(number)]
+    count, chunk = signed(chain.count), signed(chain.last)
+    for each in range(count - 1, -1, -1):
+        place = places[unsigned(each)] = chunk * _CHUNK + each % _CHUNK
+        prefetch(calendar.candidates, place)
+        prefetch(calendar.notes, place)
+        if each % _CHUNK == 0:
+            chunk = signed(calendar.chunk_before[unsigned(chunk)])
+    return count
+
+
+@inlined
+def shorten(calendar: EventCalendar, number: int, kept: int) -> None:
+    """Keep only the first candidates of a later bin."""
+    counters, chain = calendar.counters, calendar.bins[unsigned(number)]
+    for _ in range((chain.count + _CHUNK - 1) // _CHUNK - (kept + _CHUNK - 1) // _CHUNK):
+        chunk = unsigned(chain.last)
+        chain.last = calendar.chunk_before[chunk]
+        calendar.chunk_before[chunk], counters[_FREE_CHUNK] = counters[_FREE_CHUNK], chunk
+    counters[WAITING] -= chain.count - kept
+    chain.count = kept
+
+
+@inlined
 def _slot(rank: int, slots: int) -> int:
     return unsigned((rank >> _NUMBER_BITS) * slots >> 32)
 

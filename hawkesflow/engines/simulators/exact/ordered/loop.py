@@ -44,7 +44,7 @@ from hawkesflow.engines.simulators.exact.ordered.lives import (
 from hawkesflow.engines.simulators.exact.ordered.record import JOINED, Record
 from hawkesflow.engines.simulators.exact.ordered.tables import Profiles
 from hawkesflow.engines.simulators.exact.ordered.team import Team
-from hawkesflow.engines.simulators.exact.ordered.tracing import start_work
+from hawkesflow.engines.simulators.exact.ordered.tracing import drop_isolated, start_work
 from hawkesflow.engines.simulators.exact.plain.branching import FINISHED, STACK_FULL
 from hawkesflow.engines.simulators.immunity import (
     Beginning,
@@ -211,6 +211,8 @@ def run_in_order(
                     world.profiles, importers, calendar, streams, shares, key, until, world.end
                 )
                 counts[1] += calendar.counters[WAITING]
+            if team is not None and not calendar.counters[IS_FULL]:
+                drop_isolated(team, calendar, record, number)
             if calendar.counters[IS_FULL]:
                 outcome = signed(STACK_FULL)
             elif calendar.bins[number].count:

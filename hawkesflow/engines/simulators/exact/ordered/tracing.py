@@ -4,15 +4,23 @@ import math
 
 import numpy as np
 
-from hawkesflow.engines.numerics.compiled import inlined, signed
+from hawkesflow.engines.numerics.compiled import inlined, inner, signed, unsigned
 from hawkesflow.engines.numerics.outcome_chain import TRACED, UNTRACED
 from hawkesflow.engines.numerics.rule_tables import Control, scale_at
 from hawkesflow.engines.numerics.streams import Key, derive, uniform
 from hawkesflow.engines.result import INSTANT
-from hawkesflow.engines.simulators.exact.ordered.calendar import NONE, EventCalendar, add_event
+from hawkesflow.engines.simulators.exact.ordered.calendar import (
+    NONE,
+    EventCalendar,
+    add_event,
+    list_places,
+    prefetch,
+    shorten,
+)
 from hawkesflow.engines.simulators.exact.ordered.lives import (
     FINDING,
     KINDS,
+    TEST_EVENT,
     LifeTables,
     draw_from,
     level_at,
@@ -42,6 +50,27 @@ def start_work(team: Team) -> None:
     team.today[0] = -1.0
     for group in range(len(team.sources)):
         team.sources[group] = NONE
+
+
+@inner
+def drop_isolated(team: Team, calendar: EventCalendar, record: Record, number: int) -> None:
+    """Rid the next bin of the contacts, tests and findings of cases that are already found.
+
+    They would come to nothing, and may be half of all. This costs less than sorting them.
+    """
+    candidates, notes, places, kept = calendar.candidates, calendar.notes, calendar.slots, 0
+    for each in range(unsigned(list_places(calendar, number, places))):
+        place, to = np.uint32(places[each]), np.uint32(places[unsigned(kept)])
+        label, case = candidates[place].label, unsigned(notes[place].origin // KINDS**2)
+        # It is moved in any case, and stays only if it is counted: a branch would cost more.
+        candidates[to], notes[to] = candidates[place], notes[place]
+        kept += 1 - (((label < KINDS) | (label >= TEST_EVENT * KINDS)) & record.is_found[case])
+    shorten(calendar, number, kept)
+    # The others' files will soon be read. One may lie across two lines of the cache.
+    for each in range(unsigned(kept)):
+        case = notes[np.uint32(places[each])].origin // KINDS**2
+        prefetch(team.files, case)
+        prefetch(team.files, case + 1)
 
 
 @inlined
