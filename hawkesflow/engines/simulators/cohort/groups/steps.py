@@ -89,16 +89,18 @@ class StepTables(NamedTuple):
 
 
 @inner
-def _record(rows: Array, state: Immunity, node: int, counts: Array, events: Array) -> bool:
-    """Returns whether any case may still infect."""
+def _record(
+    rows: Array, state: Immunity, node: int, counts: Array, events: Array, needed: int
+) -> bool:
+    """Returns whether any case may still infect. `needed` has a bit for each row of events."""
     goes_on, at = False, unsigned(node)
     for group in range(unsigned(rows.shape[1])):
         for row in range(ACTIVE + 1):
             counts[row, group, at] = rows[row, group]
         counts[ACTIVE + 1, group, at] = susceptible_in(state, group)
         goes_on |= (rows[ACTIVE, group] != 0) | (rows[PRESSURE, group] > 0)
-    for group in range(unsigned(rows.shape[1] if len(events) else 0)):
-        for row in range(ACTIVE + 1):
+    for row in range(ACTIVE + 1):
+        for group in range(unsigned(rows.shape[1] if needed >> row & 1 else 0)):
             before = counts[row, group, unsigned(node - 1)] if node else 0.0
             events[row, group, at] = rows[row, group] - before
     return goes_on
@@ -136,6 +138,12 @@ def run_groups(
     if flows is not None:
         is_split = random and len(events) > 0 and len(flows.undosed) > 0
         is_open = is_open or flows.is_used
+    # Without outcomes, only the events that rules watch are ever read.
+    needed, has_outcomes = 0, followed.outcomes.shape[1] > 0
+    for row in range(ACTIVE + 1 if len(events) else 0):
+        needed |= (has_outcomes or is_split) << row
+        for rule in range(len(control.signs)):
+            needed |= (control.signs[rule, row] != 0) << row
     for replicate, root in enumerate(keys):
         clear_cases(cases)
         if factors is not None:
@@ -153,7 +161,7 @@ def run_groups(
         # Their stages count the first cell's pressure themselves.
         for group in range(groups):
             rows[PRESSURE, group] = 0.0
-        goes_on = _record(rows, state, 0, own, events)
+        goes_on = _record(rows, state, 0, own, events, needed)
         if means is not None and is_split:
             split_by_dose(lanes, normal, testing, scales, rows, means, events, root, 0)
         for cell in range(len(tables.corrections)):
@@ -164,7 +172,7 @@ def run_groups(
             if has_rules:
                 has_changed |= rescale(control, ends - tables.span, ends)
             if not (goes_on or is_open):
-                _record(rows, state, cell + 1, own, events)
+                _record(rows, state, cell + 1, own, events, needed)
                 continue
             for target in range(len(scales) if has_changed else 0):
                 for group in range(groups):
@@ -224,7 +232,7 @@ def run_groups(
                 find_by_tests(
                     lanes, normal, cases, factors, testing[cell, 1], scales, ask, cell, random
                 )
-            goes_on = _record(rows, state, cell + 1, own, events)
+            goes_on = _record(rows, state, cell + 1, own, events, needed)
             if means is not None and is_split:
                 ask = derive(key, _BY_DOSE)
                 split_by_dose(lanes, normal, testing, scales, rows, means, events, ask, cell + 1)
