@@ -21,7 +21,7 @@ from hawkesflow.model.shapes import Shape
 
 _PLAIN_DAY = 150e-9
 # Of an exact run in a population: an infection, a contact that may fail, and a group's day.
-_INFECTION, _CONTACT, _DAY = 90e-9, 20e-9, 60e-9
+ORDERED_INFECTION, _CONTACT, _DAY = 90e-9, 20e-9, 60e-9
 # Of a group in one of its cells: the doses, and each age of immunity without and with doses.
 _DOSES, _AGE, _DOSED_AGE = 200e-9, 4e-9, 14e-9
 
@@ -54,7 +54,9 @@ def plain_seconds(model: Model, span: float, infections: float) -> float:
 def ordered_seconds(model: Model, start: float, end: float, infections: float) -> float:
     """An exact run with people or rules. Doses and waning cost the same whatever its size."""
     span, groups = end - start, model.members()
-    seconds = infections * (_INFECTION + _CONTACT * min(most_contacts(model, start, end), 20))
+    seconds = infections * (
+        ORDERED_INFECTION + _CONTACT * min(most_contacts(model, start, end), 20)
+    )
     step = min(min(map(generation_scale, kernels(model))) / 8, 0.5)
     step = 2.0 ** math.floor(math.log2(max(step, 1e-3)))
     for (has_doses, reach), count in Counter(_flows(each.population) for each in groups).items():

@@ -23,6 +23,7 @@ from hawkesflow.engines.result import MOST_INFECTIONS, Result
 from hawkesflow.engines.simulators.cohort.plain.delta_engine import LatticeCohortEngine
 from hawkesflow.engines.simulators.cohort.plain.engine import CohortEngine
 from hawkesflow.engines.simulators.costs import (
+    ORDERED_INFECTION,
     cohort_share,
     idle_seconds,
     most_contacts,
@@ -215,21 +216,19 @@ def _expected(model: Model, start: float, days: Array) -> Array:
 
 def _of_unknown_size(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:
     from hawkesflow.engines.numerics.group_tables import group_tables
-    from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
+    from hawkesflow.engines.simulators.exact.ordered.engine import OrderedEngine
 
     model, start, days, _, _, _, span, listed, given_until = job
     people = float(group_tables(model).people.size.sum()) if model.has_people else math.inf
     room = min(people, _UNSOLVED_ROOM)
-    exact = ordered_engine.OrderedEngine(
-        model, start, days, span, float(limit), room, listed, given_until
-    )
-    return exact, min(people, _UNSOLVED_SIZE) * ordered_engine.SECONDS_PER_INFECTION
+    exact = OrderedEngine(model, start, days, span, float(limit), room, listed, given_until)
+    return exact, min(people, _UNSOLVED_SIZE) * ORDERED_INFECTION
 
 
 def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, float]:
     """`_choose`, for a model with people, rules or outcomes. Others never load this code."""
     from hawkesflow.engines.simulators.cohort.groups.engine import GroupCohortEngine
-    from hawkesflow.engines.simulators.exact.ordered import engine as ordered_engine
+    from hawkesflow.engines.simulators.exact.ordered.engine import OrderedEngine
     from hawkesflow.engines.simulators.plain_events import WithOutcomes
 
     model, start, days, truth, engine, step, span, listed, given_until = job
@@ -249,9 +248,7 @@ def _choose_for_groups(job: _SimulationJob, limit: float) -> tuple[_Engine, floa
         if is_better or not has_rival:
             return cohort, cohort.seconds
     most = _OVERSHOOT * max(limit if engine == "exact" else 0, MOST_ORDERED_INFECTIONS)
-    exact = ordered_engine.OrderedEngine(
-        model, start, days, span, float(most), size, listed, given_until
-    )
+    exact = OrderedEngine(model, start, days, span, float(most), size, listed, given_until)
     return exact, seconds
 
 

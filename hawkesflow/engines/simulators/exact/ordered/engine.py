@@ -40,7 +40,6 @@ from hawkesflow.errors import InputError, RunError
 from hawkesflow.model.fields import Array
 from hawkesflow.model.process import Model
 
-SECONDS_PER_INFECTION = 90e-9
 # A waiting candidate takes 32 bytes, or 56 with notes.
 _MOST_WAITING = 2**28
 # Most of them can infect nobody if they are over twice the people. They are then refused past the
