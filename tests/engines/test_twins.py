@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from fixtures.towns import STAGED
 from hawkesflow.engines.numerics.course import course
 from hawkesflow.engines.numerics.curve import cell_integrals, profile_curves
 from hawkesflow.engines.solvers.backward.complex_lanes import (
@@ -24,18 +25,6 @@ from hawkesflow.model.process import Model
 from twins import backward, mean
 
 STEP, CELLS = 0.5, 24
-LATENT = {"duration": {"type": "exponential", "mean": 1.5}, "rate": 0.1}
-STAGED = {
-    "type": "staged",
-    "classes": {
-        "mild": {"probability": 0.6, "stages": [LATENT, {"duration": 1.3, "rate": 0.5}]},
-        "severe": {
-            "probability": 0.4,
-            "detected_at_end": True,
-            "stages": [LATENT, {"duration": {"type": "uniform", "low": 0, "high": 3}, "rate": 0.7}],
-        },
-    },
-}
 SHAPES = [{"type": "exponential", "mean": 3}, {"type": "uniform", "mean": 2.2}]
 
 

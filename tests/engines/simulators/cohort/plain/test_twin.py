@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from fixtures.towns import STAGED
 from hawkesflow.engines.numerics.streams import replicate_keys
 from hawkesflow.engines.simulators.cohort.plain.plan import planner
 from hawkesflow.engines.simulators.cohort.plain.spread import variances
@@ -11,18 +12,6 @@ from hawkesflow.engines.simulators.cohort.plain.steps import StepSizes, buckets_
 from hawkesflow.model.process import Model
 from twins import cohort
 
-LATENT = {"duration": {"type": "exponential", "mean": 1.5}, "rate": 0.1}
-STAGED = {
-    "type": "staged",
-    "classes": {
-        "mild": {"probability": 0.6, "stages": [LATENT, {"duration": 1.3, "rate": 0.5}]},
-        "severe": {
-            "probability": 0.4,
-            "detected_at_end": True,
-            "stages": [LATENT, {"duration": {"type": "uniform", "low": 0, "high": 3}, "rate": 0.7}],
-        },
-    },
-}
 SHAPE = {"type": "exponential", "mean": 3}
 EQUAL, SHORTER_AT_FIRST = StepSizes(0.5), StepSizes(1.0, early=3, parts=4)
 cases = pytest.mark.parametrize(
